@@ -1,0 +1,1 @@
+"""Pure numerics: curves, PV physics and diagnosis. No files, sockets or clock."""

@@ -1,0 +1,1 @@
+"""Measured curves: the trace, its key points and its shape."""

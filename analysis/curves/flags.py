@@ -1,0 +1,49 @@
+"""What can be wrong with a trace. A flagged trace is always kept."""
+
+from collections.abc import Iterable
+
+# Seen while sweeping or importing, and stored with the trace.
+IRRADIANCE_DRIFT = "irradiance_drift"
+NOT_REGULATING = "not_regulating"
+TIME_ZONE_ASSUMED = "time_zone_assumed"
+
+# Read off the trace.
+NO_CURVE = "no_curve"
+REVERSED = "reversed"
+OVERFLOW = "overflow"
+SHORT_OF_ISC = "short_of_isc"
+SHORT_OF_VOC = "short_of_voc"
+ISC_EXTRAPOLATED = "isc_extrapolated"
+VOC_EXTRAPOLATED = "voc_extrapolated"
+ERRATIC = "erratic"
+LOW_LIGHT = "low_light"
+NO_IRRADIANCE = "no_irradiance"
+NO_MODULE_TEMP = "no_module_temp"
+IMPLAUSIBLE_CONDITIONS = "implausible_conditions"
+
+# Added by the diagnosis.
+NO_HEALTHY_REFERENCE = "no_healthy_reference"
+DATASHEET_REFERENCE = "datasheet_reference"
+
+_HARMLESS = frozenset({TIME_ZONE_ASSUMED, ISC_EXTRAPOLATED, VOC_EXTRAPOLATED, DATASHEET_REFERENCE})
+
+_LOWEST_IRRADIANCE = 100.0
+_HIGHEST_IRRADIANCE = 2000.0
+_MODULE_TEMPS = (-60.0, 120.0)
+
+
+def spoils(flags: Iterable[str]) -> bool:
+    """Whether the trace is unfit to judge or to learn from. A flag not known here spoils."""
+    return not _HARMLESS.issuperset(flags)
+
+
+def of_conditions(irradiance: float | None, module_temp: float | None) -> tuple[str, ...]:
+    too_bright = irradiance is not None and irradiance > _HIGHEST_IRRADIANCE
+    odd_temp = module_temp is not None and not _MODULE_TEMPS[0] < module_temp < _MODULE_TEMPS[1]
+    raised = {
+        NO_IRRADIANCE: irradiance is None,
+        NO_MODULE_TEMP: module_temp is None,
+        LOW_LIGHT: irradiance is not None and irradiance < _LOWEST_IRRADIANCE,
+        IMPLAUSIBLE_CONDITIONS: too_bright or odd_temp,
+    }
+    return tuple(flag for flag, is_raised in raised.items() if is_raised)

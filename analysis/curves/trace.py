@@ -1,0 +1,58 @@
+"""One sweep of one string, with the conditions it was taken in."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from analysis.arrays import Floats
+from analysis.curves import flags
+from analysis.curves.key_points import KeyPoints, key_points
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Raw points in measured order, in V and A. Irradiance is in W/m², temperature in °C.
+
+    `id` is a digest of the measurement, so the same curve imported twice is one trace.
+    `elapsed` gives each point's seconds since `time`, where that is known.
+    """
+
+    string: str
+    voltage: Floats
+    current: Floats
+    time: datetime | None = None
+    irradiance: float | None = None
+    module_temp: float | None = None
+    name: str | None = None
+    label: str | None = None
+    elapsed: Floats | None = None
+    recorded_flags: tuple[str, ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    id: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.id:
+            object.__setattr__(self, "id", self._digest())
+
+    def _digest(self) -> str:
+        seconds = self.time.timestamp() if self.time else None
+        heading = json.dumps([self.name, self.string, seconds, self.irradiance, self.module_temp])
+        points = self.voltage.astype("<f8").tobytes() + self.current.astype("<f8").tobytes()
+        return hashlib.blake2b(heading.encode() + points, digest_size=8).hexdigest()
+
+    @cached_property
+    def key_points(self) -> KeyPoints:
+        return key_points(self.voltage, self.current)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        conditions = flags.of_conditions(self.irradiance, self.module_temp)
+        return (*self.recorded_flags, *conditions, *self.key_points.flags)
+
+    @property
+    def has_injected_fault(self) -> bool:
+        return bool(self.provenance.get("injected_faults"))

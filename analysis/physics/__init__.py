@@ -1,0 +1,1 @@
+"""PV physics: modules, faults and the circuit solver."""

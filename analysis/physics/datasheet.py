@@ -1,0 +1,60 @@
+"""What a module's datasheet states, and the string built from it. Needs no pvlib."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+STC_IRRADIANCE = 1000.0
+STC_TEMP = 25.0
+
+
+class Datasheet(BaseModel):
+    """Ratings at standard test conditions, in V and A; coefficients in A/K and V/K."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    v_oc: float = Field(gt=0, le=1500)
+    i_sc: float = Field(gt=0, le=1000)
+    v_mp: float = Field(gt=0)
+    i_mp: float = Field(gt=0)
+    alpha_sc: float
+    beta_voc: float
+    bypass_diodes: int = Field(default=3, ge=0, le=12)
+
+    @model_validator(mode="after")
+    def _describes_a_pv_module(self) -> Self:
+        if not 0.55 * self.v_oc < self.v_mp < 0.95 * self.v_oc:
+            raise ValueError("v_mp must be 55 to 95 % of v_oc; check both against the datasheet")
+        if not 0.65 * self.i_sc < self.i_mp < self.i_sc:
+            raise ValueError("i_mp must be 65 to 100 % of i_sc; check both against the datasheet")
+        if not -0.007 < self.beta_voc / self.v_oc < -0.001:
+            raise ValueError(
+                f"beta_voc is in V/K and negative, about {-0.003 * self.v_oc:.3g} for this "
+                "module; multiply a value in %/K by v_oc / 100"
+            )
+        if abs(self.alpha_sc / self.i_sc) > 0.002:
+            raise ValueError(
+                f"alpha_sc is in A/K, about {0.0005 * self.i_sc:.2g} for this module; "
+                "multiply a value in %/K by i_sc / 100"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class StringDesign:
+    """Identical modules in series."""
+
+    module: Datasheet
+    modules: int
+
+    def v_oc(self, temp_cell: float) -> float:
+        return self.modules * (self.module.v_oc + self.module.beta_voc * (temp_cell - STC_TEMP))
+
+    def i_sc(self, irradiance: float) -> float:
+        return self.module.i_sc * irradiance / STC_IRRADIANCE
+
+    def p_mp(self, irradiance: float, temp_cell: float) -> float:
+        """A first-order figure for checking ratings: Vmp moves with temperature as Voc does."""
+        v_mp = self.module.v_mp + self.module.beta_voc * (temp_cell - STC_TEMP)
+        return self.modules * v_mp * self.module.i_mp * irradiance / STC_IRRADIANCE

@@ -1,0 +1,193 @@
+"""The physical faults a string can be given, and the verdict that each should get.
+
+Users write these in bench and sequence files, so modules count from 1, at the negative end.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from analysis import verdicts
+from analysis.physics.datasheet import StringDesign
+
+_Position = Annotated[int, Field(ge=1)]
+
+
+class _Fault(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    made_by_relay: ClassVar[bool] = True
+
+    def misfit(self, design: StringDesign) -> str | None:
+        """Why this string cannot have this fault, if it cannot."""
+        last = self.last_module()
+        if last > design.modules:
+            return f"it reaches module {last}, but the string has {design.modules}"
+        return None
+
+    def last_module(self) -> int:
+        return 1
+
+
+class Shade(_Fault):
+    """`modules` (all if left out) get the fraction `light`; on one `substring` only, if given."""
+
+    made_by_relay: ClassVar[bool] = False
+
+    kind: Literal["shade"] = "shade"
+    light: float = Field(ge=0, lt=1)
+    modules: Annotated[list[_Position], Field(min_length=1)] | None = None
+    substring: _Position | None = None
+
+    def verdict(self, design: StringDesign) -> str:
+        every_module = self.modules is None or len(set(self.modules)) == design.modules
+        whole_modules = self.substring is None or design.module.bypass_diodes <= 1
+        return verdicts.LOW_CURRENT if every_module and whole_modules else verdicts.MISMATCH
+
+    def misfit(self, design: StringDesign) -> str | None:
+        substrings = max(design.module.bypass_diodes, 1)
+        if (self.substring or 1) > substrings:
+            return f"it names substring {self.substring}, but a module has {substrings}"
+        return super().misfit(design)
+
+    def last_module(self) -> int:
+        return max(self.modules or [1])
+
+    def __str__(self) -> str:
+        where = "module " + ", ".join(map(str, self.modules)) if self.modules else "every module"
+        part = f"substring {self.substring} of " if self.substring else ""
+        return f"{part}{where} shaded to {100 * self.light:g} %"
+
+
+class Soiling(_Fault):
+    """Even dirt that stops the fraction `loss` of the light."""
+
+    made_by_relay: ClassVar[bool] = False
+
+    kind: Literal["soiling"] = "soiling"
+    loss: float = Field(gt=0, lt=1)
+
+    def verdict(self, design: StringDesign) -> str:
+        return verdicts.LOW_CURRENT
+
+    def __str__(self) -> str:
+        return f"{100 * self.loss:g} % soiling"
+
+
+class SeriesArc(_Fault):
+    """A steady drop of `volts` inside one module's terminals."""
+
+    made_by_relay: ClassVar[bool] = False
+
+    kind: Literal["series_arc"] = "series_arc"
+    volts: float = Field(gt=0, le=200)
+    module: _Position = 1
+
+    def verdict(self, design: StringDesign) -> str:
+        return verdicts.LOW_VOLTAGE
+
+    def last_module(self) -> int:
+        return self.module
+
+    def __str__(self) -> str:
+        return f"{self.volts:g} V arc in module {self.module}"
+
+
+class SeriesResistance(_Fault):
+    """A resistor in the positive lead."""
+
+    kind: Literal["series_resistance"] = "series_resistance"
+    ohm: float = Field(gt=0, le=1e9)
+
+    def verdict(self, design: StringDesign) -> str:
+        return verdicts.SERIES_RESISTANCE
+
+    def __str__(self) -> str:
+        return f"{self.ohm:g} Ω in series"
+
+
+class Shunt(_Fault):
+    """A resistor across the whole string."""
+
+    kind: Literal["shunt"] = "shunt"
+    ohm: float = Field(gt=0, le=1e9)
+
+    def verdict(self, design: StringDesign) -> str:
+        return verdicts.SHUNT
+
+    def __str__(self) -> str:
+        return f"{self.ohm:g} Ω shunt"
+
+
+class ShortedModules(_Fault):
+    """A short across the `count` modules nearest the negative end."""
+
+    kind: Literal["shorted_modules"] = "shorted_modules"
+    count: _Position
+
+    def verdict(self, design: StringDesign) -> str:
+        return verdicts.LOW_VOLTAGE
+
+    def misfit(self, design: StringDesign) -> str | None:
+        if self.count == design.modules:
+            return "it shorts the whole string; leave at least one module"
+        return super().misfit(design)
+
+    def last_module(self) -> int:
+        return self.count
+
+    def __str__(self) -> str:
+        return f"{self.count} module{'s' * (self.count > 1)} shorted"
+
+
+class GroundFault(_Fault):
+    """A resistor from the lead above one module to the grounded negative end."""
+
+    kind: Literal["ground_fault"] = "ground_fault"
+    ohm: float = Field(ge=0, le=1e9)
+    above_module: _Position
+
+    def verdict(self, design: StringDesign) -> str:
+        # Below Voc / Isc the resistor takes all the modules' current, and their voltage collapses.
+        collapse_ohm = self.above_module * design.module.v_oc / design.module.i_sc
+        return verdicts.LOW_VOLTAGE if self.ohm < collapse_ohm else verdicts.SHUNT
+
+    def last_module(self) -> int:
+        return self.above_module
+
+    def __str__(self) -> str:
+        return f"{self.ohm:g} Ω to ground above module {self.above_module}"
+
+
+class OpenString(_Fault):
+    """A break in the string."""
+
+    kind: Literal["open_string"] = "open_string"
+
+    def verdict(self, design: StringDesign) -> str:
+        return verdicts.OPEN_CIRCUIT
+
+    def __str__(self) -> str:
+        return "open string"
+
+
+Fault = Annotated[
+    Shade
+    | Soiling
+    | SeriesArc
+    | SeriesResistance
+    | Shunt
+    | ShortedModules
+    | GroundFault
+    | OpenString,
+    Field(discriminator="kind"),
+]
+
+
+def expected_verdict(faults: Sequence[Fault], design: StringDesign) -> str | None:
+    """None where the faults call for different verdicts: either label would mislead training."""
+    expected = {fault.verdict(design) for fault in faults}
+    if verdicts.OPEN_CIRCUIT in expected:
+        return verdicts.OPEN_CIRCUIT
+    return expected.pop() if len(expected) == 1 else None

@@ -1,0 +1,59 @@
+"""The characteristic of a run of cells with the bypass diode across it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Floats
+from analysis.physics.characteristic import Characteristic
+from analysis.physics.diode import DiodeParameters
+
+# Knots are diode currents, as fractions of the circuit's largest photocurrent. Even steps in the
+# square root make the chord error the same everywhere: 3e-5 of that photocurrent.
+_FORWARD_KNOTS = np.concatenate([np.geomspace(1e-9, 3e-5, 6), (np.arange(1, 161) / 128) ** 2])
+_BYPASS_KNOTS = np.geomspace(1.5, 1e-7, 48)
+
+
+@dataclass(frozen=True)
+class BypassDiode:
+    """A Shockley diode; the defaults drop 0.455 V at 5 A."""
+
+    saturation_current: float = 1e-7
+    n_vth: float = 0.025692579
+
+    def current_at(self, substring_voltage: Floats) -> Floats:
+        return self.saturation_current * np.expm1(-substring_voltage / self.n_vth)
+
+    def substring_voltage_at(self, current: Floats) -> Floats:
+        return -self.n_vth * np.log1p(current / self.saturation_current)
+
+
+def tabulate(
+    cells: DiodeParameters, bypass: BypassDiode | None, photocurrent: float, backfeed: float
+) -> list[Characteristic]:
+    """One table for each row of `cells`, whose fields are columns.
+
+    The tables reach from beyond `photocurrent` forwards to `backfeed` times that in reverse,
+    which is what parallel strings can push through a weak one.
+    """
+    beyond_v_oc = np.geomspace(_FORWARD_KNOTS[-1], 2.0 + backfeed, 24)[1:]
+    diode_current = photocurrent * np.concatenate([_FORWARD_KNOTS, beyond_v_oc])
+    forward = cells.n_ns_vth * np.log1p(diode_current / cells.saturation_current)
+
+    if bypass is None:
+        reverse = -1.5 * photocurrent * cells.resistance_shunt
+    else:
+        terminal = bypass.substring_voltage_at(photocurrent * _BYPASS_KNOTS)
+        reverse = _junction_voltage(cells, terminal)
+    junction = np.hstack([reverse, np.maximum(forward, reverse[:, -1:])])
+
+    voltage, current = cells.at_junction(junction[:, ::-1])
+    if bypass is not None:
+        current = current + bypass.current_at(voltage)
+    return [Characteristic(v, i) for v, i in zip(voltage, current, strict=True)]
+
+
+def _junction_voltage(cells: DiodeParameters, terminal: Floats) -> Floats:
+    """Near 0 V the cells are almost linear. This only places knots, so it need not be exact."""
+    series = cells.resistance_series
+    return (terminal + cells.photocurrent * series) / (1 + series / cells.resistance_shunt)

@@ -1,0 +1,28 @@
+"""The verdicts a trace can get. A label is one of these, or a class of the user's."""
+
+NORMAL = "normal"
+MISMATCH = "mismatch"
+LOW_CURRENT = "low_current"
+LOW_VOLTAGE = "low_voltage"
+SERIES_RESISTANCE = "series_resistance"
+SHUNT = "shunt"
+OPEN_CIRCUIT = "open_circuit"
+UNKNOWN = "unknown"
+INVALID = "invalid"
+
+FAULTS = (MISMATCH, LOW_CURRENT, LOW_VOLTAGE, SERIES_RESISTANCE, SHUNT, OPEN_CIRCUIT)
+BUILT_IN = (NORMAL, *FAULTS, UNKNOWN, INVALID)
+
+LIKELY_CAUSES = {
+    MISMATCH: "partial shade, uneven soiling or cracked cells",
+    LOW_CURRENT: "complete shading, even soiling or a misaimed irradiance sensor",
+    LOW_VOLTAGE: "shorted modules or bypass diodes, a hard ground fault or a series arc",
+    SERIES_RESISTANCE: "a bad connector or joint",
+    SHUNT: "leakage or a resistive ground fault",
+    OPEN_CIRCUIT: "a broken string or fuse",
+}
+
+
+def is_fault(verdict: str) -> bool:
+    """A class of the user's counts as a fault."""
+    return verdict not in (NORMAL, UNKNOWN, INVALID)

@@ -1,0 +1,1 @@
+"""The VISA link, the drivers, and the rig with its interlocks."""

@@ -1,0 +1,1 @@
+"""What to do and when: typed steps, the sweep and the runner."""

@@ -1,0 +1,1 @@
+"""SCPI servers on loopback sockets, and the simulated plant behind them."""

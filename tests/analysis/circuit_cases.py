@@ -1,0 +1,56 @@
+"""The ngspice reference cases, as circuits for our solver."""
+
+import csv
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from analysis.physics.circuit import Resistor, Solution, StringCircuit
+from analysis.physics.diode import DiodeParameters
+from analysis.physics.substring import BypassDiode
+
+FOLDER = Path(__file__).parent / "reference"
+REFERENCE = json.loads((FOLDER / "cases.json").read_text())
+CASES = {case["name"]: case for case in REFERENCE["cases"]}
+
+
+def _read(name):
+    rows = defaultdict(list)
+    with (FOLDER / name).open() as file:
+        for row in csv.DictReader(file):
+            rows[row["case"]].append((float(row["voltage_v"]), float(row["current_a"])))
+    return {case: np.array(points).T for case, points in rows.items()}
+
+
+CURVES = _read("curves.csv")
+MODULE_POINTS = _read("module_points.csv")
+
+
+def solve(case):
+    return Solution([_string(case, index) for index in range(case["strings"])])
+
+
+def _string(case, index):
+    diodes = case["bypass_diodes_per_module"]
+    light = np.ones((case["modules_per_string"], max(diodes, 1)))
+    for shade in (s for s in case["shade"] if s["string"] == index):
+        light[shade["modules"], shade.get("substring", slice(None))] = shade["irradiance_fraction"]
+    module, diode = REFERENCE["module"], REFERENCE["bypass_diode"]
+    shunt = module["rsh_ohm"] / (light if case["rsh_scaling"] == "inverse_irradiance" else 1)
+    faults = defaultdict(list)
+    for fault in (f for f in case["faults"] if f["string"] == index):
+        faults[fault["type"]].append(fault)
+    return StringCircuit(
+        DiodeParameters(
+            module["iph_a"] * light, module["i0_a"], module["rs_ohm"], shunt, module["a_v"]
+        ),
+        bypass=BypassDiode(diode["is_a"], diode["n_vt_v"]) if diodes else None,
+        series_ohm=sum(f["ohm"] for f in faults["series_resistance"]),
+        resistors=[
+            Resistor(*f["nodes"], f.get("ohm", 0.0)) for f in faults["resistor"] + faults["short"]
+        ],
+        arcs={f["module"]: f["voltage_v"] for f in faults["series_arc"]},
+        is_open=bool(faults["open_string"]),
+    )
