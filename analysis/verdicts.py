@@ -26,3 +26,9 @@ LIKELY_CAUSES = {
 def is_fault(verdict: str) -> bool:
     """A class of the user's counts as a fault."""
     return verdict not in (NORMAL, UNKNOWN, INVALID)
+
+
+def canonical(label: str) -> str:
+    """`Normal` and `Low current` mean the built-in verdicts, not new classes."""
+    spelt = "_".join(label.lower().replace("-", " ").split())
+    return spelt if spelt in BUILT_IN else label

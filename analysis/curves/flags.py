@@ -5,6 +5,10 @@ from collections.abc import Iterable
 # Seen while sweeping or importing, and stored with the trace.
 IRRADIANCE_DRIFT = "irradiance_drift"
 NOT_REGULATING = "not_regulating"
+ABORTED = "aborted"
+LINK_LOST = "link_lost"
+PROTECTION_TRIP = "protection_trip"
+SWEEP_FAILED = "sweep_failed"
 TIME_ZONE_ASSUMED = "time_zone_assumed"
 
 # Read off the trace.

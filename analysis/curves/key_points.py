@@ -37,7 +37,7 @@ class KeyPoints:
 
     @property
     def fill_factor(self) -> float | None:
-        if self.p_mp is None or not self.i_sc or not self.v_oc:
+        if self.p_mp is None or self.v_mp is None or not self.i_sc or not self.v_oc:
             return None
         return self.p_mp / (self.i_sc * self.v_oc)
 
@@ -63,6 +63,10 @@ def key_points(voltage: Floats, current: Floats) -> KeyPoints:
         return KeyPoints(flags=(*found, flags.REVERSED))
     power = np.maximum(v, 0) * np.maximum(i, 0)
     if v.size < _FEWEST_POINTS or power.max() <= 0:
+        # A dead string's points all lie at the origin, which does tell its power.
+        if voltage.size >= _FEWEST_POINTS and v[0] <= 0:
+            ends = max(float(i[0]), 0.0), max(float(v[-1]), 0.0)
+            return KeyPoints(*ends, p_mp=float(power.max()), flags=(*found, flags.NO_CURVE))
         return KeyPoints(flags=(*found, flags.NO_CURVE))
 
     peak = int(np.argmax(power))

@@ -77,7 +77,8 @@ def _is_dead(trace: Trace, healthy: Summary) -> bool:
     Drifting light cannot explain that, but a tracer that drew nothing can.
     """
     loaded = np.abs(trace.voltage) < 0.5 * healthy.v_oc
-    if loaded.sum() < _FEWEST_DEAD_POINTS or flags.NOT_REGULATING in trace.recorded_flags:
+    tracer_failed = flags.spoils(set(trace.recorded_flags) - {flags.IRRADIANCE_DRIFT})
+    if loaded.sum() < _FEWEST_DEAD_POINTS or tracer_failed:
         return False
     # The highest tenth is left out as noise.
     return bool(np.quantile(np.abs(trace.current[loaded]), 0.9) < _DEAD_CURRENT * healthy.i_sc)

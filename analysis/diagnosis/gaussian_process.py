@@ -17,7 +17,7 @@ def squared_exponential(a: Floats, b: Floats) -> Floats:
 
 
 def matern(a: Floats, b: Floats) -> Floats:
-    """The same for ν = 3/2, which allows sharper bends."""
+    """The same for the Matérn 3/2 kernel, which allows sharper bends."""
     distance = np.sqrt(3.0) * cdist(a, b)
     return np.asarray((1 + distance) * np.exp(-distance))
 

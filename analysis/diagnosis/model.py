@@ -50,7 +50,8 @@ class SiteModel:
         examples = _site_examples(labelled, healthy)
         for done, example in enumerate(synthetic.examples(rng), start=1):
             examples.append(example)
-            on_progress(0.2 + 0.7 * done / sum(synthetic.EXAMPLES.values()))
+            if done % 20 == 0:
+                on_progress(0.2 + 0.7 * done / sum(synthetic.EXAMPLES.values()))
         rows = np.array([example.features for example in examples])
         classifier = Classifier.fit(rows, [example.label for example in examples])
         on_progress(1.0)

@@ -51,7 +51,7 @@ class ResidualProcess:
 
     @classmethod
     def fit(cls, prior: Prior, seen: Floats, residuals: Floats) -> Self:
-        """The most probable settings. Their prior keeps a few traces from making it overconfident."""
+        """The most probable settings. Their prior stops a few traces making it overconfident."""
         usual = prior.settings()
 
         def cost(shift: Floats) -> float:

@@ -21,10 +21,10 @@ class Characteristic:
     current: Floats
 
     def voltage_at(self, current: ArrayLike) -> Floats:
-        return np.interp(np.asarray(current, dtype=float), self.current, self.voltage)
+        return np.asarray(np.interp(np.asarray(current), self.current, self.voltage))
 
     def current_at(self, voltage: ArrayLike) -> Floats:
-        return np.interp(np.asarray(voltage, dtype=float), self.voltage[::-1], self.current[::-1])
+        return np.asarray(np.interp(np.asarray(voltage), self.voltage[::-1], self.current[::-1]))
 
     def with_series(self, ohm: float, volts_dropped: float) -> "Characteristic":
         return Characteristic(self.voltage - ohm * self.current - volts_dropped, self.current)
@@ -51,5 +51,5 @@ def in_parallel(parts: Sequence[Characteristic]) -> Characteristic:
 
 def _shared_knots(axes: Sequence[Floats]) -> Floats:
     """Every knot in the range that all the rising axes cover, so the sum adds no error."""
-    knots = np.unique(np.concatenate(axes))
+    knots: Floats = np.unique(np.concatenate(axes))
     return knots[(knots >= max(a[0] for a in axes)) & (knots <= min(a[-1] for a in axes))]

@@ -1,0 +1,76 @@
+"""Traces and diagnoses, a line each as they come."""
+
+from collections.abc import Iterable
+from datetime import tzinfo
+from typing import TYPE_CHECKING
+
+from analysis.curves.trace import Trace
+from bench import records, wording
+from bench.cli.output import print_json
+
+if TYPE_CHECKING:
+    from analysis.diagnosis.result import Diagnosis
+
+_TRACE_HEADINGS = ("Isc A", "Voc V", "Pmp W", "FF", "label")
+_DIAGNOSIS_HEADINGS = ("Pmp W", "verdict", "prob", "lost W (95 %)", "label")
+
+
+class Listing:
+    """`strings` and `names` are those to come, so that the columns can be made wide enough."""
+
+    def __init__(
+        self, as_json: bool, zone: tzinfo, strings: Iterable[str], names: Iterable[str | None] = ()
+    ) -> None:
+        self._as_json, self._zone = as_json, zone
+        self._string_width = max(map(len, ["string", *strings]))
+        self._name_width = max((len(name) for name in names if name), default=0)
+        self._headings: tuple[str, ...] = ()
+
+    def trace(self, trace: Trace) -> None:
+        if self._as_json:
+            print_json(records.of_trace(trace))
+            return
+        points = trace.key_points
+        figures = map(wording.significant, (points.i_sc, points.v_oc, points.p_mp))
+        cells = (*figures, wording.number(points.fill_factor, 2), trace.label or wording.MISSING)
+        self._print(trace, "{:>6} {:>6} {:>6} {:>4}  {}", _TRACE_HEADINGS, cells, trace.flags)
+
+    def diagnosis(self, diagnosis: "Diagnosis") -> None:
+        if self._as_json:
+            print_json(records.of_diagnosis(diagnosis))
+            return
+        trace, loss = diagnosis.trace, diagnosis.loss
+        cells = (
+            wording.significant(trace.key_points.p_mp),
+            diagnosis.verdict,
+            wording.number(diagnosis.probability, 2),
+            wording.interval(loss.watts, loss.low, loss.high) if loss else wording.MISSING,
+            trace.label or wording.MISSING,
+        )
+        self._print(
+            trace, "{:>6}  {:17} {:>4} {:>20}  {}", _DIAGNOSIS_HEADINGS, cells, diagnosis.flags
+        )
+
+    def _print(
+        self,
+        trace: Trace,
+        layout: str,
+        headings: tuple[str, ...],
+        cells: tuple[str, ...],
+        flags: tuple[str, ...],
+    ) -> None:
+        # Swept traces have no names, and then the column takes no room.
+        name = f"{{:{max(self._name_width, 4)}}} " if self._name_width else "{:.0}"
+        layout = f"{name}{{:19}} {{:{self._string_width}}} {{:>5}} {{:>5}} {layout}"
+        if headings != self._headings:
+            self._headings = headings
+            print(layout.format("name", "time", "string", "W/m²", "°C", *headings))
+        line = layout.format(
+            trace.name or wording.MISSING,
+            wording.local_time(trace.time, self._zone),
+            trace.string,
+            wording.number(trace.irradiance),
+            wording.number(trace.module_temp, 1),
+            *cells,
+        )
+        print(f"{line}  [{', '.join(flags)}]" if flags else line, flush=True)

@@ -1,0 +1,86 @@
+"""The lost-power report, for a terminal."""
+
+from datetime import tzinfo
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from analysis import verdicts
+from analysis.diagnosis.lost_power import LONGEST_GAP, Estimate, LostPower, Total
+from bench import wording
+
+
+def print_report(report: LostPower, site: str, zone: tzinfo) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160
+    console.print(f"Lost power: {site}{' (SIMULATED)' * report.is_simulated}", style="bold")
+    console.print(_table(report, zone, with_times=console.width >= 100))
+    console.print(_total("Faults", report.faults))
+    if report.unexplained.traces:
+        console.print(_total("Unexplained", report.unexplained))
+    for line in _notes(report):
+        console.print(line, style="dim")
+
+
+def _table(report: LostPower, zone: tzinfo, with_times: bool) -> Table:
+    with_times = with_times and any(finding.last_seen for finding in report.findings)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column("String", overflow="fold")
+    table.add_column("Verdict", overflow="fold")
+    for heading in ["Traces", "Mean lost W", "%"] + ["Lost kWh"] * bool(report.hours):
+        table.add_column(heading, justify="right", overflow="fold")
+    if with_times:
+        table.add_column("Last seen")
+    for finding in report.findings:
+        cells = [
+            finding.string,
+            finding.verdict + "†" * finding.is_injected + "*" * finding.is_latest,
+            f"{finding.traces:,}",
+            _shown(finding.watts),
+            wording.number(finding.percent, 1),
+        ]
+        if report.hours:
+            cells.append(_shown(None if finding.verdict == verdicts.NORMAL else finding.kwh))
+        if with_times:
+            cells.append(wording.local_time(finding.last_seen, zone, "%Y-%m-%d %H:%M"))
+        is_standing_fault = (
+            finding.is_latest and not finding.is_injected and verdicts.is_fault(finding.verdict)
+        )
+        table.add_row(*cells, style="bold" if is_standing_fault else None)
+    return table
+
+
+def _shown(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return wording.MISSING
+    return wording.interval(estimate.value, estimate.low, estimate.high)
+
+
+def _total(title: str, total: Total) -> str:
+    if not total.traces:
+        return f"{title}: none found."
+    now = f"{_shown(total.watts)} W" if total.watts.value else "nothing"
+    energy = f", {_shown(total.kwh)} kWh lost" if total.kwh else ""
+    return f"{title}: {wording.count(total.traces, 'trace')}{energy}; {now} at the latest traces."
+
+
+def _notes(report: LostPower) -> list[str]:
+    notes = ["", "Brackets hold 95 % intervals. * marks each string's latest verdict."]
+    if any(finding.is_injected for finding in report.findings):
+        notes.append("† marks faults that were injected on purpose.")
+    if report.hours:
+        notes.append(
+            f"Energy covers {report.hours:.1f} string-hours: the time between traces at most "
+            f"{LONGEST_GAP:g} h apart."
+        )
+    else:
+        notes.append(
+            f"No energy is given: that needs timed traces at most {LONGEST_GAP:g} h apart."
+        )
+    found = {finding.verdict for finding in report.findings}
+    notes += [f"{v}: {causes}." for v, causes in verdicts.LIKELY_CAUSES.items() if v in found]
+    if verdicts.INVALID in found:
+        notes.append("invalid: could not be judged; ivbench diagnose shows why.")
+    return notes

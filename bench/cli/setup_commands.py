@@ -1,0 +1,111 @@
+"""demo, init and sim: the commands that make a bench to work with."""
+
+import sys
+import time
+from dataclasses import asdict
+from enum import StrEnum
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.cli.options import Json, open_workspace
+from bench.cli.output import note, print_json, warn
+from bench.errors import BadInputError
+
+
+class SimulatedBench(StrEnum):
+    ARRAY = "array"
+
+
+def demo(
+    context: typer.Context,
+    headless: Annotated[bool, typer.Option("--headless", help="Print, and open no app.")] = False,
+    folder: Annotated[
+        Path | None,
+        typer.Option(
+            "--dir", metavar="DIR", help="A new or empty folder; ivbench-demo if left out."
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Sweep, train and diagnose on a simulated bench."""
+    from bench.workspace import Workspace
+
+    free_names = (Path("ivbench-demo" + f"-{n}" * (n > 1)) for n in count(1))
+    folder = folder or context.obj.folder or next(p for p in free_names if not p.exists())
+    if folder.is_dir() and any(folder.iterdir()):
+        raise BadInputError(f"{folder}: is not empty; give --dir a new or empty folder")
+    workspace = Workspace.create(folder, simulated=True, warn=warn)
+    with context.obj.signals.as_stop_request() as stop:
+        if headless or as_json or not (sys.stdin.isatty() and sys.stdout.isatty()):
+            from bench.cli.demo_view import print_demo
+
+            print_demo(workspace, as_json, stop)
+        else:
+            from bench.tui.launch import demo_job, show
+
+            print(show(workspace, demo_job(workspace, stop), drives_bench=True) or "Stopped early.")
+    note(f"The workspace is {folder}. Try: ivbench -C {folder} report")
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to make.")],
+    sim: Annotated[
+        SimulatedBench | None, typer.Option(help="Simulate it: four strings on an electronic load.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented bench.toml and example sequences."""
+    from bench.workspace import Workspace
+
+    Workspace.create(folder, simulated=sim is not None, warn=warn)
+    if as_json:
+        print_json({"workspace": str(folder), "simulated": sim is not None})
+    elif sim:
+        print(f"Made a simulated bench in {folder}. Try: ivbench -C {folder} run baseline")
+    else:
+        print(f"Made {folder}. Edit its bench.toml to match your strings, wiring and addresses.")
+
+
+def sim(
+    context: typer.Context,
+    client_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a workspace that treats them as real.")
+    ] = None,
+    irradiance: Annotated[float, typer.Option(metavar="W/M2", help="The steady sun.")] = 900.0,
+    weather: Annotated[
+        bool, typer.Option("--weather", help="Move the sun and clouds instead.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Serve the simulated instruments in real time, until stopped."""
+    from bench.control.serving import serve
+    from instruments.catalog import DRIVERS
+
+    if not 0 <= irradiance <= 2000:
+        raise BadInputError(f"--irradiance is {irradiance:g}; give 0 to 2000 W/m²")
+    bench = open_workspace(context).bench
+    with context.obj.signals.as_stop_request() as stop:
+        with serve(bench, None if weather else irradiance, client_dir) as simulated:
+            for name, resource in simulated.server.resources.items():
+                model = bench.config.instruments[name].model
+                record = {
+                    "name": name,
+                    "role": DRIVERS[model].role,
+                    "model": model,
+                    "resource": resource,
+                }
+                if as_json:
+                    print_json(record)
+                else:
+                    print("{name:8} {role:12} {model:18} {resource}".format(**record), flush=True)
+            note("Serving. Ctrl-C stops.")
+            while not stop.is_requested():
+                time.sleep(0.05)
+        violations = simulated.plant.damage.violations
+        if as_json:
+            print_json({"violations": [asdict(violation) for violation in violations]})
+        else:
+            print(f"violations: {[f'{v.kind}: {v.detail}' for v in violations]}", flush=True)

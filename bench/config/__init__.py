@@ -1,0 +1,1 @@
+"""bench.toml: its schema, its checks and its template."""

@@ -1,0 +1,109 @@
+"""The tables and keys of bench.toml. Units are SI, °C and degrees of angle."""
+
+from datetime import date
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from analysis.curves.names import Name
+from analysis.physics.datasheet import Datasheet, StringDesign
+from analysis.physics.faults import Fault
+from sequences.sweep_settings import SweepSettings
+
+_FORMAT_VERSION = 1
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name like Europe/Madrid") from None
+
+
+def _readable_format(version: int) -> int:
+    if version != _FORMAT_VERSION:
+        raise ValueError(f"this ivbench reads format {_FORMAT_VERSION}; upgrade it")
+    return version
+
+
+Channel = Annotated[int, Field(ge=101, le=9999)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Site(_Table):
+    name: Name = "ivbench"
+    timezone: Annotated[str, AfterValidator(lambda name: time_zone(name).key)] = "UTC"
+    latitude: float = Field(default=35.05, ge=-90, le=90)
+    longitude: float = Field(default=-106.54, ge=-180, le=180)
+    tilt: float = Field(default=35, ge=0, le=90)
+    azimuth: float = Field(default=180, ge=0, le=360)
+    coldest_cell_temp: float = Field(default=-20, ge=-60, le=25)
+    highest_irradiance: float = Field(default=1250, ge=1000, le=2000)
+
+
+class Instrument(_Table):
+    model: str
+    resource: str = ""
+    timeout: float = Field(default=2.0, ge=0.05, le=60)
+    visa_library: str = "@py"
+
+
+class Sensors(_Table):
+    reference_cell: Channel | None = None
+    volts_per_sun: float = Field(default=0.1, gt=0, le=300)
+    thermocouple_type: Literal["B", "E", "J", "K", "N", "R", "S", "T"] = "T"
+    wetting_voltage: float = Field(default=24, ge=1, le=300)
+
+
+class ContactorType(_Table):
+    max_voltage: float = Field(gt=0)
+    max_current: float = Field(gt=0)
+    breaking_voltage: float = Field(default=0, ge=0)
+    breaking_current: float = Field(default=0, ge=0)
+    settle_time: float = Field(default=0.05, gt=0, le=10)
+
+
+class Contact(_Table):
+    contactor: str
+    drive: Channel
+    aux: Channel | None = None
+
+
+class FaultRelay(_Table):
+    fault: Fault
+    relay: Contact
+
+
+class String(_Table):
+    module: str
+    modules: int = Field(ge=1, le=200)
+    thermocouple: Channel | None = None
+    tracer: Contact | None = None
+    inverter: Contact | None = None
+    faults: list[FaultRelay] = []
+
+
+class Simulation(_Table):
+    seed: int = Field(default=1, ge=0)
+    start: date = Field(default=date(2026, 4, 15), ge=date(1971, 1, 1), le=date(2200, 1, 1))
+    cloud_cover: float = Field(default=0.15, ge=0, le=1)
+
+
+class BenchConfig(_Table):
+    format: Annotated[int, AfterValidator(_readable_format)] = _FORMAT_VERSION
+    site: Site = Site()
+    modules: dict[Name, Datasheet] = {}
+    instruments: dict[Name, Instrument] = {}
+    sensors: Sensors = Sensors()
+    contactors: dict[Name, ContactorType] = {}
+    strings: dict[Name, String] = {}
+    sweep: SweepSettings = SweepSettings()
+    simulation: Simulation | None = None
+
+    @property
+    def designs(self) -> dict[str, StringDesign]:
+        return {n: StringDesign(self.modules[s.module], s.modules) for n, s in self.strings.items()}

@@ -1,0 +1,63 @@
+"""The bench that bench.toml describes, in the terms of the rig and the runner."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from analysis.physics.faults import Fault
+from bench.config import schema
+from bench.files.toml import Place
+from instruments.rig.wiring import Contact, SensorWiring, StringWiring, Wiring
+from instruments.tracer import Envelope
+from sequences.plan import Capabilities
+
+
+@dataclass(frozen=True)
+class WiredContact:
+    place: Place
+    string: str
+    purpose: Literal["tracer", "inverter", "fault"]
+    contact: schema.Contact
+    fault: Fault | None = None
+
+
+def contacts(config: schema.BenchConfig) -> Iterator[WiredContact]:
+    for name, string in config.strings.items():
+        if string.tracer:
+            yield WiredContact(("strings", name, "tracer"), name, "tracer", string.tracer)
+        if string.inverter:
+            yield WiredContact(("strings", name, "inverter"), name, "inverter", string.inverter)
+        for index, wired in enumerate(string.faults):
+            place = ("strings", name, "faults", index, "relay")
+            yield WiredContact(place, name, "fault", wired.relay, wired.fault)
+
+
+def worst_case(config: schema.BenchConfig, string: str) -> Envelope:
+    """The string on the site's coldest, brightest day."""
+    design = config.designs[string]
+    cold, bright = config.site.coldest_cell_temp, config.site.highest_irradiance
+    return Envelope(design.v_oc(cold), design.i_sc(bright), design.p_mp(bright, cold))
+
+
+def rig_wiring(config: schema.BenchConfig) -> Wiring:
+    def contact(name: str, wired: schema.Contact) -> Contact:
+        return Contact(name, wired.drive, wired.aux, config.contactors[wired.contactor].settle_time)
+
+    strings = {
+        name: StringWiring(
+            name,
+            worst_case(config, name),
+            contact(f"{name} tracer", string.tracer),
+            contact(f"{name} inverter", string.inverter) if string.inverter else None,
+            {str(w.fault): contact(f"{name} fault ({w.fault})", w.relay) for w in string.faults},
+            string.thermocouple,
+        )
+        for name, string in config.strings.items()
+        if string.tracer
+    }
+    return Wiring(strings, SensorWiring(**config.sensors.model_dump()))
+
+
+def capabilities(config: schema.BenchConfig) -> Capabilities:
+    relay_faults = {name: [w.fault for w in s.faults] for name, s in config.strings.items()}
+    return Capabilities(config.designs, relay_faults, places_faults=config.simulation is not None)

@@ -1,0 +1,1 @@
+"""Taking control of the bench that a workspace describes, real or simulated."""

@@ -1,0 +1,70 @@
+"""Serves a workspace's simulated instruments in real time, to be driven as real hardware is."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from bench.config import bench_file
+from bench.config.bench_file import BenchFile
+from bench.control import simulation
+from bench.errors import BadInputError
+from bench.files.atomic import new_file
+from sim_instruments.bench import SimulatedBench
+from sim_instruments.plant.weather import SteadySun, Weather
+
+_CLIENT_MARK = "# Written by ivbench sim, which rewrites it each time it starts.\n"
+
+
+class _RealTime:
+    """Runs at the true pace, from a chosen moment."""
+
+    def __init__(self, start: float) -> None:
+        self._offset = start - time.perf_counter()
+
+    def now(self) -> float:
+        return self._offset + time.perf_counter()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+
+@contextmanager
+def serve(
+    bench: BenchFile, irradiance: float | None, client: Path | None
+) -> Iterator[SimulatedBench]:
+    """In steady sun of `irradiance`, or else under the site's sky from its first morning."""
+    config, settings = bench.config, bench.config.simulation
+    if settings is None or not config.instruments:
+        missing = "instruments" if settings else "simulation"
+        raise bench.source.error((missing,), "is missing; ivbench init DIR --sim array writes one")
+    if client:
+        _check_client_folder(client)
+    weather: Weather = (
+        simulation.sky(config, settings) if irradiance is None else SteadySun(irradiance)
+    )
+    clock = _RealTime(simulation.first_morning(config, settings))
+    with closing(simulation.start(config, weather, clock, settings.seed)) as simulated:
+        if client:
+            _write_client(bench, simulated, client)
+        yield simulated
+
+
+def _check_client_folder(client: Path) -> None:
+    target = client / bench_file.NAME
+    if client.exists() and not client.is_dir():
+        raise BadInputError(f"{client}: is a file; give --client-dir a folder")
+    if target.exists() and not target.read_bytes().startswith(_CLIENT_MARK.encode()):
+        raise BadInputError(
+            f"{target}: was not written by ivbench sim; give --client-dir a new folder"
+        )
+
+
+def _write_client(bench: BenchFile, simulated: SimulatedBench, client: Path) -> None:
+    for sequence in (bench.source.path.parent / "sequences").glob("*.toml"):
+        if not (copy := client / "sequences" / sequence.name).exists():
+            with new_file(copy) as file:
+                file.write(sequence.read_bytes())
+    # Last, so that whoever waits for this file finds the rest in place.
+    with new_file(client / bench_file.NAME) as file:
+        file.write((_CLIENT_MARK + bench.as_real_hardware(simulated.server.resources)).encode())

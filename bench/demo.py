@@ -1,0 +1,140 @@
+"""The demo: a baseline, injected faults, training, and a test on a day the model has not seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis import verdicts
+from analysis.curves import flags
+from analysis.curves.trace import Trace
+from analysis.diagnosis.healthy import HealthyModel
+from analysis.diagnosis.model import SiteModel
+from analysis.diagnosis.result import Diagnosis
+from analysis.diagnosis.summary import Expectation
+from analysis.physics.faults import Fault, SeriesArc, Shade, Soiling
+from bench.workspace import Workspace
+from instruments.rig.rig import RigStatus
+from sequences import steps
+from sequences.events import Event, SweepStarted, TraceTaken
+from sequences.stop import StopRequest
+
+# None of these is in the example sequences that the model learns from.
+_UNSEEN_FAULTS: list[tuple[str, Fault]] = [
+    ("S4", Shade(modules=[2, 3], light=0.5)),
+    ("S1", Soiling(loss=0.2)),
+    ("S3", Shade(modules=[5, 6, 7, 8, 9], light=0.75)),
+    ("S2", Shade(light=0.6)),
+    ("S1", Shade(modules=[10, 11, 12], substring=1, light=0.25)),
+    ("S3", Soiling(loss=0.07)),
+    ("S4", SeriesArc(volts=35)),
+    ("S2", Shade(modules=[4, 5, 6, 7], light=0.45)),
+]
+_UNTIL_NEXT_MORNING = steps.Wait(hours=19)
+
+
+@dataclass(frozen=True)
+class Stage:
+    title: str
+    fraction_done: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The healthy curve for the sweep that is starting."""
+
+    expected: Expectation | None
+
+
+@dataclass(frozen=True)
+class Score:
+    """Of the traces that were left out of training, how many got their label as their verdict."""
+
+    traces: int
+    left_out: int
+    right: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.traces} traces stored. Of the {self.left_out} left out of training, "
+            f"{self.right} got the right verdict (simulated)."
+        )
+
+
+@dataclass(frozen=True)
+class Unjudged:
+    """A trace taken before there is a model."""
+
+    trace: Trace
+
+
+DemoEvent = Event | RigStatus | Stage | Prediction | Unjudged | Diagnosis
+
+
+class Demo:
+    def __init__(
+        self, workspace: Workspace, listener: Callable[[DemoEvent], None], stop: StopRequest
+    ) -> None:
+        self._workspace, self._listener, self._stop = workspace, listener, stop
+        designs = workspace.config.designs
+        self._datasheets = {name: HealthyModel.from_datasheet(d) for name, d in designs.items()}
+        self._model: SiteModel | None = None
+        self._traces = 0
+        self._judged: list[Diagnosis] = []
+
+    def run(self) -> Score:
+        read = self._workspace.read_sequence
+        folder = self._workspace.path / "sequences"
+        self._sweep("1/5 Taking a healthy baseline", read(folder / "baseline.toml"))
+        self._train("2/5 Learning the healthy curves")
+        campaigns = read(folder / "fault-campaign.toml") + read(folder / "shade-campaign.toml")
+        self._sweep("3/5 Injecting faults", campaigns)
+        self._train("4/5 Learning the faults")
+        self._judged.clear()
+        self._sweep("5/5 Testing on the next day", self._test_steps())
+        right = sum(d.verdict == d.trace.label for d in self._judged)
+        return Score(self._traces, len(self._judged), right)
+
+    def _test_steps(self) -> list[steps.Step]:
+        strings = self._workspace.config.strings
+        relays = [(name, wired.fault) for name, s in strings.items() for wired in s.faults]
+        todo: list[steps.Step] = [_UNTIL_NEXT_MORNING]
+        for string, fault in relays + _UNSEEN_FAULTS:
+            sweep, pause = steps.Sweep(string=[string]), steps.Wait(minutes=8)
+            todo += [steps.Sweep(string=[string], label=verdicts.NORMAL), pause]
+            todo += [steps.Inject(string=string, fault=fault), sweep, pause, sweep, steps.Clear()]
+        return todo
+
+    def _sweep(self, title: str, todo: list[steps.Step]) -> None:
+        first, planned = self._traces, steps.count_sweeps(todo, len(self._datasheets))
+
+        def hear(event: Event | RigStatus) -> None:
+            self._listener(event)
+            if isinstance(event, SweepStarted):
+                self._listener(Prediction(self._predict(event)))
+            elif isinstance(event, TraceTaken):
+                self._traces += 1
+                if self._model:
+                    self._judged += self._model.diagnose([event.trace])
+                    self._listener(self._judged[-1])
+                else:
+                    self._listener(Unjudged(event.trace))
+                self._listener(Stage(title, (self._traces - first) / planned))
+
+        self._listener(Stage(title, 0.0))
+        self._workspace.run(todo, title="demo", listener=hear, stop=self._stop)
+
+    def _train(self, title: str) -> None:
+        def on_progress(fraction: float) -> None:
+            self._stop.check()
+            self._listener(Stage(title, fraction))
+
+        on_progress(0.0)
+        self._model = self._workspace.train(on_progress=on_progress)
+
+    def _predict(self, sweep: SweepStarted) -> Expectation | None:
+        irradiance, module_temp = sweep.conditions.irradiance, sweep.conditions.module_temp
+        if flags.of_conditions(irradiance, module_temp):
+            return None
+        healthy = (self._model.healthy if self._model else self._datasheets)[sweep.string]
+        return healthy.expect(np.array([irradiance]), np.array([module_temp]))[0]

@@ -1,0 +1,1 @@
+"""The exchange CSV: a row for each point."""

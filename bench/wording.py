@@ -1,0 +1,36 @@
+"""Numbers and times as people read them, the same on every screen."""
+
+import math
+from datetime import datetime, tzinfo
+
+MISSING = "-"
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    return MISSING if value is None else f"{value:z.{decimals}f}"
+
+
+def significant(value: float | None, digits: int = 4) -> str:
+    """Suits a cell's milliwatts and a string's kilowatts alike."""
+    return number(value, _decimals(value or 0.0, digits))
+
+
+def within(value: float, low: float, high: float) -> str:
+    """With no more digits than the interval's width supports."""
+    return number(value, _decimals(high - low, 2))
+
+
+def interval(value: float, low: float, high: float) -> str:
+    return "{} ({} to {})".format(*(within(each, low, high) for each in (value, low, high)))
+
+
+def local_time(time: datetime | None, zone: tzinfo, form: str = "%Y-%m-%d %H:%M:%S") -> str:
+    return MISSING if time is None else time.astimezone(zone).strftime(form)
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def _decimals(size: float, digits: int) -> int:
+    return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 6) if size else 0

@@ -1,0 +1,250 @@
+"""A workspace folder, and everything that can be done with it.
+
+The command line and the terminal app are views of this class. What needs pvlib or pyvisa is
+imported where it is used, so that listing traces starts quickly.
+"""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import ValidationError
+
+from analysis import verdicts
+from analysis.curves.names import checked_name
+from analysis.curves.trace import Trace
+from bench.config import bench_file
+from bench.config.bench_file import BenchFile
+from bench.config.schema import BenchConfig, time_zone
+from bench.config.wiring import capabilities
+from bench.errors import BadInputError
+from bench.exchange.importer import Imported, import_files
+from bench.exchange.reader import ImportOptions
+from bench.exchange.writer import write_csv
+from bench.files.atomic import new_file
+from bench.files.toml import TomlFile
+from bench.store.traces import TraceStore
+from sequences import plan, steps
+from sequences.events import Event, TraceTaken
+from sequences.stop import StopRequest
+
+if TYPE_CHECKING:
+    from analysis.diagnosis.lost_power import LostPower
+    from analysis.diagnosis.model import SiteModel
+    from analysis.diagnosis.result import Diagnosis
+    from bench.control.run import Listener
+    from instruments.rig.rig import RigStatus
+
+AnyPath = str | PathLike[str]
+OnProgress = Callable[[float], None]
+_DIAGNOSIS_BATCH = 250
+_TRAINING_SEED = 0
+
+
+def _ignore(_: object) -> None:
+    """For callers that do not listen."""
+
+
+class Workspace:
+    """`warn` hears of anything that was assumed or left out."""
+
+    def __init__(self, path: AnyPath = ".", warn: Callable[[str], None] = warnings.warn) -> None:
+        self.path = Path(path)
+        if self.path.exists() and not self.path.is_dir():
+            raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
+        self._warn = warn
+        self._store = TraceStore(self.path, warn)
+        described = self.path / bench_file.NAME
+        self._bench = BenchFile.read(described, warn) if described.exists() else None
+        self.config = self._bench.config if self._bench else BenchConfig()
+
+    @classmethod
+    def create(
+        cls, path: AnyPath, *, simulated: bool, warn: Callable[[str], None] = warnings.warn
+    ) -> Self:
+        """Write a commented bench.toml and the example sequences. Nothing is overwritten."""
+        root = Path(path)
+        if (root / bench_file.NAME).exists():
+            raise BadInputError(f"{root / bench_file.NAME}: already exists; choose another folder")
+        if root.exists() and not root.is_dir():
+            raise BadInputError(f"{root}: is a file; choose a folder")
+        for example in (resources.files("sequences") / "examples").iterdir():
+            if not (copy := root / "sequences" / example.name).exists():
+                with new_file(copy) as file:
+                    file.write(example.read_bytes())
+        with new_file(root / bench_file.NAME) as file:
+            file.write(bench_file.template(simulated).encode())
+        return cls(root, warn)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.config.site.timezone)
+
+    @property
+    def bench(self) -> BenchFile:
+        if self._bench is None:
+            raise BadInputError(
+                f"{self.path / bench_file.NAME}: not found; name a workspace with -C, "
+                "or make one with ivbench init DIR --sim array"
+            )
+        return self._bench
+
+    def sweep(
+        self,
+        string: str,
+        *,
+        repeat: int = 1,
+        label: str | None = None,
+        listener: "Listener" = _ignore,
+        stop: StopRequest | None = None,
+    ) -> list[Trace]:
+        try:
+            sweep = steps.Sweep(string=[string], label=_name("the label", label))
+            todo = [steps.Repeat(times=repeat, steps=[sweep])]
+            plan.check(todo, capabilities(self.bench.config))
+        except ValidationError:
+            raise BadInputError(f"repeat is {repeat}; give 1 to 1,000,000") from None
+        except plan.StepError as error:
+            raise BadInputError(f"{self.bench.source.path}: {error}") from None
+        taken = []
+
+        def collect(event: "Event | RigStatus") -> None:
+            if isinstance(event, TraceTaken):
+                taken.append(event.trace)
+            listener(event)
+
+        self.run(todo, title=f"sweep {string}", listener=collect, stop=stop)
+        return taken
+
+    def read_sequence(self, name: AnyPath) -> list[steps.Step]:
+        """From a file, or by name from the workspace's sequences, checked against the bench."""
+        bench, folder = capabilities(self.bench.config), self.path / "sequences"
+        candidates = (Path(name), folder / name, folder / f"{name}.toml", self.path / name)
+        path = next((candidate for candidate in candidates if candidate.is_file()), None)
+        if path is None:
+            known = ", ".join(sorted(file.stem for file in folder.glob("*.toml")))
+            raise BadInputError(
+                f"{name}: no such sequence; give a file's path{known and ', or one of '}{known}"
+            )
+        source = TomlFile(path, self._warn)
+        todo = source.as_model(steps.Sequence).steps
+        try:
+            plan.check(todo, bench)
+        except plan.StepError as error:
+            raise source.error(error.place, str(error)) from None
+        return todo
+
+    def run(
+        self,
+        todo: Sequence[steps.Step],
+        *,
+        title: str = "sequence",
+        listener: "Listener" = _ignore,
+        stop: StopRequest | None = None,
+    ) -> None:
+        """However it ends, the bench is safe or StateUnknownError is raised."""
+        from bench.control.run import run_steps
+
+        run_steps(self.bench, self._store, todo, title, listener, stop or StopRequest())
+
+    def import_csv(
+        self,
+        *files: AnyPath,
+        string: str | None = None,
+        label: str | None = None,
+        timezone: str | None = None,
+        on_progress: OnProgress = _ignore,
+    ) -> Imported:
+        try:
+            zone = self.zone if timezone is None else time_zone(timezone)
+        except ValueError as error:
+            raise BadInputError(str(error)) from None
+        options = ImportOptions(zone, _name("the string's name", string), _name("the label", label))
+        return import_files(self._store, list(map(Path, files)), options, self._warn, on_progress)
+
+    def export_csv(self, file: AnyPath, traces: Sequence[Trace]) -> None:
+        if Path(file).is_dir() or not Path(file).parent.is_dir():
+            raise BadInputError(f"{file}: give the name of a file, in a folder that exists")
+        with new_file(Path(file)) as target:
+            text = io.TextIOWrapper(target, encoding="utf-8", newline="")
+            write_csv(traces, text)
+            text.detach()
+
+    def traces(
+        self,
+        *,
+        string: str | None = None,
+        label: str | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> list[Trace]:
+        """In order of time. `since` is included and `until` is not; both carry a zone."""
+        if not self.path.is_dir():
+            raise BadInputError(f"{self.path}: no such folder; check the workspace's path")
+        return [
+            trace
+            for trace in self._store.read()
+            if string in (None, trace.string)
+            and (label is None or verdicts.canonical(label) == trace.label)
+            and (since is None or (trace.time is not None and trace.time >= since))
+            and (until is None or (trace.time is not None and trace.time < until))
+        ]
+
+    def train(
+        self, *, until: datetime | None = None, on_progress: OnProgress = _ignore
+    ) -> "SiteModel":
+        """Fit and store the models, from labelled traces and bench.toml's datasheets."""
+        from analysis.diagnosis.model import SiteModel
+        from bench.store import models
+
+        rng = np.random.default_rng(_TRAINING_SEED)
+        model = SiteModel.train(self.traces(until=until), self.config.designs, rng, on_progress)
+        if not model.healthy:
+            raise BadInputError(
+                f"{self.path}: nothing here shows what a healthy curve is; import whole curves "
+                "that have an irradiance and a module temperature with --label normal, or "
+                "describe the strings in bench.toml"
+            )
+        models.save(self.path, model)
+        return model
+
+    def model(self) -> "SiteModel | None":
+        from bench.store import models
+
+        return models.load_newest(self.path)
+
+    def diagnose(
+        self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
+    ) -> Iterator["Diagnosis"]:
+        """Judge `traces`, or all, with the newest model. One is trained if there is none."""
+        traces = self.traces() if traces is None else traces
+        if not traces:
+            return
+        model = self.model()
+        if model is None:
+            self._warn("there is no model yet, so one is being trained")
+            model = self.train()
+        for start in range(0, len(traces), _DIAGNOSIS_BATCH):
+            on_progress(start / len(traces))
+            yield from model.diagnose(traces[start : start + _DIAGNOSIS_BATCH])
+
+    def report(
+        self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
+    ) -> "LostPower":
+        from analysis.diagnosis.lost_power import lost_power
+
+        return lost_power(list(self.diagnose(traces, on_progress)))
+
+
+def _name(what: str, text: str | None) -> str | None:
+    try:
+        return None if text is None else checked_name(text)
+    except ValueError as error:
+        raise BadInputError(f"{what} {error}") from None

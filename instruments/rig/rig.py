@@ -1,0 +1,170 @@
+"""The only way to move the bench. Its interlocks hold for every caller."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+
+from instruments.errors import InterlockError, StateUnknownError
+from instruments.rig.contactors import Contactors
+from instruments.rig.safe_state import seek_safe_state, stop_current
+from instruments.rig.sensors import Conditions, Sensors
+from instruments.rig.wiring import Contact, StringWiring, Wiring
+from instruments.switch_unit import SwitchUnit
+from instruments.tracer import Tracer
+
+
+class RigState(StrEnum):
+    UNKNOWN = "unknown"
+    SAFE = "safe"
+    SWEEPING = "sweeping"
+    FAULT_INJECTED = "fault injected"
+
+
+@dataclass(frozen=True)
+class RigStatus:
+    state: RigState
+    positions: Mapping[Contact, bool | None]
+
+
+class Rig:
+    def __init__(
+        self,
+        tracer: Tracer,
+        switch: SwitchUnit,
+        wiring: Wiring,
+        on_status: Callable[[RigStatus], None] = lambda status: None,
+    ) -> None:
+        self.wiring = wiring
+        self.clock = tracer.link.clock
+        self._tracer, self._switch, self._on_status = tracer, switch, on_status
+        self._sensors = Sensors(switch, wiring)
+        self._contactors = Contactors(switch, self._sensors, wiring.contacts, self._report)
+        self._state = RigState.UNKNOWN
+        self._in_control = False
+
+    @property
+    def status(self) -> RigStatus:
+        return RigStatus(self._state, dict(self._contactors.positions))
+
+    @property
+    def identities(self) -> dict[str, str | None]:
+        return {driver.link.name: driver.identity for driver in (self._tracer, self._switch)}
+
+    @contextmanager
+    def control(self) -> Iterator[None]:
+        """Nothing moves outside this block. It starts from the safe state, since the last
+        controller may have been killed, and ends there however the block is left."""
+        self.make_safe()
+        with self._safe_after_error():
+            self._check_ratings()
+            self._in_control = True
+            try:
+                yield
+            finally:
+                self._in_control = False
+        self.make_safe()
+
+    def make_safe(self) -> None:
+        """Raises StateUnknownError unless every part of the safe state is confirmed."""
+        try:
+            seek_safe_state(self._tracer, self._contactors, self.wiring)
+        except BaseException:
+            self._enter(RigState.UNKNOWN)
+            raise
+        self._enter(RigState.SAFE)
+
+    def conditions(self, string: str) -> Conditions:
+        return self._sensors.conditions(self.wiring.strings[string])
+
+    @contextmanager
+    def on_tracer(self, string: str) -> Iterator[Tracer]:
+        """Lend the tracer, connected to this string alone and with its input off."""
+        wired = self._idle(string)
+        with self._safe_after_error():
+            self._enter(RigState.SWEEPING)
+            stop_current(self._tracer, wired.worst_case)
+            self._tracer.prepare(wired.worst_case)
+            self._confirm_tracer_free(wired)
+            self._leave_inverter(wired)
+            self._contactors.move(wired.tracer, True)
+            yield self._tracer
+            stop_current(self._tracer, wired.worst_case)
+            self._contactors.move(wired.tracer, False)
+            self._rest(wired)
+
+    def inject(self, string: str, fault: str) -> None:
+        """The string stays off the inverter until all its faults are cleared."""
+        wired = self._idle(string)
+        with self._safe_after_error():
+            self._contactors.survey(wired.contacts)
+            self._leave_inverter(wired)
+            self._contactors.move(wired.faults[fault], True)
+            self._rest(wired)
+
+    def clear(self, string: str) -> None:
+        wired = self._idle(string)
+        with self._safe_after_error():
+            self._contactors.survey(wired.contacts)
+            for relay in wired.faults.values():
+                self._contactors.move(relay, False)
+            self._rest(wired)
+
+    def faults_on(self, string: str) -> list[str]:
+        relays = self.wiring.strings[string].faults
+        return [name for name, relay in relays.items() if self._contactors.positions[relay]]
+
+    def _idle(self, string: str) -> StringWiring:
+        if not self._in_control or self._state is RigState.UNKNOWN:
+            raise InterlockError("the bench has not been confirmed safe and its ratings checked")
+        if self._state is RigState.SWEEPING:
+            raise InterlockError("a string is on the tracer; nothing else may move until it is off")
+        return self.wiring.strings[string]
+
+    def _check_ratings(self) -> None:
+        rating = self._tracer.rating()
+        for string in self.wiring.strings.values():
+            if excess := string.worst_case.excess_over(rating):
+                raise InterlockError(
+                    f"{self._tracer.link.name} is too small for {string.name} when cold and "
+                    f"bright: {', '.join(excess)}; use a larger instrument or a shorter string"
+                )
+
+    def _confirm_tracer_free(self, wired: StringWiring) -> None:
+        on_bus = [string.tracer for string in self.wiring.strings.values()]
+        self._contactors.survey(list(dict.fromkeys(on_bus + wired.contacts)))
+        for contact in on_bus:
+            if self._contactors.positions[contact] is not False:
+                raise InterlockError(f"the {contact.name} contactor is not confirmed open")
+        for contact in wired.faults.values():
+            if self._contactors.positions[contact] is None:
+                raise InterlockError(f"the {contact.name} contactor is not where it was sent")
+
+    def _leave_inverter(self, wired: StringWiring) -> None:
+        if wired.inverter:
+            self._contactors.move(wired.inverter, False)
+
+    def _rest(self, wired: StringWiring) -> None:
+        """Back on the inverter, if the tracer and every fault relay are confirmed open."""
+        others = [wired.tracer, *wired.faults.values()]
+        if wired.inverter and all(self._contactors.positions[c] is False for c in others):
+            self._contactors.move(wired.inverter, True)
+        faulted = any(self.faults_on(string) for string in self.wiring.strings)
+        self._enter(RigState.FAULT_INJECTED if faulted else RigState.SAFE)
+
+    @contextmanager
+    def _safe_after_error(self) -> Iterator[None]:
+        try:
+            yield
+        except StateUnknownError:
+            raise
+        except BaseException:
+            self.make_safe()
+            raise
+
+    def _enter(self, state: RigState) -> None:
+        self._state = state
+        self._report()
+
+    def _report(self) -> None:
+        self._on_status(self.status)

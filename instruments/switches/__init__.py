@@ -1,0 +1,1 @@
+"""Switch and measure units, which drive contactors and read sensors."""

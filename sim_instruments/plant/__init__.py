@@ -1,0 +1,1 @@
+"""What the instruments are wired to: weather, strings, contactors and sensors."""

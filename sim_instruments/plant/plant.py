@@ -1,0 +1,119 @@
+"""The plant behind all the instruments. A string reaches the tracer only through contacts."""
+
+from collections import defaultdict
+from typing import Protocol
+
+import numpy as np
+
+from analysis.physics.faults import Fault
+from sim_instruments.clock import TimeSource
+from sim_instruments.plant.array import Array, Source
+from sim_instruments.plant.damage import DamageMonitor
+from sim_instruments.plant.layout import Contactor, Layout
+from sim_instruments.plant.weather import Waves, Weather
+
+_MODULE_SPREAD = 0.005
+_IRRADIANCE_NOISE, _IRRADIANCE_DRIFT = 0.001, 0.003
+_TEMP_NOISE = 0.15
+# The back of a module is cooler than its cells, in K at 1000 W/m².
+_BACK_TO_CELL = 2.0
+
+
+class Sink(Protocol):
+    """The instrument on the tracer bus."""
+
+    def operating_point(self, source: Source) -> tuple[float, float]:
+        """Voltage, and current out of the source."""
+
+    def overloads(self, voltage: float, current: float) -> list[str]: ...
+
+
+class Plant:
+    def __init__(self, layout: Layout, weather: Weather, clock: TimeSource, seed: int) -> None:
+        self.layout, self.weather, self.clock = layout, weather, clock
+        self.damage = DamageMonitor()
+        self.sink: Sink | None = None
+        self.placed_faults: dict[str, list[Fault]] = defaultdict(list)
+        self.jammed: set[int] = set()
+        built = np.random.default_rng([seed, 1])
+        self._array = Array(layout.strings, _MODULE_SPREAD, built)
+        self._sensor_drift = Waves(86400, 20 * 86400, built)
+        # The plant is the same at every start, but its noise must not repeat.
+        self.noise = np.random.default_rng([seed, 2, int(abs(clock.now()))])
+        self._by_drive = {contactor.drive: contactor for contactor in layout.contactors}
+        self._by_aux = {contactor.aux: contactor for contactor in layout.contactors}
+        self.closed = {c for c in layout.contactors if c.purpose == "inverter"}
+        self.energised = {contactor.drive for contactor in self.closed}
+        self._arrivals: dict[Contactor, float] = {}
+        self._last_weather = (float("nan"), (0.0, 0.0))
+
+    def drive(self, channel: int, energised: bool) -> None:
+        if energised == (channel in self.energised):
+            return
+        self.energised ^= {channel}
+        if contactor := self._by_drive.get(channel):
+            self._arrivals[contactor] = self.clock.now() + contactor.operate_time
+
+    def advance(self) -> None:
+        """Finish the contact movements that are due, in order."""
+        for contactor, due in sorted(self._arrivals.items(), key=lambda item: item[1]):
+            if due <= self.clock.now():
+                del self._arrivals[contactor]
+                moves = (contactor.drive in self.energised) != (contactor in self.closed)
+                if moves and contactor.drive not in self.jammed:
+                    self._toggle(contactor)
+
+    def inspect(self) -> None:
+        overloads = self.sink.overloads(*self.tracer_point()) if self.sink else []
+        self.damage.watch(self.clock.now(), self.closed, overloads)
+
+    def tracer_source(self) -> Source:
+        return self.source_of(*sorted(c.string for c in self.closed if c.purpose == "tracer"))
+
+    def tracer_point(self) -> tuple[float, float]:
+        return self.sink.operating_point(self.tracer_source()) if self.sink else (0.0, 0.0)
+
+    def source_of(self, *strings: str) -> Source:
+        relayed = sorted((c for c in self.closed if c.fault), key=lambda c: c.drive)
+        faults = {
+            name: self.placed_faults[name]
+            + [c.fault for c in relayed if c.fault and c.string == name]
+            for name in strings
+        }
+        return self._array.source(faults, *self.conditions()) if faults else Source()
+
+    def conditions(self) -> tuple[float, float]:
+        """True irradiance and cell temperature."""
+        now = self.clock.now()
+        if now != self._last_weather[0]:
+            self._last_weather = now, self.weather.at(now)
+        return self._last_weather[1]
+
+    def input_voltage(self, channel: int) -> float:
+        if channel == self.layout.reference_cell:
+            drift = _IRRADIANCE_DRIFT * float(self._sensor_drift.at(self.clock.now()))
+            gain = self.noise.normal(1 + drift, _IRRADIANCE_NOISE)
+            return self.layout.volts_per_sun * self.conditions()[0] / 1000 * gain
+        pulled_in = self._by_aux.get(channel) in self.closed
+        return self.noise.normal(self.layout.wetting_voltage * pulled_in, 1e-5)
+
+    def input_temperature(self, channel: int) -> float | None:
+        """None where no thermocouple is connected."""
+        if channel not in self.layout.thermocouples:
+            return None
+        irradiance, temp_cell = self.conditions()
+        return self.noise.normal(temp_cell - _BACK_TO_CELL * irradiance / 1000, _TEMP_NOISE)
+
+    def _toggle(self, contactor: Contactor) -> None:
+        if contactor.purpose == "tracer":
+            before = self.tracer_point()[1]
+            self.closed ^= {contactor}
+            current = max(abs(before), abs(self.tracer_point()[1]))
+            voltage = self.source_of(contactor.string).v_oc
+        else:
+            # The worst that these contacts can meet: the string's own Voc and Isc.
+            source = self._array.source({contactor.string: []}, *self.conditions())
+            voltage, current = source.v_oc, source.current_at(0.0)
+            self.closed ^= {contactor}
+        self.damage.switched(self.clock.now(), contactor, voltage, current)
+        self.inspect()

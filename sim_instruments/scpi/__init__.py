@@ -1,0 +1,1 @@
+"""SCPI as an instrument sees it: syntax, dispatch, status and the socket."""
