@@ -16,7 +16,8 @@ def checked_name(text: str) -> str:
         raise ValueError(f"must be at most {LONGEST_NAME} characters long")
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
         raise ValueError("must not hold line breaks or control characters")
-    return text
+    # macOS and Windows spell an accent in different ways, and one string must not become two.
+    return unicodedata.normalize("NFC", text)
 
 
 Name = Annotated[str, AfterValidator(checked_name)]

@@ -18,6 +18,8 @@ _TEMP_SCALE = 25.0
 # The settings are ln(local sd), ln(noise sd at 1000 W/m²), and the power of 1000/G in the noise.
 _SETTING_SPREADS = np.array([0.7, 0.7, 0.35])
 _USUAL_NOISE_POWER = 0.5
+# Of a normal distribution, in variances.
+_MEDIAN_SQUARED_ERROR = 0.455
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class ResidualProcess:
         """How many standard deviations each seen point lies from what the others predict."""
         mean, variance = self._posterior.leave_one_out()
         error = np.mean((self._residuals - mean) ** 2, axis=1)
+        # Outliers inflate the fitted noise and so hide each other. The median error sees past them.
+        variance *= min(float(np.median(error / variance)) / _MEDIAN_SQUARED_ERROR, 1.0)
         return np.asarray(np.sqrt(error / (variance + self._prior.drift**2)))
 
     def _trend(self, at: Floats) -> Floats:

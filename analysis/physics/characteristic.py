@@ -51,5 +51,7 @@ def in_parallel(parts: Sequence[Characteristic]) -> Characteristic:
 
 def _shared_knots(axes: Sequence[Floats]) -> Floats:
     """Every knot in the range that all the rising axes cover, so the sum adds no error."""
-    knots: Floats = np.unique(np.concatenate(axes))
-    return knots[(knots >= max(a[0] for a in axes)) & (knots <= min(a[-1] for a in axes))]
+    knots = np.unique(np.concatenate(axes))
+    return np.asarray(
+        knots[(knots >= max(a[0] for a in axes)) & (knots <= min(a[-1] for a in axes))]
+    )

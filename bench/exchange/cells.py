@@ -4,6 +4,7 @@ import math
 import re
 from datetime import UTC, datetime, tzinfo
 
+from analysis import verdicts
 from analysis.curves.names import checked_name
 from bench.exchange import columns
 
@@ -40,6 +41,11 @@ class Numbers:
 
 def name(cell: str) -> str | None:
     return checked_name(columns.unescape(cell)) if cell else None
+
+
+def label(cell: str) -> str | None:
+    text = name(cell)
+    return text and verdicts.canonical(text)
 
 
 def time(cell: str, zone: tzinfo) -> tuple[datetime, bool] | None:

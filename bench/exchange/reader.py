@@ -33,6 +33,7 @@ class ImportOptions:
 class _Curve:
     """`heading` maps each column that describes the whole curve to its value and first line."""
 
+    first_line: int
     heading: dict[str, tuple[Any, int]] = field(default_factory=dict)
     voltage: "array[float]" = field(default_factory=lambda: array("d"))
     current: "array[float]" = field(default_factory=lambda: array("d"))
@@ -50,6 +51,11 @@ def read_csv(
     curves = _Reader(Table(path, warn), options.zone).curves(on_progress)
     if not curves:
         raise BadInputError(f"{path}: has a header but no points; check that it was saved whole")
+    if lone := [curve.first_line for curve in curves if len(curve.voltage) == 1]:
+        warn(
+            f"{path}, line {lone[0]}: a curve with a single point ({len(lone):,} in all) is kept "
+            "and flagged; is this a total, or does the trace column need filling in?"
+        )
     traces = [_trace(curve, path, options) for curve in curves]
     if any(flags.TIME_ZONE_ASSUMED in trace.recorded_flags for trace in traces):
         warn(f"{path}: times with no zone were taken as {options.zone}; --timezone changes that")
@@ -66,7 +72,7 @@ class _Reader:
             columns.STRING: cells.name,
             columns.IRRADIANCE: numbers.optional,
             columns.MODULE_TEMP: numbers.optional,
-            columns.LABEL: cells.name,
+            columns.LABEL: cells.label,
             columns.VOLTAGE: numbers.required,
             columns.CURRENT: numbers.required,
         }
@@ -74,7 +80,7 @@ class _Reader:
         self._key: tuple[Any, ...] = (None, None, None)
 
     def curves(self, on_progress: Callable[[float], None]) -> list[_Curve]:
-        curve, last_heading = _Curve(), None
+        curve, last_heading = _Curve(0), None
         for line, (*heading, voltage, current) in self._table.rows(on_progress):
             if heading != last_heading:
                 curve, last_heading = self._curve_for(line, heading), heading
@@ -101,7 +107,7 @@ class _Reader:
         key = (name, None if name else time, string)
         if any(new not in (None, old) for new, old in zip(key, self._key, strict=True)):
             self._key = key
-        curve = self._curves.setdefault(self._key, _Curve())
+        curve = self._curves.setdefault(self._key, _Curve(line))
         for column, value in values.items():
             if value is not None and curve.heading.setdefault(column, (value, line))[0] != value:
                 raise self._table.error(
@@ -114,7 +120,6 @@ class _Reader:
 
 def _trace(curve: _Curve, path: Path, options: ImportOptions) -> Trace:
     time, zone_assumed = curve.get(columns.TIME) or (None, False)
-    label = options.label or curve.get(columns.LABEL)
     return Trace(
         options.string or curve.get(columns.STRING) or DEFAULT_STRING,
         np.array(curve.voltage),
@@ -123,7 +128,7 @@ def _trace(curve: _Curve, path: Path, options: ImportOptions) -> Trace:
         irradiance=curve.get(columns.IRRADIANCE),
         module_temp=curve.get(columns.MODULE_TEMP),
         name=curve.get(columns.TRACE),
-        label=label and verdicts.canonical(label),
+        label=verdicts.canonical(options.label) if options.label else curve.get(columns.LABEL),
         recorded_flags=(flags.TIME_ZONE_ASSUMED,) * zone_assumed,
         provenance={"imported_from": path.name},
     )

@@ -13,7 +13,7 @@ from sequences.events import PointMeasured, SweepStarted
 from sequences.stop import StoppedError, StopRequest
 
 # On the virtual clock a sweep would be over before it could be seen.
-_DEMO_SWEEP_SECONDS = 0.18
+_DEMO_SWEEP_SECONDS = 0.12
 _MOST_BROWSED = 1000
 
 

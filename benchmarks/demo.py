@@ -1,0 +1,44 @@
+"""The demo, on the simulated bench."""
+
+import json
+import subprocess
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from bench import Workspace
+from bench.demo import Demo
+from sequences.stop import StopRequest
+from tests.support import command_line, edit
+
+_OTHER_SEEDS = range(2, 9)
+
+
+def measure() -> Iterator[tuple[str, str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        command = command_line("demo", "--json", "--dir", folder)
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as demo:
+            lines = [(time.perf_counter() - start, line) for line in demo.stdout or ()]
+    score = json.loads(lines[-1][1])
+    yield "First trace printed, and whole demo", f"{lines[0][0]:.1f} s, {lines[-1][0]:.1f} s"
+    yield "Labelled traces", str(score["traces"])
+    yield "Right, of those left out of training", f"{score['right']} of {score['left_out']}"
+
+    outcomes = sum(map(_outcomes, _OTHER_SEEDS), Counter[str]())
+    yield f"The same under {len(_OTHER_SEEDS)} other seeds", str(dict(outcomes.most_common()))
+
+
+def _outcomes(seed: int) -> Counter[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        Workspace.create(folder, simulated=True)
+        edit(Path(folder, "bench.toml"), "seed = 1", f"seed = {seed}")
+        workspace = Workspace(folder)
+        Demo(workspace, lambda event: None, StopRequest()).run()
+        return Counter(
+            "right" if d.verdict == d.trace.label else f"called {d.verdict}"
+            for d in workspace.diagnose()
+            if not d.trained_on
+        )

@@ -1,0 +1,19 @@
+import pytest
+from hypothesis import settings
+
+from bench import Workspace
+from tests.support import live_bench
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace.create(tmp_path / "lab", simulated=True)
+
+
+@pytest.fixture
+def bench(workspace):
+    with live_bench(workspace) as live:
+        yield live

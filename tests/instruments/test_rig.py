@@ -1,0 +1,111 @@
+"""Judged by the plant and its damage monitor, never by what the rig believes."""
+
+import pytest
+
+from bench import Workspace
+from instruments.errors import ContactError, InterlockError, StateUnknownError
+from instruments.rig.rig import RigState
+from tests.support import edit, live_bench
+
+OTHERS_PRODUCING = [("S2", "inverter"), ("S3", "inverter"), ("S4", "inverter")]
+SERIES_FAULT = "8 Ω in series"
+
+
+def test_one_string_leaves_the_inverter_for_the_tracer_and_returns(bench):
+    with bench.rig.control():
+        with bench.rig.on_tracer("S1") as tracer:
+            assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
+            tracer.turn_on(300)
+        assert bench.is_safe()
+    assert bench.plant.damage.violations == []
+
+
+def test_nothing_moves_outside_control_or_while_a_string_is_on_the_tracer(bench):
+    with pytest.raises(InterlockError):
+        bench.rig.inject("S1", SERIES_FAULT)
+    with bench.rig.control(), bench.rig.on_tracer("S1"):
+        with pytest.raises(InterlockError), bench.rig.on_tracer("S2"):
+            pass
+        with pytest.raises(InterlockError):
+            bench.rig.inject("S1", SERIES_FAULT)
+        assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
+
+
+def test_a_faulted_string_stays_off_the_inverter_until_cleared(bench):
+    with bench.rig.control():
+        bench.rig.inject("S1", SERIES_FAULT)
+        with bench.rig.on_tracer("S1"):
+            pass
+        assert bench.closed_contacts() == [("S1", "fault"), *OTHERS_PRODUCING]
+        assert bench.rig.status.state is RigState.FAULT_INJECTED
+        bench.rig.clear("S1")
+        assert bench.is_safe()
+    assert bench.plant.damage.violations == []
+
+
+def test_an_error_under_load_ends_safe(bench):
+    with pytest.raises(KeyboardInterrupt), bench.rig.control():
+        bench.rig.inject("S1", SERIES_FAULT)
+        with bench.rig.on_tracer("S1") as tracer:
+            tracer.turn_on(300)
+            raise KeyboardInterrupt
+    assert bench.is_safe()
+    assert bench.plant.damage.violations == []
+
+
+def test_what_a_killed_controller_left_is_made_safe_first(bench):
+    with bench.client("daq") as daq, bench.client("load") as load:
+        for message in ("ROUT:OPEN (@205)", "ROUT:CLOS (@201,209)"):
+            daq.send(message)
+            bench.clock.sleep(0.1)
+        load.send("SYST:LOCK ON", "CURR 10;POW 5000;VOLT 300", "INP ON", "NONSENSE")
+        bench.clock.sleep(0.1)
+    assert bench.plant.tracer_point()[1] > 4
+    with bench.rig.control():
+        assert bench.is_safe()
+    assert bench.plant.damage.violations == []
+
+
+def test_a_welded_tracer_contact_keeps_its_string_off_the_inverter(bench):
+    with pytest.raises(StateUnknownError, match=r"S1 tracer.*welded"), bench.rig.control():
+        bench.rig.inject("S2", "600 Ω shunt")
+        with bench.rig.on_tracer("S1"):
+            bench.plant.jammed.add(201)
+    assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
+    assert bench.rig.status.state is RigState.UNKNOWN
+    assert bench.plant.damage.violations == []
+
+
+def test_a_welded_inverter_contact_keeps_its_string_off_the_tracer(bench):
+    bench.plant.jammed.add(205)
+    with pytest.raises(ContactError, match="S1 inverter"), bench.rig.control():  # noqa: SIM117
+        with bench.rig.on_tracer("S1"):
+            pass
+    assert bench.is_safe()
+    assert bench.plant.damage.violations == []
+
+
+def test_with_the_load_silent_its_string_is_left_and_the_rest_made_safe(workspace):
+    edit(workspace.path / "bench.toml", 'model = "ea-elr"', 'model = "ea-elr"\ntimeout = 0.2')
+    with live_bench(Workspace(workspace.path)) as bench:
+        with pytest.raises(StateUnknownError, match="S1 may be under load"), bench.rig.control():
+            bench.rig.inject("S2", "600 Ω shunt")
+            with bench.rig.on_tracer("S1") as tracer:
+                tracer.turn_on(300)
+                bench.simulated.devices["load"].respond = lambda message: None
+        assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
+        assert bench.plant.damage.violations == []
+
+
+def test_a_string_beyond_the_loads_rating_is_refused(workspace):
+    path = workspace.path / "bench.toml"
+    path.write_text(path.read_text("utf-8").replace("voltage = 1000", "voltage = 1500"), "utf-8")
+    # 21 modules give 932 V at 25 °C, but 1075 V at -20 °C.
+    edit(path, "modules = 13", "modules = 21")
+    with live_bench(Workspace(workspace.path)) as bench:
+        with (
+            pytest.raises(InterlockError, match="1075 V against a rating of 1000 V"),
+            bench.rig.control(),
+        ):
+            pass
+        assert bench.is_safe()
