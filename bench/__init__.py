@@ -3,21 +3,28 @@
 Scripts import the names below, and only from here.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bench.errors import BadInputError, StoreError
 from instruments.errors import BenchError, StateUnknownError
 
 if TYPE_CHECKING:
+    from bench.control.attendant import Attendant
     from bench.workspace import Workspace
 
-__all__ = ["BadInputError", "BenchError", "StateUnknownError", "StoreError", "Workspace"]
+__all__ = [
+    "Attendant",
+    "BadInputError",
+    "BenchError",
+    "StateUnknownError",
+    "StoreError",
+    "Workspace",
+]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `ivbench --help` need not wait for numpy and h5py.
-    if name == "Workspace":
-        from bench.workspace import Workspace
-
-        return Workspace
+    if name in ("Attendant", "Workspace"):
+        return getattr(import_module("bench.workspace"), name)
     raise AttributeError(f"module 'bench' has no attribute {name!r}")

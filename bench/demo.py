@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from analysis.diagnosis.model import SiteModel
 from analysis.diagnosis.result import Diagnosis
 from analysis.diagnosis.summary import Expectation
 from analysis.physics.faults import Fault, SeriesArc, Shade, Soiling
+from bench.control.attendant import Attendant
+from bench.files.atomic import new_file
 from bench.workspace import Workspace
 from instruments.rig.rig import RigStatus
 from sequences import steps
@@ -31,6 +34,7 @@ _UNSEEN_FAULTS: list[tuple[str, Fault]] = [
     ("S2", Shade(modules=[4, 5, 6, 7], light=0.45)),
 ]
 _UNTIL_NEXT_MORNING = steps.Wait(hours=19)
+_GOOD_LIGHT = steps.Wait(irradiance=300, minutes=15)
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,14 @@ class Unjudged:
 DemoEvent = Event | RigStatus | Stage | Prediction | Unjudged | Diagnosis
 
 
+def create_workspace(folder: Path, warn: Callable[[str], None] = print) -> Workspace:
+    """The load is stepped, because a list shows no point until it has ended."""
+    source = Workspace.create(folder, simulated=True, warn=warn).bench.source
+    with new_file(source.path) as file:
+        file.write(source.text.replace('method = "auto"', 'method = "step"').encode())
+    return Workspace(folder, warn)
+
+
 class Demo:
     def __init__(
         self, workspace: Workspace, listener: Callable[[DemoEvent], None], stop: StopRequest
@@ -100,9 +112,10 @@ class Demo:
         relays = [(name, wired.fault) for name, s in strings.items() for wired in s.faults]
         todo: list[steps.Step] = [_UNTIL_NEXT_MORNING]
         for string, fault in relays + _UNSEEN_FAULTS:
+            healthy = steps.Sweep(string=[string], label=verdicts.NORMAL)
             sweep, pause = steps.Sweep(string=[string]), steps.Wait(minutes=8)
-            todo += [steps.Sweep(string=[string], label=verdicts.NORMAL), pause]
-            todo += [steps.Inject(string=string, fault=fault), sweep, pause, sweep, steps.Clear()]
+            todo += [_GOOD_LIGHT, healthy, pause, steps.Inject(string=string, fault=fault)]
+            todo += [_GOOD_LIGHT, sweep, pause, _GOOD_LIGHT, sweep, steps.Clear()]
         return todo
 
     def _sweep(self, title: str, todo: list[steps.Step]) -> None:
@@ -122,7 +135,7 @@ class Demo:
                 self._listener(Stage(title, (self._traces - first) / planned))
 
         self._listener(Stage(title, 0.0))
-        self._workspace.run(todo, title="demo", listener=hear, stop=self._stop)
+        self._workspace.run(todo, title="demo", attendant=Attendant(hear, self._stop))
 
     def _train(self, title: str) -> None:
         def on_progress(fraction: float) -> None:

@@ -30,6 +30,7 @@ def of_trace(trace: Trace) -> Record:
         "v_mp": points.v_mp,
         "p_mp": points.p_mp,
         "fill_factor": points.fill_factor,
+        "hysteresis": trace.provenance.get("hysteresis"),
         "flags": list(trace.flags),
     }
 

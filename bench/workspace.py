@@ -7,11 +7,11 @@ imported where it is used, so that listing traces starts quickly.
 import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
-from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,10 +20,12 @@ from pydantic import ValidationError
 from analysis import verdicts
 from analysis.curves.names import checked_name
 from analysis.curves.trace import Trace
-from bench.config import bench_file
+from bench.config import bench_file, scaffold
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig, time_zone
 from bench.config.wiring import capabilities
+from bench.control.attendant import Attendant
+from bench.control.operator import Operator, PlacedFault
 from bench.errors import BadInputError
 from bench.exchange.importer import Imported, import_files
 from bench.exchange.reader import ImportOptions
@@ -31,16 +33,16 @@ from bench.exchange.writer import write_csv
 from bench.files.atomic import new_file
 from bench.files.toml import TomlFile
 from bench.store.traces import TraceStore
+from instruments.rig.rig import RigStatus
 from sequences import plan, steps
 from sequences.events import Event, TraceTaken
-from sequences.stop import StopRequest
 
 if TYPE_CHECKING:
     from analysis.diagnosis.lost_power import LostPower
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
-    from bench.control.run import Listener
-    from instruments.rig.rig import RigStatus
+    from bench.control.checklist import Item
+    from bench.control.controller import Controller
 
 AnyPath = str | PathLike[str]
 OnProgress = Callable[[float], None]
@@ -67,21 +69,16 @@ class Workspace:
 
     @classmethod
     def create(
-        cls, path: AnyPath, *, simulated: bool, warn: Callable[[str], None] = warnings.warn
+        cls,
+        path: AnyPath,
+        layout: Literal["array", "module"] = "array",
+        *,
+        simulated: bool,
+        warn: Callable[[str], None] = warnings.warn,
     ) -> Self:
         """Write a commented bench.toml and the example sequences. Nothing is overwritten."""
-        root = Path(path)
-        if (root / bench_file.NAME).exists():
-            raise BadInputError(f"{root / bench_file.NAME}: already exists; choose another folder")
-        if root.exists() and not root.is_dir():
-            raise BadInputError(f"{root}: is a file; choose a folder")
-        for example in (resources.files("sequences") / "examples").iterdir():
-            if not (copy := root / "sequences" / example.name).exists():
-                with new_file(copy) as file:
-                    file.write(example.read_bytes())
-        with new_file(root / bench_file.NAME) as file:
-            file.write(bench_file.template(simulated).encode())
-        return cls(root, warn)
+        scaffold.write(Path(path), layout, simulated)
+        return cls(path, warn)
 
     @property
     def zone(self) -> ZoneInfo:
@@ -102,25 +99,21 @@ class Workspace:
         *,
         repeat: int = 1,
         label: str | None = None,
-        listener: "Listener" = _ignore,
-        stop: StopRequest | None = None,
+        attendant: Attendant | None = None,
     ) -> list[Trace]:
         try:
             sweep = steps.Sweep(string=[string], label=_name("the label", label))
             todo = [steps.Repeat(times=repeat, steps=[sweep])]
-            plan.check(todo, capabilities(self.bench.config))
         except ValidationError:
             raise BadInputError(f"repeat is {repeat}; give 1 to 1,000,000") from None
-        except plan.StepError as error:
-            raise BadInputError(f"{self.bench.source.path}: {error}") from None
-        taken = []
+        taken, watcher = [], attendant or Attendant()
 
-        def collect(event: "Event | RigStatus") -> None:
+        def collect(event: Event | RigStatus) -> None:
             if isinstance(event, TraceTaken):
                 taken.append(event.trace)
-            listener(event)
+            watcher.listener(event)
 
-        self.run(todo, title=f"sweep {string}", listener=collect, stop=stop)
+        self.run(todo, title=f"sweep {string}", attendant=replace(watcher, listener=collect))
         return taken
 
     def read_sequence(self, name: AnyPath) -> list[steps.Step]:
@@ -146,13 +139,27 @@ class Workspace:
         todo: Sequence[steps.Step],
         *,
         title: str = "sequence",
-        listener: "Listener" = _ignore,
-        stop: StopRequest | None = None,
+        attendant: Attendant | None = None,
     ) -> None:
         """However it ends, the bench is safe or StateUnknownError is raised."""
-        from bench.control.run import run_steps
+        self._controller(attendant).run(todo, title)
 
-        run_steps(self.bench, self._store, todo, title, listener, stop or StopRequest())
+    def check(self, attendant: Attendant | None = None) -> Iterator["Item"]:
+        return self._controller(attendant).check()
+
+    def make_safe(
+        self, attendant: Attendant | None = None, *, faults_removed: bool = False
+    ) -> None:
+        """`faults_removed` confirms that no fault placed by hand is left."""
+        self._controller(attendant).make_safe(faults_removed)
+
+    def placed_faults(self) -> list[PlacedFault]:
+        return Operator(self.path, Attendant().confirm).on_record()
+
+    def _controller(self, attendant: Attendant | None) -> "Controller":
+        from bench.control.controller import Controller
+
+        return Controller(self.bench, self._store, attendant or Attendant())
 
     def import_csv(
         self,

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bench import Workspace
-from bench.demo import Demo
+from bench.demo import Demo, create_workspace
 from sequences.stop import StopRequest
 from tests.support import command_line, edit
 
@@ -33,7 +33,7 @@ def measure() -> Iterator[tuple[str, str]]:
 
 def _outcomes(seed: int) -> Counter[str]:
     with tempfile.TemporaryDirectory() as folder:
-        Workspace.create(folder, simulated=True)
+        create_workspace(Path(folder))
         edit(Path(folder, "bench.toml"), "seed = 1", f"seed = {seed}")
         workspace = Workspace(folder)
         Demo(workspace, lambda event: None, StopRequest()).run()

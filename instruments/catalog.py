@@ -1,7 +1,25 @@
-"""The drivers, by the model name that bench.toml uses."""
+"""The built-in drivers, by the model name that bench.toml uses."""
 
 from instruments.driver import Driver
+from instruments.loads.bk_8600 import Bk8600, ItechIt8800
+from instruments.loads.chroma_63200a import Chroma63200a
 from instruments.loads.ea_elr import EaLoad
-from instruments.switches.keysight_daq import KeysightDaq970a
+from instruments.source_meters.keithley_2400 import Keithley2400
+from instruments.source_meters.keithley_2450 import Keithley2450, Keithley2460, Keithley2470
+from instruments.switches.keithley_daq6510 import KeithleyDaq6510
+from instruments.switches.keysight_daq import Keysight34970a, Keysight34980a, KeysightDaq970a
 
-DRIVERS: dict[str, type[Driver]] = {"ea-elr": EaLoad, "keysight-daq970a": KeysightDaq970a}
+DRIVERS: dict[str, type[Driver]] = {
+    "ea-elr": EaLoad,
+    "chroma-63200a": Chroma63200a,
+    "bk-8600": Bk8600,
+    "itech-it8800": ItechIt8800,
+    "keithley-2450": Keithley2450,
+    "keithley-2460": Keithley2460,
+    "keithley-2470": Keithley2470,
+    "keithley-2400": Keithley2400,
+    "keysight-34970a": Keysight34970a,
+    "keysight-daq970a": KeysightDaq970a,
+    "keysight-34980a": Keysight34980a,
+    "keithley-daq6510": KeithleyDaq6510,
+}

@@ -5,7 +5,7 @@ from collections.abc import Sequence as SequenceOf
 from dataclasses import dataclass
 
 from analysis.physics.datasheet import StringDesign
-from analysis.physics.faults import Fault
+from analysis.physics.faults import Fault, SeriesArc
 from sequences.steps import Clear, Inject, Repeat, Step, Sweep, Wait
 
 Place = tuple[str | int, ...]
@@ -14,11 +14,11 @@ _DEEPEST_NESTING = 8
 
 @dataclass(frozen=True)
 class Capabilities:
-    """What a bench has: its strings, the faults wired to each, and whether it can place others."""
+    """What a bench has: its strings, and the faults wired to each."""
 
     designs: Mapping[str, StringDesign]
     relay_faults: Mapping[str, SequenceOf[Fault]]
-    places_faults: bool
+    is_simulated: bool
 
 
 class StepError(Exception):
@@ -75,6 +75,6 @@ def _cannot_inject(step: Inject, bench: Capabilities, active: list[Fault]) -> st
         return f"no relay gives {step.string} this fault ({fault}); wire one in bench.toml" + (
             f", or use one it has: {'; '.join(map(str, wired))}" if wired else ""
         )
-    if not fault.made_by_relay and not bench.places_faults:
-        return f"no relay can make this fault ({fault}); only a simulated bench can apply it"
+    if isinstance(fault, SeriesArc) and not bench.is_simulated:
+        return "an arc is never struck on a real bench; remove this step, or simulate the bench"
     return None

@@ -45,10 +45,13 @@ class Clear(_Model):
 
 
 class Wait(_Model):
+    """With `irradiance`, it ends as soon as the light is that high and steady."""
+
     do: Literal["wait"] = "wait"
     hours: float = Field(default=0, ge=0)
     minutes: float = Field(default=0, ge=0)
     seconds: float = Field(default=0, ge=0)
+    irradiance: float | None = Field(default=None, gt=0, le=2000)
 
     @property
     def duration(self) -> float:

@@ -1,6 +1,7 @@
 """Time as the simulated bench sees it."""
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Protocol
 
@@ -10,6 +11,19 @@ class TimeSource(Protocol):
         """Seconds since 1970 UTC."""
 
     def sleep(self, seconds: float) -> None: ...
+
+
+class RealTime:
+    """Runs at the true pace, from a chosen moment."""
+
+    def __init__(self, start: float) -> None:
+        self._offset = start - time.perf_counter()
+
+    def now(self) -> float:
+        return self._offset + time.perf_counter()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
 
 
 class VirtualClock:

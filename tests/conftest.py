@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 
 from bench import Workspace
-from tests.support import live_bench
+from tests.live_bench import live_bench
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -1,11 +1,8 @@
-"""What several test modules share: the command as a real process, and a bench on real sockets."""
+"""What several test modules share: reference curves, and the command as a real process."""
 
 import json
-import socket
 import subprocess
 import sys
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +11,6 @@ import pytest
 
 from analysis.curves.trace import Trace
 from analysis.physics.datasheet import Datasheet, StringDesign
-from bench import Workspace
-from bench.control import simulation
-from bench.control.connection import open_rig
-from instruments.rig.rig import Rig
-from sim_instruments.bench import SimulatedBench
-from sim_instruments.clock import ControllerClock, VirtualClock
-from sim_instruments.plant.weather import SteadySun
 
 ROOT = Path(__file__).parents[1]
 MEASURED = ROOT.parent / "shared" / "data"
@@ -59,9 +49,14 @@ def command_line(*arguments):
     return [sys.executable, "-m", "bench", *map(str, arguments)]
 
 
-def ivbench(*arguments, cwd=None, code=0):
+def ivbench(*arguments, cwd=None, code=0, typed=""):
     done = subprocess.run(
-        command_line(*arguments), cwd=cwd, capture_output=True, encoding="utf-8", timeout=240
+        command_line(*arguments),
+        cwd=cwd,
+        input=typed,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=240,
     )
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
@@ -81,57 +76,3 @@ def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     path.write_text(text.replace(old, new, 1), encoding="utf-8")
     return text[: text.index(old)].count("\n") + 1
-
-
-class RawClient:
-    """A socket that shares no code with our link or drivers."""
-
-    def __init__(self, resource):
-        self._socket = socket.create_connection(("127.0.0.1", int(resource.split("::")[2])), 5)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._lines = self._socket.makefile("rb")
-
-    def send(self, *messages):
-        for message in messages:
-            self._socket.sendall(message.encode() + b"\n")
-
-    def ask(self, message):
-        self.send(message)
-        return self._lines.readline().decode().removesuffix("\n")
-
-    def close(self):
-        self._lines.close()
-        self._socket.close()
-
-
-@dataclass
-class LiveBench:
-    workspace: Workspace
-    simulated: SimulatedBench
-    clock: ControllerClock
-    rig: Rig
-
-    @property
-    def plant(self):
-        return self.simulated.plant
-
-    def client(self, name):
-        return closing(RawClient(self.simulated.server.resources[name]))
-
-    def closed_contacts(self):
-        """As the plant has them, whatever the rig believes."""
-        self.clock.sleep(0)
-        return sorted((c.string, c.purpose) for c in self.plant.closed)
-
-    def is_safe(self):
-        producing = [(name, "inverter") for name in self.workspace.config.strings]
-        return self.closed_contacts() == producing and not self.plant.sink.is_on
-
-
-@contextmanager
-def live_bench(workspace, weather=None):
-    config, time = workspace.config, VirtualClock(1_776_000_000)
-    with closing(simulation.start(config, weather or SteadySun(900), time, seed=1)) as simulated:
-        clock = ControllerClock(time, simulated.server.catch_up)
-        with open_rig(config, simulated.server.resources, clock) as rig:
-            yield LiveBench(workspace, simulated, clock, rig)

@@ -5,6 +5,10 @@ from collections.abc import Iterable
 # Seen while sweeping or importing, and stored with the trace.
 IRRADIANCE_DRIFT = "irradiance_drift"
 NOT_REGULATING = "not_regulating"
+CLIPPED = "clipped"
+ENDED_EARLY = "ended_early"
+VOC_MISMATCH = "voc_mismatch"
+HYSTERESIS = "hysteresis"
 ABORTED = "aborted"
 LINK_LOST = "link_lost"
 PROTECTION_TRIP = "protection_trip"
@@ -41,9 +45,13 @@ def spoils(flags: Iterable[str]) -> bool:
     return not _HARMLESS.issuperset(flags)
 
 
+def is_plausible_temp(module_temp: float) -> bool:
+    return _MODULE_TEMPS[0] < module_temp < _MODULE_TEMPS[1]
+
+
 def of_conditions(irradiance: float | None, module_temp: float | None) -> tuple[str, ...]:
     too_bright = irradiance is not None and irradiance > _HIGHEST_IRRADIANCE
-    odd_temp = module_temp is not None and not _MODULE_TEMPS[0] < module_temp < _MODULE_TEMPS[1]
+    odd_temp = module_temp is not None and not is_plausible_temp(module_temp)
     raised = {
         NO_IRRADIANCE: irradiance is None,
         NO_MODULE_TEMP: module_temp is None,

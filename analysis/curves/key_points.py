@@ -19,7 +19,9 @@ _OVERFLOW = 1e30
 # How far short of an end a sweep may stop, as a fraction of Voc or Isc.
 _REACHES_ISC, _NEAR_ISC = 0.05, 0.25
 _REACHES_VOC, _NEAR_VOC = 0.005, 0.35
-_PEAK_WINDOW = 0.95
+# Fractions of the peak power. The narrow window follows a lopsided peak, where it has the points.
+_PEAK_WINDOWS = (0.99, 0.95)
+_ENOUGH_AT_PEAK = 5
 # Current cannot rise with voltage. More than this fraction of its maximum is not noise.
 _LARGEST_RISE = 0.1
 
@@ -125,9 +127,16 @@ def _intercept(x: Floats, y: Floats) -> float:
 
 
 def _maximum_power(v: Floats, power: Floats, peak: int) -> tuple[float, float]:
-    below = np.flatnonzero(power < _PEAK_WINDOW * power[peak])
-    first = min(below[below < peak].max(initial=-1) + 1, peak - 1)
-    last = max(below[below > peak].min(initial=v.size) - 1, peak + 1)
+    for fraction in _PEAK_WINDOWS:
+        below = np.flatnonzero(power < fraction * power[peak])
+        first = min(below[below < peak].max(initial=-1) + 1, peak - 1)
+        last = max(below[below > peak].min(initial=v.size) - 1, peak + 1)
+        if last - first + 1 >= _ENOUGH_AT_PEAK:
+            break
+    # One polynomial cannot follow both a long slope and the knee at its end.
+    reach = 2 * min(v[peak] - v[first], v[last] - v[peak])
+    first = min(max(first, int(np.searchsorted(v, v[peak] - reach))), peak - 1)
+    last = max(min(last, int(np.searchsorted(v, v[peak] + reach)) - 1), peak + 1)
     window = slice(first, last + 1)
     offset = (v[window] - v[peak]) / (v[last] - v[first])
     degree = min(offset.size - 1, 4 if offset.size >= 8 else 3)

@@ -15,7 +15,7 @@ from analysis.curves import flags, shape
 from analysis.curves.trace import Trace
 from analysis.diagnosis.residual_process import Prior, ResidualProcess, coordinates
 from analysis.diagnosis.summary import Expectation, Summary
-from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, StringDesign
+from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, VOC_PER_LOG_SUN, StringDesign
 from analysis.physics.diode import DeSotoModel
 
 # For ln Isc, ln Voc, ln Pmp and the profile, with the columns of the residuals that each covers.
@@ -26,8 +26,8 @@ _OUTPUTS = (
     (Prior((0.006, 0.005, 0.002, 0.002, 0.001), 0.0005, 0.0012, 0.0012), slice(3, None)),
 )
 
-# Crystalline silicon, for strings with no datasheet: per K, and per unit of ln(irradiance).
-_ALPHA, _BETA, _VOC_LIGHT = 0.0005, -0.0033, 0.045
+# Crystalline silicon, for strings with no datasheet, per K.
+_ALPHA, _BETA = 0.0005, -0.0033
 
 _MOST_TRACES = 250
 _DEEPEST_HEALTHY_STEP = 0.015
@@ -124,7 +124,7 @@ def _physics_from(traces: Sequence[Trace]) -> DeSotoModel:
     ]
     irradiance, module_temp, v_oc, i_sc, v_mp, i_mp = np.array(rows, dtype=float).T
     suns, heat = irradiance / STC_IRRADIANCE, module_temp - STC_TEMP
-    v_oc_stc = v_oc / (1 + _BETA * heat + _VOC_LIGHT * np.log(suns))
+    v_oc_stc = v_oc / (1 + _BETA * heat + VOC_PER_LOG_SUN * np.log(suns))
     i_sc_stc = i_sc / (suns * (1 + _ALPHA * heat))
     voltage_ratio = np.clip(np.median(1 - (v_oc - v_mp) / v_oc_stc), 0.6, 0.9)
     current_ratio = np.clip(np.median(i_mp / i_sc), 0.7, 0.97)

@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 STC_IRRADIANCE = 1000.0
 STC_TEMP = 25.0
+# For crystalline silicon: the fraction that Voc gains for each unit of ln(irradiance).
+VOC_PER_LOG_SUN = 0.045
 
 
 class Datasheet(BaseModel):

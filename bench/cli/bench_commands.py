@@ -1,19 +1,63 @@
-"""sweep and run: the commands that move the bench."""
+"""check, safe, sweep and run: the commands that move the bench."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bench import wording
 from bench.cli.options import Json, open_workspace
-from bench.cli.output import note, progress
+from bench.cli.output import note, print_json
 
-if TYPE_CHECKING:
-    from bench.control.run import Listener
-    from bench.workspace import Workspace
+ScpiLog = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Append every SCPI message to this file.")
+]
+
+
+def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = False) -> None:
+    """Prove the links, ratings, sensors and wiring. It works every relay."""
+    from bench.cli.attending import attending
+
+    workspace = open_workspace(context)
+    tally: Counter[str] = Counter()
+    with attending(context, scpi_log) as attendant:
+        for item in workspace.check(attendant):
+            tally[item.status] += 1
+            if as_json:
+                print_json(asdict(item))
+            else:
+                print(f"{item.status.upper():4}  {item.subject}: {item.detail}", flush=True)
+    outcome = "FAILED" if tally["fail"] else "PASSED"
+    counts = (
+        f"{tally['pass']} passed, {tally['fail']} failed, {wording.count(tally['warn'], 'warning')}"
+    )
+    (note if as_json else print)(f"{outcome}: {counts}. The bench is safe.")
+    raise typer.Exit(bool(tally["fail"]))
+
+
+def safe(
+    context: typer.Context,
+    faults_removed: Annotated[
+        bool,
+        typer.Option("--faults-removed", help="Confirm that every fault placed by hand is gone."),
+    ] = False,
+    scpi_log: ScpiLog = None,
+    as_json: Json = False,
+) -> None:
+    """Turn the tracer off, release every fault, and put the strings on the inverter."""
+    from bench.cli.attending import attending, note_placed_faults
+
+    workspace = open_workspace(context)
+    with attending(context, scpi_log) as attendant:
+        workspace.make_safe(attendant, faults_removed=faults_removed)
+    if as_json:
+        placed = [fault.model_dump(exclude_none=True) for fault in workspace.placed_faults()]
+        print_json({"state": "safe", "placed_faults": placed})
+    else:
+        print("The bench is safe.", flush=True)
+    note_placed_faults(workspace)
 
 
 def sweep(
@@ -23,15 +67,18 @@ def sweep(
     label: Annotated[
         str | None, typer.Option(metavar="L", help="Label them: normal, if known to be healthy.")
     ] = None,
+    scpi_log: ScpiLog = None,
     as_json: Json = False,
 ) -> None:
     """Take traces of one string now."""
+    from bench.cli.attending import attending, narration
+
     workspace = open_workspace(context)
     with (
-        context.obj.signals.as_stop_request() as stop,
-        _narration(workspace, f"Sweeping {string}", repeat, as_json) as listener,
+        attending(context, scpi_log) as attendant,
+        narration(workspace, attendant, f"Sweeping {string}", repeat, as_json) as narrator,
     ):
-        workspace.sweep(string, repeat=repeat, label=label, listener=listener, stop=stop)
+        workspace.sweep(string, repeat=repeat, label=label, attendant=narrator)
 
 
 def run(
@@ -40,51 +87,18 @@ def run(
         str,
         typer.Argument(metavar="SEQUENCE", help="A file, or a name in the workspace's sequences."),
     ],
+    scpi_log: ScpiLog = None,
     as_json: Json = False,
 ) -> None:
     """Run a sequence, after checking all of it against the bench."""
+    from bench.cli.attending import attending, narration
     from sequences.steps import count_sweeps
 
     workspace = open_workspace(context)
     todo, title = workspace.read_sequence(sequence), Path(sequence).stem
     planned = count_sweeps(todo, len(workspace.config.strings))
     with (
-        context.obj.signals.as_stop_request() as stop,
-        _narration(workspace, f"Running {title}", planned, as_json) as listener,
+        attending(context, scpi_log) as attendant,
+        narration(workspace, attendant, f"Running {title}", planned, as_json) as narrator,
     ):
-        workspace.run(todo, title=title, listener=listener, stop=stop)
-
-
-@contextmanager
-def _narration(
-    workspace: "Workspace", title: str, planned: int, as_json: bool
-) -> Iterator["Listener"]:
-    """Prints each trace once it is stored, and at the end says if the bench is confirmed safe."""
-    from bench.cli.listing import Listing
-    from instruments.rig.rig import RigState, RigStatus
-    from sequences.events import Event, FaultInjected, FaultsCleared, TraceTaken
-
-    listing = Listing(as_json, workspace.zone, workspace.config.strings)
-    taken, state = 0, RigState.UNKNOWN
-
-    def listener(event: Event | RigStatus) -> None:
-        nonlocal taken, state
-        match event:
-            case RigStatus():
-                state = event.state
-            case TraceTaken():
-                taken += 1
-                listing.trace(event.trace)
-                on_progress(taken / planned)
-            case FaultInjected():
-                note(f"{event.string}: injected {event.fault}")
-            case FaultsCleared() if state is not RigState.UNKNOWN:
-                note(f"{event.string}: cleared")
-
-    try:
-        with progress(title) as on_progress:
-            yield listener
-    finally:
-        if state is RigState.SAFE:
-            kind = "simulated bench" if workspace.config.simulation else "bench"
-            note(f"{wording.count(taken, 'trace')} stored. The {kind} is safe.")
+        workspace.run(todo, title=title, attendant=narrator)

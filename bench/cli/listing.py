@@ -73,4 +73,6 @@ class Listing:
             wording.number(trace.module_temp, 1),
             *cells,
         )
+        if (hysteresis := trace.provenance.get("hysteresis")) is not None:
+            line += f"  hysteresis {hysteresis:+z.2%}"
         print(f"{line}  [{', '.join(flags)}]" if flags else line, flush=True)

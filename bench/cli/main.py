@@ -31,6 +31,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "init": setup_commands.init,
     "sim": setup_commands.sim,
     "tui": analysis_commands.tui,
+    "check": bench_commands.check,
+    "safe": bench_commands.safe,
     "sweep": bench_commands.sweep,
     "run": bench_commands.run,
     "import": store_commands.import_,

@@ -3,20 +3,15 @@
 import sys
 import time
 from dataclasses import asdict
-from enum import StrEnum
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from bench.cli.options import Json, open_workspace
 from bench.cli.output import note, print_json, warn
 from bench.errors import BadInputError
-
-
-class SimulatedBench(StrEnum):
-    ARRAY = "array"
 
 
 def demo(
@@ -31,13 +26,13 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Sweep, train and diagnose on a simulated bench."""
-    from bench.workspace import Workspace
+    from bench.demo import create_workspace
 
     free_names = (Path("ivbench-demo" + f"-{n}" * (n > 1)) for n in count(1))
     folder = folder or context.obj.folder or next(p for p in free_names if not p.exists())
     if folder.is_dir() and any(folder.iterdir()):
         raise BadInputError(f"{folder}: is not empty; give --dir a new or empty folder")
-    workspace = Workspace.create(folder, simulated=True, warn=warn)
+    workspace = create_workspace(folder, warn)
     with context.obj.signals.as_stop_request() as stop:
         if headless or as_json or not (sys.stdin.isatty() and sys.stdout.isatty()):
             from bench.cli.demo_view import print_demo
@@ -53,14 +48,15 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to make.")],
     sim: Annotated[
-        SimulatedBench | None, typer.Option(help="Simulate it: four strings on an electronic load.")
+        Literal["array", "module"] | None,
+        typer.Option(help="Simulate it: four strings on a load, or one module on a source-meter."),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a commented bench.toml and example sequences."""
     from bench.workspace import Workspace
 
-    Workspace.create(folder, simulated=sim is not None, warn=warn)
+    Workspace.create(folder, sim or "array", simulated=sim is not None, warn=warn)
     if as_json:
         print_json({"workspace": str(folder), "simulated": sim is not None})
     elif sim:
@@ -81,8 +77,8 @@ def sim(
     as_json: Json = False,
 ) -> None:
     """Serve the simulated instruments in real time, until stopped."""
+    from bench.config import models
     from bench.control.serving import serve
-    from instruments.catalog import DRIVERS
 
     if not 0 <= irradiance <= 2000:
         raise BadInputError(f"--irradiance is {irradiance:g}; give 0 to 2000 W/m²")
@@ -93,7 +89,7 @@ def sim(
                 model = bench.config.instruments[name].model
                 record = {
                     "name": name,
-                    "role": DRIVERS[model].role,
+                    "role": getattr(models.driver(model), "role", None),
                     "model": model,
                     "resource": resource,
                 }

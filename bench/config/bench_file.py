@@ -1,8 +1,7 @@
-"""Reading bench.toml, and writing new ones."""
+"""Reading bench.toml."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import Self
 
@@ -35,9 +34,3 @@ class BenchFile:
         for name, address in addresses.items():
             document["instruments"][name]["resource"] = address
         return tomlkit.dumps(document)
-
-
-def template(simulated: bool) -> str:
-    parts = ["array.toml"] + ["simulation.toml"] * simulated
-    folder = resources.files("bench.config") / "templates"
-    return "\n".join((folder / part).read_text(encoding="utf-8") for part in parts)

@@ -2,18 +2,29 @@
 
 from collections.abc import Iterator
 
+from bench.config import models
+from bench.config.channel_checks import channel_problems
+from bench.config.rating_checks import rating_problems
 from bench.config.schema import BenchConfig
-from bench.config.wiring import WiredContact, contacts, worst_case
-from bench.files.toml import Place
-from instruments.catalog import DRIVERS
+from bench.config.wiring import contacts
+from bench.files.toml import Problem
+from instruments.loads.load import Load
 from instruments.switch_unit import SwitchUnit
-
-Problem = tuple[Place, str]
+from instruments.tracer import Tracer
+from sim_instruments.mishaps import OF_THE_TRACER
 
 
 def first_problem(config: BenchConfig) -> Problem | None:
     """Each check may rely on those before it."""
-    checks = (_references, _instruments, _faults, _channels, _ratings)
+    checks = (
+        _references,
+        _faults,
+        _instruments,
+        _tracer_bus,
+        channel_problems,
+        rating_problems,
+        _mishaps,
+    )
     return next((problem for check in checks for problem in check(config)), None)
 
 
@@ -30,28 +41,6 @@ def _not_defined(table: str, name: str) -> str:
     return f"there is no [{table}.{name}] table; add one, or correct the name"
 
 
-def _instruments(config: BenchConfig) -> Iterator[Problem]:
-    if not config.instruments:
-        return
-    for name, instrument in config.instruments.items():
-        if instrument.model not in DRIVERS:
-            problem = (
-                f"there is no driver for {instrument.model!r}; use one of {', '.join(DRIVERS)}"
-            )
-            yield ("instruments", name, "model"), problem
-    switches = sum(issubclass(DRIVERS[i.model], SwitchUnit) for i in config.instruments.values())
-    if (switches, len(config.instruments)) != (1, 2):
-        yield ("instruments",), "a bench has one load and one switch unit; list exactly those"
-    if not config.strings:
-        yield ("strings",), "is missing; add a [strings.NAME] table for each string"
-    for name, string in config.strings.items():
-        if string.tracer is None:
-            yield (
-                ("strings", name, "tracer"),
-                "is missing; name the contact that joins it to the load",
-            )
-
-
 def _faults(config: BenchConfig) -> Iterator[Problem]:
     designs = config.designs
     for name, string in config.strings.items():
@@ -65,50 +54,41 @@ def _faults(config: BenchConfig) -> Iterator[Problem]:
                 yield place, f"{name} already has a relay for this fault; remove one"
 
 
-def _channels(config: BenchConfig) -> Iterator[Problem]:
-    drives = [((*w.place, "drive"), w.contact.drive) for w in contacts(config)]
-    inputs: list[tuple[Place, int | None]] = [
-        (("sensors", "reference_cell"), config.sensors.reference_cell),
-        *(((*w.place, "aux"), w.contact.aux) for w in contacts(config)),
-    ]
-    # Strings may share a thermocouple.
-    shared = {s.thermocouple: ("strings", n, "thermocouple") for n, s in config.strings.items()}
-    inputs += [(place, channel) for channel, place in shared.items()]
+def _instruments(config: BenchConfig) -> Iterator[Problem]:
+    drivers = []
+    for name, instrument in config.instruments.items():
+        if driver := models.driver(instrument.model):
+            drivers.append(driver)
+        else:
+            problem = f"there is no driver for {instrument.model!r}; use one of "
+            yield ("instruments", name, "model"), problem + ", ".join(models.names())
+    tracers = [driver for driver in drivers if issubclass(driver, Tracer)]
+    switches = [driver for driver in drivers if issubclass(driver, SwitchUnit)]
+    if drivers and (len(tracers) != 1 or len(switches) > 1):
+        yield ("instruments",), "list one load or source-meter, and at most one switch unit"
+    if tracers and config.sweep.method == "step" and not issubclass(tracers[0], Load):
+        yield ("sweep", "method"), 'a source-meter sweeps from its own list; use "auto"'
 
-    users: dict[int, Place] = {}
-    for place, channel in (*drives, *inputs):
-        if channel is not None and users.setdefault(channel, place) != place:
-            other = ".".join(str(part) for part in users[channel] if isinstance(part, str))
-            yield place, f"channel {channel} is also used by {other}; give each its own"
-    drive_slots = {channel // 100 for _, channel in drives}
-    for place, channel in inputs:
-        if channel is not None and channel // 100 in drive_slots:
+
+def _tracer_bus(config: BenchConfig) -> Iterator[Problem]:
+    if not config.instruments:
+        return
+    if not config.strings:
+        yield ("strings",), "is missing; add a [strings.NAME] table for each string"
+    for name, string in config.strings.items():
+        if string.tracer is None and (len(config.strings) > 1 or string.inverter):
             problem = (
-                f"channel {channel} shares a card with a contactor drive, and a scan opens every "
-                "channel of its card; keep drives and inputs on different cards"
+                "is missing; only a bench's one string, with no inverter, may be wired straight "
+                "to the tracer"
             )
-            yield place, problem
+            yield ("strings", name, "tracer"), problem
 
 
-def _ratings(config: BenchConfig) -> Iterator[Problem]:
-    for wired in contacts(config):
-        yield from _contact_ratings(config, wired)
-
-
-def _contact_ratings(config: BenchConfig, wired: WiredContact) -> Iterator[Problem]:
-    string = worst_case(config, wired.string)
-    needs = {"max_voltage": (string.voltage, "V"), "max_current": (string.current, "A")}
-    # Only tracer contacts move at zero current.
-    if wired.purpose != "tracer":
-        needs |= {
-            "breaking_voltage": needs["max_voltage"],
-            "breaking_current": needs["max_current"],
-        }
-    name = wired.contact.contactor
-    for key, (needed, unit) in needs.items():
-        if (rated := getattr(config.contactors[name], key)) < needed:
-            problem = (
-                f"contactors.{name}.{key} is {rated:g} {unit}, but {wired.string} reaches "
-                f"{needed:.4g} {unit} DC when cold and bright; fit a contactor rated for that"
-            )
-            yield (*wired.place, "contactor"), problem
+def _mishaps(config: BenchConfig) -> Iterator[Problem]:
+    for index, mishap in enumerate(config.simulation.mishaps if config.simulation else []):
+        place = ("simulation", "mishaps", index, "instrument")
+        if mishap.instrument not in config.instruments:
+            yield place, _not_defined("instruments", mishap.instrument)
+        driver = models.driver(config.instruments[mishap.instrument].model)
+        if mishap.kind in OF_THE_TRACER and not (driver and issubclass(driver, Tracer)):
+            yield place, f"{mishap.kind} can only strike the load or source-meter; name that"

@@ -1,15 +1,16 @@
 """The tables and keys of bench.toml. Units are SI, °C and degrees of angle."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from analysis.curves.names import Name
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faults import Fault
-from sequences.sweep_settings import SweepSettings
+from sequences.sweep.settings import SweepSettings
+from sim_instruments.mishaps import Mishap
 
 _FORMAT_VERSION = 1
 
@@ -45,11 +46,21 @@ class Site(_Table):
     highest_irradiance: float = Field(default=1250, ge=1000, le=2000)
 
 
+class Rating(_Table):
+    voltage: float = Field(gt=0)
+    current: float = Field(gt=0)
+    power: float = Field(gt=0)
+
+
 class Instrument(_Table):
     model: str
     resource: str = ""
     timeout: float = Field(default=2.0, ge=0.05, le=60)
     visa_library: str = "@py"
+    baud_rate: int = Field(default=9600, ge=9600, le=921_600)
+    rating: Rating | None = None
+    four_wire: bool = False
+    nplc: float = Field(default=1, ge=0.01, le=10)
 
 
 class Sensors(_Table):
@@ -67,15 +78,29 @@ class ContactorType(_Table):
     settle_time: float = Field(default=0.05, gt=0, le=10)
 
 
+class Crosspoint(_Table):
+    slot: int = Field(ge=1)
+    row: int = Field(ge=1)
+    column: int = Field(ge=1)
+
+
 class Contact(_Table):
     contactor: str
-    drive: Channel
+    drive: Channel | None = None
+    crosspoint: Crosspoint | None = None
     aux: Channel | None = None
+
+    @model_validator(mode="after")
+    def _has_one_drive(self) -> Self:
+        if (self.drive is None) == (self.crosspoint is None):
+            raise ValueError("give either a drive channel or a matrix's crosspoint")
+        return self
 
 
 class FaultRelay(_Table):
     fault: Fault
     relay: Contact
+    resistor_watts: float = Field(default=0, ge=0)
 
 
 class String(_Table):
@@ -91,6 +116,8 @@ class Simulation(_Table):
     seed: int = Field(default=1, ge=0)
     start: date = Field(default=date(2026, 4, 15), ge=date(1971, 1, 1), le=date(2200, 1, 1))
     cloud_cover: float = Field(default=0.15, ge=0, le=1)
+    capacitance: float = Field(default=0, ge=0, le=1)
+    mishaps: list[Mishap] = []
 
 
 class BenchConfig(_Table):

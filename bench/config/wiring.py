@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from analysis.physics.faults import Fault
-from bench.config import schema
+from bench.config import models, schema
 from bench.files.toml import Place
 from instruments.rig.wiring import Contact, SensorWiring, StringWiring, Wiring
+from instruments.switch_unit import SwitchUnit
 from instruments.tracer import Envelope
 from sequences.plan import Capabilities
 
@@ -32,6 +33,18 @@ def contacts(config: schema.BenchConfig) -> Iterator[WiredContact]:
             yield WiredContact(place, name, "fault", wired.relay, wired.fault)
 
 
+def switch_unit(config: schema.BenchConfig) -> type[SwitchUnit] | None:
+    drivers = (models.driver(instrument.model) for instrument in config.instruments.values())
+    return next((driver for driver in drivers if driver and issubclass(driver, SwitchUnit)), None)
+
+
+def drive_channel(config: schema.BenchConfig, contact: schema.Contact) -> int:
+    unit, point = switch_unit(config), contact.crosspoint
+    if unit and point:
+        return point.slot * unit.slot_step + unit.place_of_crosspoint(point.row, point.column)
+    return contact.drive or 0
+
+
 def worst_case(config: schema.BenchConfig, string: str) -> Envelope:
     """The string on the site's coldest, brightest day."""
     design = config.designs[string]
@@ -41,23 +54,23 @@ def worst_case(config: schema.BenchConfig, string: str) -> Envelope:
 
 def rig_wiring(config: schema.BenchConfig) -> Wiring:
     def contact(name: str, wired: schema.Contact) -> Contact:
-        return Contact(name, wired.drive, wired.aux, config.contactors[wired.contactor].settle_time)
+        settle_time = config.contactors[wired.contactor].settle_time
+        return Contact(name, drive_channel(config, wired), wired.aux, settle_time)
 
     strings = {
         name: StringWiring(
             name,
             worst_case(config, name),
-            contact(f"{name} tracer", string.tracer),
+            contact(f"{name} tracer", string.tracer) if string.tracer else None,
             contact(f"{name} inverter", string.inverter) if string.inverter else None,
             {str(w.fault): contact(f"{name} fault ({w.fault})", w.relay) for w in string.faults},
             string.thermocouple,
         )
         for name, string in config.strings.items()
-        if string.tracer
     }
     return Wiring(strings, SensorWiring(**config.sensors.model_dump()))
 
 
 def capabilities(config: schema.BenchConfig) -> Capabilities:
     relay_faults = {name: [w.fault for w in s.faults] for name, s in config.strings.items()}
-    return Capabilities(config.designs, relay_faults, places_faults=config.simulation is not None)
+    return Capabilities(config.designs, relay_faults, is_simulated=config.simulation is not None)

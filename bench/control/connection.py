@@ -3,34 +3,82 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from pyvisa import rname
 
+from bench.config import models
 from bench.config.bench_file import BenchFile
-from bench.config.schema import BenchConfig
+from bench.config.schema import BenchConfig, Instrument
 from bench.config.wiring import rig_wiring
-from instruments.catalog import DRIVERS
+from bench.control.lock import sole_controller
 from instruments.clock import Clock, SystemClock
-from instruments.link import Link
+from instruments.driver import Driver
+from instruments.link.link import Link, Transcript
+from instruments.link.session import Address
 from instruments.rig.rig import Rig, RigStatus
 from instruments.switch_unit import SwitchUnit
-from instruments.tracer import Tracer
-from sequences.runner import Hands
+from instruments.tracer import Envelope, Tracer, TracerOptions
+
+if TYPE_CHECKING:
+    from sim_instruments.bench import SimulatedBench
 
 _PAUSE_BETWEEN_COMMANDS = 60.0
 
 
 @dataclass(frozen=True)
+class Observers:
+    on_status: Callable[[RigStatus], None] = lambda status: None
+    transcript: Transcript | None = None
+
+
+@dataclass(frozen=True)
 class Connection:
     rig: Rig
-    hands: Hands | None
+    simulated: "SimulatedBench | None"
 
 
-def require_instruments(bench: BenchFile) -> None:
+@contextmanager
+def connect(
+    bench: BenchFile, purpose: str, last_trace_time: Callable[[], float], observers: Observers
+) -> Iterator[Connection]:
+    """As the bench's only controller. No link opens before the rig needs it."""
+    config = bench.config
+    _require_instruments(bench)
+    addresses = {name: instrument.resource for name, instrument in config.instruments.items()}
+    with ExitStack() as stack:
+        hardware = [] if config.simulation else list(addresses.values())
+        stack.enter_context(sole_controller(bench.source.path.parent, hardware, purpose))
+        clock: Clock = SystemClock()
+        simulated = None
+        if settings := config.simulation:
+            # Only a simulated bench pays for loading pvlib.
+            from bench.control import simulation
+            from sim_instruments.clock import ControllerClock, VirtualClock
+
+            resume = last_trace_time() + _PAUSE_BETWEEN_COMMANDS
+            time = VirtualClock(max(simulation.first_morning(config, settings), resume))
+            simulated = simulation.start(bench, simulation.sky(config, settings), time)
+            stack.enter_context(closing(simulated))
+            clock, addresses = (
+                ControllerClock(time, simulated.server.catch_up),
+                simulated.server.resources,
+            )
+        yield Connection(
+            stack.enter_context(open_rig(config, addresses, clock, observers)), simulated
+        )
+
+
+def _require_instruments(bench: BenchFile) -> None:
     """A file that is only used for analysis may leave out its instruments, or their addresses."""
     if not bench.config.instruments:
         raise bench.source.error(("instruments",), "is missing; ivbench init writes an example")
-    for name, instrument in bench.config.instruments.items() if not bench.config.simulation else ():
+    if bench.config.simulation:
+        return
+    for name, instrument in bench.config.instruments.items():
+        # A vendor's library also knows aliases.
+        if instrument.resource and not instrument.visa_library.endswith("@py"):
+            continue
         try:
             rname.parse_resource_name(instrument.resource)
         except (rname.InvalidResourceName, IndexError):
@@ -42,48 +90,28 @@ def require_instruments(bench: BenchFile) -> None:
 
 
 @contextmanager
-def connect(
-    config: BenchConfig,
-    last_trace_time: Callable[[], float],
-    on_status: Callable[[RigStatus], None],
-) -> Iterator[Connection]:
-    """No link opens before the rig needs it."""
-    with ExitStack() as stack:
-        clock: Clock = SystemClock()
-        addresses = {name: instrument.resource for name, instrument in config.instruments.items()}
-        simulated = None
-        if settings := config.simulation:
-            # Only a simulated bench pays for loading pvlib.
-            from bench.control import simulation
-            from sim_instruments.clock import ControllerClock, VirtualClock
-
-            resume = last_trace_time() + _PAUSE_BETWEEN_COMMANDS
-            time = VirtualClock(max(simulation.first_morning(config, settings), resume))
-            simulated = simulation.start(
-                config, simulation.sky(config, settings), time, settings.seed
-            )
-            stack.enter_context(closing(simulated))
-            clock, addresses = (
-                ControllerClock(time, simulated.server.catch_up),
-                simulated.server.resources,
-            )
-        yield Connection(
-            stack.enter_context(open_rig(config, addresses, clock, on_status)), simulated
-        )
-
-
-@contextmanager
 def open_rig(
-    config: BenchConfig,
-    addresses: Mapping[str, str],
-    clock: Clock,
-    on_status: Callable[[RigStatus], None] = lambda status: None,
+    config: BenchConfig, resources: Mapping[str, str], clock: Clock, observers: Observers
 ) -> Iterator[Rig]:
+    # Pings come by the real clock, and would make a run on a virtual one unrepeatable.
+    keep_alive = Address.keep_alive if isinstance(clock, SystemClock) else None
     with ExitStack() as stack:
         drivers = []
         for name, entry in config.instruments.items():
-            link = Link(name, addresses[name], clock, entry.timeout, entry.visa_library)
-            drivers.append(stack.enter_context(closing(DRIVERS[entry.model](link))))
+            address = Address(
+                resources[name], entry.timeout, entry.visa_library, entry.baud_rate, keep_alive
+            )
+            driver = _driver(entry, Link(name, address, clock, observers.transcript))
+            drivers.append(stack.enter_context(closing(driver)))
         tracer = next(driver for driver in drivers if isinstance(driver, Tracer))
-        switch = next(driver for driver in drivers if isinstance(driver, SwitchUnit))
-        yield Rig(tracer, switch, rig_wiring(config), on_status)
+        switch = next((driver for driver in drivers if isinstance(driver, SwitchUnit)), None)
+        yield Rig(tracer, switch, rig_wiring(config), observers.on_status)
+
+
+def _driver(entry: Instrument, link: Link) -> Driver:
+    model = models.driver(entry.model)
+    assert model, "bench.toml has been checked"
+    if not issubclass(model, Tracer):
+        return model(link)
+    rating = Envelope(**entry.rating.model_dump()) if entry.rating else None
+    return model(link, TracerOptions(rating, entry.four_wire, entry.nplc))

@@ -1,6 +1,5 @@
 """Serves a workspace's simulated instruments in real time, to be driven as real hardware is."""
 
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,22 +10,10 @@ from bench.control import simulation
 from bench.errors import BadInputError
 from bench.files.atomic import new_file
 from sim_instruments.bench import SimulatedBench
+from sim_instruments.clock import RealTime
 from sim_instruments.plant.weather import SteadySun, Weather
 
 _CLIENT_MARK = "# Written by ivbench sim, which rewrites it each time it starts.\n"
-
-
-class _RealTime:
-    """Runs at the true pace, from a chosen moment."""
-
-    def __init__(self, start: float) -> None:
-        self._offset = start - time.perf_counter()
-
-    def now(self) -> float:
-        return self._offset + time.perf_counter()
-
-    def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
 
 
 @contextmanager
@@ -43,8 +30,8 @@ def serve(
     weather: Weather = (
         simulation.sky(config, settings) if irradiance is None else SteadySun(irradiance)
     )
-    clock = _RealTime(simulation.first_morning(config, settings))
-    with closing(simulation.start(config, weather, clock, settings.seed)) as simulated:
+    clock = RealTime(simulation.first_morning(config, settings))
+    with closing(simulation.start(bench, weather, clock)) as simulated:
         if client:
             _write_client(bench, simulated, client)
         yield simulated

@@ -4,8 +4,10 @@ from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
+from bench.config import models
+from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig, Simulation
-from bench.config.wiring import contacts
+from bench.config.wiring import contacts, drive_channel
 from sim_instruments.bench import SimulatedBench
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.layout import Contactor, Layout
@@ -34,17 +36,30 @@ def sky(config: BenchConfig, simulation: Simulation) -> Sky:
     )
 
 
-def start(config: BenchConfig, weather: Weather, clock: TimeSource, seed: int) -> SimulatedBench:
-    models = {name: instrument.model for name, instrument in config.instruments.items()}
-    return SimulatedBench(Plant(_layout(config), weather, clock, seed), models)
+def start(bench: BenchFile, weather: Weather, clock: TimeSource) -> SimulatedBench:
+    config, simulators = bench.config, {}
+    settings = config.simulation or Simulation()
+    for name, instrument in config.instruments.items():
+        if (simulator := models.simulator(instrument.model)) is None:
+            problem = (
+                f"{instrument.model} has no simulator; use another model, or remove [simulation]"
+            )
+            raise bench.source.error(("instruments", name, "model"), problem)
+        simulators[name] = simulator
+    simulated = SimulatedBench(
+        Plant(_layout(config, settings), weather, clock, settings.seed), simulators
+    )
+    for mishap in settings.mishaps:
+        simulated.arrange(mishap)
+    return simulated
 
 
-def _layout(config: BenchConfig) -> Layout:
+def _layout(config: BenchConfig, settings: Simulation) -> Layout:
     contactors = [
         Contactor(
             wired.string,
             wired.purpose,
-            wired.contact.drive,
+            drive_channel(config, wired.contact),
             wired.contact.aux,
             _OPERATE_FRACTION * kind.settle_time,
             kind.breaking_voltage,
@@ -62,4 +77,6 @@ def _layout(config: BenchConfig) -> Layout:
         sensors.volts_per_sun,
         [string.thermocouple for string in config.strings.values() if string.thermocouple],
         sensors.wetting_voltage,
+        {point.slot for wired in contacts(config) if (point := wired.contact.crosspoint)},
+        settings.capacitance,
     )

@@ -14,6 +14,7 @@ from bench.errors import BadInputError
 from bench.files.text import read_text
 
 Place = tuple[str | int, ...]
+Problem = tuple[Place, str]
 _Model = TypeVar("_Model", bound=BaseModel)
 _LARGEST_MB = 1
 _MOST_PROBLEMS_SHOWN = 5

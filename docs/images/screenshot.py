@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bench import Workspace
+from bench.demo import create_workspace
 from bench.tui.app import BenchApp
 from bench.tui.launch import demo_job
 from sequences.stop import StopRequest
@@ -26,7 +26,7 @@ async def capture(app: BenchApp, is_running: Callable[[], bool]) -> str:
 
 
 with tempfile.TemporaryDirectory() as folder:
-    workspace = Workspace.create(folder, simulated=True)
+    workspace = create_workspace(Path(folder))
     job = demo_job(workspace, StopRequest())
     picture = asyncio.run(capture(BenchApp(workspace, job, True), lambda: job.is_running))
 # Rich links to a web font; without it the viewer's own monospace font is used.

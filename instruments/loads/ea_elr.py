@@ -1,59 +1,94 @@
 """EA Elektro-Automatik EL 9000, ELR 9000 and ELR 10000 loads."""
 
+import math
+import re
+from collections.abc import Iterator
 from functools import partial
 
-from instruments import replies
 from instruments.errors import InstrumentError, ProtectionTripError
-from instruments.tracer import Envelope, Tracer
+from instruments.link import replies
+from instruments.loads.load import Load
+from instruments.tracer import Envelope, ListTracer, SweepSetup
 
 _ALARMS = {
-    1: "overvoltage",
-    2: "overcurrent",
-    4: "overpower",
-    8: "overtemperature",
-    8192: "power failure",
+    "overvoltage": 1,
+    "overcurrent": 2,
+    "overpower": 4,
+    "overtemperature": 8,
+    "power failure": 8192,
 }
-_HEADROOM = 1.1
+_IN_REMOTE = 1024
+_WATCHDOG_SECONDS = 5
+
+_MPP = "FUNC:GEN:MPP:"
+_MOST_LIST_POINTS = 100
+_SHORTEST_DWELL_MS = 5
+# The list's settings are reached through an index.
+_MODE, _POINTS, _RESULTS, _DWELL, _FIRST, _LAST, _REPEATS = 0, 8, 9, 10, 11, 12, 13
 
 
-class EaLoad(Tracer):
-    role = "load"
+class EaLoad(Load, ListTracer):
     description = "an EA EL or ELR load"
     identity_pattern = r"(EA|Elektro-Automatik)[^,]*,\s*(EA-)?ELR?\s*\d"
     message_gap = 0.01
 
+    _list_points = 0
+    _list_has_stopped = False
+
     def take_control(self) -> None:
+        self._list_has_stopped = False
         self.drain_errors()
         # By default the unit drops an idle socket after 5 s.
         self.command("SYST:LOCK ON", "SYST:COMM:LAN:TIM 0")
 
-    def rating(self) -> Envelope:
-        return Envelope(
-            self.query("SYST:NOM:VOLT?", partial(replies.number, unit="V")),
-            self.query("SYST:NOM:CURR?", partial(replies.number, unit="A")),
-            self.query("SYST:NOM:POW?", partial(replies.number, unit="W")),
-        )
+    def hand_back(self) -> None:
+        # The watchdog is saved in the unit. With the input in doubt, it stays armed.
+        if not self.is_on():
+            self._leave_list_mode()
+            self.command("SYST:COMM:MON:ACT OFF", "SYST:LOCK OFF")
 
-    def prepare(self, string: Envelope) -> None:
+    def own_ratings(self) -> list[Envelope]:
+        queries = {"SYST:NOM:VOLT?": "V", "SYST:NOM:CURR?": "A", "SYST:NOM:POW?": "W"}
+        return [
+            Envelope(*(self.query(q, partial(replies.number, unit=u)) for q, u in queries.items()))
+        ]
+
+    def prepare(self, setup: SweepSetup) -> None:
+        self._leave_list_mode()
         # There is no CV mode: voltage rules while the other two levels lie above the string's.
-        rated = self.rating()
-        current = min(_HEADROOM * string.current, rated.current)
-        power = min(_HEADROOM * string.power, rated.power)
-        self.command(f"CURR {current:.3f}", f"POW {power:.1f}", f"VOLT:PROT {rated.voltage:.1f}")
-        # By default the input comes back on by itself when an overheated unit has cooled.
+        limits = self.limits_for(setup.string)
         self.command(
-            f"CURR:PROT {1.05 * current:.3f}",
-            f"POW:PROT {1.05 * power:.1f}",
+            f"CURR {limits.current:.3f}",
+            f"POW {limits.power:.1f}",
+            f"VOLT:PROT {limits.voltage:.1f}",
+            f"CURR:PROT {1.05 * limits.current:.3f}",
+            f"POW:PROT {1.05 * limits.power:.1f}",
+            # By default the input comes back on by itself when an overheated unit has cooled.
             "SYST:ALAR:ACT:OTEM OFF",
         )
+        self._arm_watchdog(_WATCHDOG_SECONDS + math.ceil(setup.dwell))
+
+    def _arm_watchdog(self, seconds: int) -> None:
+        self.command("POW:STAG:AFT:REM OFF", f"SYST:COMM:MON:TIM {seconds}", "SYST:COMM:MON:ACT ON")
+
+    def prove_watchdog(self) -> bool:
+        self._leave_list_mode()
+        self._arm_watchdog(1)
+        return self.goes_off_alone(2.0)
 
     def turn_on(self, voltage: float) -> None:
+        if self._list_points:
+            self._leave_list_mode()
         self.command(f"VOLT {voltage:.3f}", "INP ON")
 
     def turn_off(self) -> None:
+        # A running list, perhaps a killed controller's, has the input until it is stopped.
+        if not self._list_has_stopped:
+            self.write(f"{_MPP}STAT STOP")
         self.write("INP OFF")
-        if self.query("INP?", replies.on_off):
-            raise InstrumentError(f"{self.link.name} keeps its input on")
+
+    def is_on(self) -> bool:
+        return self.query("INP?", replies.on_off)
 
     def set_voltage(self, voltage: float) -> None:
         self.write(f"VOLT {voltage:.3f}")
@@ -63,13 +98,66 @@ class EaLoad(Tracer):
 
     def raise_alarms(self) -> None:
         # Reading the error queue acknowledges alarms, so they are read first.
-        status = self.query("STAT:QUES:COND?", replies.integer)
-        if alarms := [name for bit, name in _ALARMS.items() if status & bit]:
-            raise ProtectionTripError(f"{self.link.name} tripped on {' and '.join(alarms)}")
+        if not self.raise_trips("STAT:QUES:COND?", _ALARMS) & _IN_REMOTE:
+            raise ProtectionTripError(f"{self.link.name} left remote control, by watchdog or panel")
         self.raise_queued_errors("a setting of the sweep")
+
+    def load_list(self, setup: SweepSetup) -> float | None:
+        if len(setup.levels) > _MOST_LIST_POINTS:
+            return None
+        try:
+            self.command(*_indexed(_MODE, "MPP4"))
+        except InstrumentError:
+            return None  # Not every series has the function generator.
+        self._list_points = len(setup.levels)
+        dwell_ms = max(round(1000 * setup.dwell), _SHORTEST_DWELL_MS)
+        self.write(f"{_MPP}IND {_POINTS}")
+        for number, level in enumerate(setup.levels, start=1):
+            self.write(f"{_MPP}LEV {number}")
+            self.write(f"{_MPP}DAT {level:.3f}")
+        # The last point must be set before the first.
+        self.command(
+            *_indexed(_LAST, self._list_points),
+            *_indexed(_FIRST, 1),
+            *_indexed(_DWELL, dwell_ms),
+            *_indexed(_REPEATS, 0),
+        )
+        return self._list_points * dwell_ms / 1000
+
+    def start_list(self) -> None:
+        self._list_has_stopped = False
+        self.command(f"{_MPP}STAT RUN")
+
+    def list_is_running(self) -> bool:
+        self._list_has_stopped = not self.query(f"{_MPP}STAT?", _is_running)
+        return not self._list_has_stopped
+
+    def read_list(self) -> Iterator[tuple[float, float]]:
+        self.write(f"{_MPP}IND {_RESULTS}")
+        for number in range(1, self._list_points + 1):
+            self.write(f"{_MPP}LEV {number}")
+            yield self.query(f"{_MPP}DAT?", _voltage_and_current)
+
+    def _leave_list_mode(self) -> None:
+        self._list_points = 0
+        # The watchdog may have ended remote control. A unit with no list refuses the rest.
+        for message in ("SYST:LOCK ON", *_indexed(_MODE, "NONE")):
+            self.write(message)
+        self.drain_errors()
+
+
+def _indexed(index: int, value: int | str) -> tuple[str, str]:
+    return f"{_MPP}IND {index}", f"{_MPP}DAT {value}"
+
+
+def _is_running(reply: str) -> bool:
+    if reply.upper() not in ("RUN", "STOP"):
+        raise ValueError(f"expected RUN or STOP, got {reply!r}")
+    return reply.upper() == "RUN"
 
 
 def _voltage_and_current(reply: str) -> tuple[float, float]:
-    """From `12.5V, 33.3A, 420W`."""
-    voltage, current, _power = reply.split(",")
+    """From `12.5V, 33.3A, 420W`. For a list's results the manual gives no separator or units."""
+    voltage, current, power = re.split(r"\s*[,;]\s*|\s+(?=[-+.\d])", reply)
+    replies.number(power, "W")
     return replies.number(voltage, "V"), replies.number(current, "A")

@@ -13,7 +13,7 @@ class Contactors:
 
     def __init__(
         self,
-        unit: SwitchUnit,
+        unit: SwitchUnit | None,
         sensors: Sensors,
         contacts: Sequence[Contact],
         on_change: Callable[[], None],
@@ -25,8 +25,13 @@ class Contactors:
     def positions(self) -> Mapping[Contact, bool | None]:
         return self._positions
 
+    def are_open(self, contacts: Sequence[Contact]) -> bool:
+        return all(self._positions[contact] is False for contact in contacts)
+
     def survey(self, contacts: Sequence[Contact]) -> None:
         """A contact whose drive and auxiliary disagree has no known position."""
+        if not (contacts and self._unit):
+            return
         self._positions.update(dict.fromkeys(contacts))
         try:
             commanded = self._unit.commanded([contact.drive for contact in contacts])
@@ -41,6 +46,7 @@ class Contactors:
     def move(self, contact: Contact, closed: bool) -> None:
         if self._positions[contact] == closed:
             return
+        assert self._unit, "a bench with contacts has a switch unit"
         self._positions[contact] = None
         self._unit.drive(contact.drive, closed)
         self._unit.link.clock.sleep(contact.settle_time)

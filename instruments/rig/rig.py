@@ -1,17 +1,17 @@
 """The only way to move the bench. Its interlocks hold for every caller."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 
 from instruments.errors import InterlockError, StateUnknownError
 from instruments.rig.contactors import Contactors
-from instruments.rig.safe_state import seek_safe_state, stop_current
+from instruments.rig.safe_state import seek_safe_state
 from instruments.rig.sensors import Conditions, Sensors
 from instruments.rig.wiring import Contact, StringWiring, Wiring
 from instruments.switch_unit import SwitchUnit
-from instruments.tracer import Tracer
+from instruments.tracer import Envelope, ListTracer, SweepSetup, Tracer
 
 
 class RigState(StrEnum):
@@ -31,13 +31,14 @@ class Rig:
     def __init__(
         self,
         tracer: Tracer,
-        switch: SwitchUnit,
+        switch: SwitchUnit | None,
         wiring: Wiring,
         on_status: Callable[[RigStatus], None] = lambda status: None,
     ) -> None:
         self.wiring = wiring
         self.clock = tracer.link.clock
-        self._tracer, self._switch, self._on_status = tracer, switch, on_status
+        self._tracer, self._on_status = tracer, on_status
+        self.drivers = [driver for driver in (tracer, switch) if driver]
         self._sensors = Sensors(switch, wiring)
         self._contactors = Contactors(switch, self._sensors, wiring.contacts, self._report)
         self._state = RigState.UNKNOWN
@@ -49,7 +50,7 @@ class Rig:
 
     @property
     def identities(self) -> dict[str, str | None]:
-        return {driver.link.name: driver.identity for driver in (self._tracer, self._switch)}
+        return {driver.link.name: driver.identity for driver in self.drivers}
 
     @contextmanager
     def control(self) -> Iterator[None]:
@@ -57,7 +58,8 @@ class Rig:
         controller may have been killed, and ends there however the block is left."""
         self.make_safe()
         with self._safe_after_error():
-            self._check_ratings()
+            for string in self.wiring.strings:
+                self.rating_for(string)
             self._in_control = True
             try:
                 yield
@@ -67,6 +69,14 @@ class Rig:
 
     def make_safe(self) -> None:
         """Raises StateUnknownError unless every part of the safe state is confirmed."""
+        try:
+            self._seek_safe_state()
+        except KeyboardInterrupt:
+            # A script's Ctrl-C must not leave the work half done.
+            self._seek_safe_state()
+            raise
+
+    def _seek_safe_state(self) -> None:
         try:
             seek_safe_state(self._tracer, self._contactors, self.wiring)
         except BaseException:
@@ -78,19 +88,30 @@ class Rig:
         return self._sensors.conditions(self.wiring.strings[string])
 
     @contextmanager
-    def on_tracer(self, string: str) -> Iterator[Tracer]:
-        """Lend the tracer, connected to this string alone and with its input off."""
+    def on_tracer(
+        self,
+        string: str,
+        dwell: float,
+        longest: float,
+        levels: Sequence[float] = (),
+        before_leaving: Callable[[], None] = lambda: None,
+    ) -> Iterator[tuple[Tracer, float | None]]:
+        """Lend the tracer, connected to this string alone and with its input off. With it come
+        the seconds that its list will take, if one was loaded while the string still produced."""
         wired = self._idle(string)
         with self._safe_after_error():
             self._enter(RigState.SWEEPING)
-            stop_current(self._tracer, wired.worst_case)
-            self._tracer.prepare(wired.worst_case)
+            self._tracer.make_dead(self.wiring.trickle)
+            list_seconds = self._prepare(SweepSetup(wired.worst_case, dwell, longest, levels))
             self._confirm_tracer_free(wired)
+            before_leaving()
             self._leave_inverter(wired)
-            self._contactors.move(wired.tracer, True)
-            yield self._tracer
-            stop_current(self._tracer, wired.worst_case)
-            self._contactors.move(wired.tracer, False)
+            if wired.tracer:
+                self._contactors.move(wired.tracer, True)
+            yield self._tracer, list_seconds
+            self._tracer.make_dead(self.wiring.trickle)
+            if wired.tracer:
+                self._contactors.move(wired.tracer, False)
             self._rest(wired)
 
     def inject(self, string: str, fault: str) -> None:
@@ -110,6 +131,21 @@ class Rig:
                 self._contactors.move(relay, False)
             self._rest(wired)
 
+    def prove_watchdog(self) -> bool | None:
+        """With every string off the tracer, or set so that it draws nothing."""
+        self._idle(next(iter(self.wiring.strings)))
+        with self._safe_after_error():
+            proved = self._tracer.prove_watchdog()
+            self._tracer.make_dead(self.wiring.trickle)
+        return proved
+
+    def rating_for(self, string: str) -> Envelope:
+        """The tracer's rating that holds this string. Raises InterlockError if none does."""
+        try:
+            return self._tracer.rating_for(self.wiring.strings[string].worst_case)
+        except InterlockError as error:
+            raise InterlockError(f"{string} cannot be swept: {error}") from None
+
     def faults_on(self, string: str) -> list[str]:
         relays = self.wiring.strings[string].faults
         return [name for name, relay in relays.items() if self._contactors.positions[relay]]
@@ -121,17 +157,14 @@ class Rig:
             raise InterlockError("a string is on the tracer; nothing else may move until it is off")
         return self.wiring.strings[string]
 
-    def _check_ratings(self) -> None:
-        rating = self._tracer.rating()
-        for string in self.wiring.strings.values():
-            if excess := string.worst_case.excess_over(rating):
-                raise InterlockError(
-                    f"{self._tracer.link.name} is too small for {string.name} when cold and "
-                    f"bright: {', '.join(excess)}; use a larger instrument or a shorter string"
-                )
+    def _prepare(self, setup: SweepSetup) -> float | None:
+        self._tracer.prepare(setup)
+        if setup.levels and isinstance(self._tracer, ListTracer):
+            return self._tracer.load_list(setup)
+        return None
 
     def _confirm_tracer_free(self, wired: StringWiring) -> None:
-        on_bus = [string.tracer for string in self.wiring.strings.values()]
+        on_bus = [string.tracer for string in self.wiring.strings.values() if string.tracer]
         self._contactors.survey(list(dict.fromkeys(on_bus + wired.contacts)))
         for contact in on_bus:
             if self._contactors.positions[contact] is not False:
@@ -146,8 +179,7 @@ class Rig:
 
     def _rest(self, wired: StringWiring) -> None:
         """Back on the inverter, if the tracer and every fault relay are confirmed open."""
-        others = [wired.tracer, *wired.faults.values()]
-        if wired.inverter and all(self._contactors.positions[c] is False for c in others):
+        if wired.inverter and self._contactors.are_open(wired.test_contacts):
             self._contactors.move(wired.inverter, True)
         faulted = any(self.faults_on(string) for string in self.wiring.strings)
         self._enter(RigState.FAULT_INJECTED if faulted else RigState.SAFE)

@@ -5,45 +5,36 @@ Each step needs the one before confirmed. A string that fails one stays off the 
 others are still made safe.
 """
 
-from instruments.errors import BenchError, InstrumentError, StateUnknownError, WrongInstrumentError
+from instruments.errors import BenchError, StateUnknownError, WrongInstrumentError
 from instruments.rig.contactors import Contactors
 from instruments.rig.wiring import StringWiring, Wiring
-from instruments.tracer import Envelope, Tracer
+from instruments.tracer import Tracer
 
 # Seconds before each new attempt. An instrument can be slow to let go of a dead connection.
 _RETRY_PAUSES = (0.2, 1.0, 4.0)
-# What a meter may show at zero current, as a fraction of the string's largest.
-_NO_CURRENT = 0.02
-_CURRENT_DECAY_PAUSES = (0.0, 0.02, 0.1, 0.5)
+_NO_NEW_ATTEMPT_AFTER = 30.0
 
 
 def seek_safe_state(tracer: Tracer, contactors: Contactors, wiring: Wiring) -> None:
+    clock = tracer.link.clock
+    deadline = clock.monotonic() + _NO_NEW_ATTEMPT_AFTER
     problems = _attempt(tracer, contactors, wiring)
     for pause in _RETRY_PAUSES:
-        if all(isinstance(problem, WrongInstrumentError) for problem in problems):
+        if (
+            all(isinstance(p, WrongInstrumentError) for p in problems)
+            or clock.monotonic() > deadline
+        ):
             break
-        tracer.link.clock.sleep(pause)
+        clock.sleep(pause)
         problems = _attempt(tracer, contactors, wiring)
     if problems:
         raise StateUnknownError("; ".join(dict.fromkeys(map(str, problems))))
 
 
-def stop_current(tracer: Tracer, string: Envelope) -> None:
-    """Tracer contacts are not rated to break DC, so the meter must agree that the input is off."""
-    tracer.turn_off()
-    for pause in _CURRENT_DECAY_PAUSES:
-        tracer.link.clock.sleep(pause)
-        _, current = tracer.measure()
-        if abs(current) <= _NO_CURRENT * string.current:
-            return
-    raise InstrumentError(f"{tracer.link.name} says it is off, but measures {current:g} A")
-
-
 def _attempt(tracer: Tracer, contactors: Contactors, wiring: Wiring) -> list[BenchError]:
     problems: list[BenchError] = []
-    largest = max((s.worst_case for s in wiring.strings.values()), key=lambda e: e.current)
     try:
-        stop_current(tracer, largest)
+        tracer.make_dead(wiring.trickle)
     except BenchError as error:
         problems.append(error)
     input_is_off = not problems
@@ -62,18 +53,18 @@ def _attempt(tracer: Tracer, contactors: Contactors, wiring: Wiring) -> list[Ben
 
 
 def _restore(string: StringWiring, contactors: Contactors, input_is_off: bool) -> None:
-    if not input_is_off and contactors.positions[string.tracer] is not False:
+    is_apart = string.tracer is not None and contactors.positions[string.tracer] is False
+    if not (input_is_off or is_apart):
         raise StateUnknownError(f"{string.name} may be under load, so it was left on the tracer")
-    for contact in (string.tracer, *string.faults.values()):
+    for contact in string.test_contacts:
         contactors.move(contact, False)
     if string.inverter:
         contactors.move(string.inverter, True)
 
 
 def _keep_off_inverter(string: StringWiring, contactors: Contactors) -> list[BenchError]:
-    others = (string.tracer, *string.faults.values())
-    # Where only the inverter contact itself is in doubt, it is already where it should be sent.
-    if string.inverter is None or all(contactors.positions[c] is False for c in others):
+    # Where only the inverter contact itself is in doubt, it has been sent where it belongs.
+    if string.inverter is None or contactors.are_open(string.test_contacts):
         return []
     try:
         contactors.move(string.inverter, False)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from instruments.rig.wiring import StringWiring, Wiring
-from instruments.switch_unit import SwitchUnit
+from instruments.switch_unit import Inputs, SwitchUnit
 
 _ONE_SUN = 1000.0
 _LOW, _HIGH = 0.25, 0.75
@@ -19,7 +19,7 @@ class Conditions:
 
 
 class Sensors:
-    def __init__(self, unit: SwitchUnit, wiring: Wiring) -> None:
+    def __init__(self, unit: SwitchUnit | None, wiring: Wiring) -> None:
         self._unit, self._wiring = unit, wiring
         self._configured_in = 0
 
@@ -43,19 +43,19 @@ class Sensors:
 
     def _read(self, wanted: Collection[int | None]) -> dict[int | None, float | None]:
         channels = [channel for channel in wanted if channel is not None]
-        if not channels:
+        if not (channels and self._unit):
             return {}
         # A lost link may mean a restarted unit, which has forgotten its channels.
         self._unit.connect()
         if self._configured_in != self._unit.sessions:
-            self._configure()
+            self._unit.configure(self._inputs())
+            self._configured_in = self._unit.sessions
         return dict(self._unit.read(channels).items())
 
-    def _configure(self) -> None:
+    def _inputs(self) -> Inputs:
         sensors, strings = self._wiring.sensors, self._wiring.strings.values()
-        voltages = [sensors.reference_cell, *(contact.aux for contact in self._wiring.contacts)]
-        self._unit.configure(
-            [channel for channel in voltages if channel is not None],
+        return Inputs(
+            [sensors.reference_cell] if sensors.reference_cell else [],
+            [contact.aux for contact in self._wiring.contacts if contact.aux],
             {s.thermocouple: sensors.thermocouple_type for s in strings if s.thermocouple},
         )
-        self._configured_in = self._unit.sessions

@@ -19,18 +19,24 @@ class Contact:
 
 @dataclass(frozen=True)
 class StringWiring:
-    """`worst_case` is the cold, bright string. `faults` are the fault relays, by description."""
+    """`worst_case` is the cold, bright string. `faults` are the fault relays, by description.
+    With no `tracer` contact, it is wired straight to the tracer."""
 
     name: str
     worst_case: Envelope
-    tracer: Contact
+    tracer: Contact | None
     inverter: Contact | None
     faults: Mapping[str, Contact] = field(default_factory=dict)
     thermocouple: int | None = None
 
     @property
+    def test_contacts(self) -> list[Contact]:
+        """Those that must be open while the string is on the inverter."""
+        return [contact for contact in (self.tracer, *self.faults.values()) if contact]
+
+    @property
     def contacts(self) -> list[Contact]:
-        return [c for c in (self.tracer, *self.faults.values(), self.inverter) if c]
+        return [*self.test_contacts, self.inverter] if self.inverter else self.test_contacts
 
 
 @dataclass(frozen=True)
@@ -49,3 +55,8 @@ class Wiring:
     @property
     def contacts(self) -> list[Contact]:
         return [contact for string in self.strings.values() for contact in string.contacts]
+
+    @property
+    def trickle(self) -> float:
+        """The most that a meter may show, in A, for a tracer contact to move."""
+        return 0.02 * max(string.worst_case.current for string in self.strings.values())

@@ -1,6 +1,6 @@
 """What is physically there: the plant's own account of its wiring."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -28,9 +28,14 @@ class Contactor:
 
 @dataclass(frozen=True)
 class Layout:
+    """A string with no tracer contactor is wired straight to the tracer. `capacitance` is each
+    string's, in F."""
+
     strings: Mapping[str, StringDesign]
     contactors: Sequence[Contactor]
     reference_cell: int | None
     volts_per_sun: float
     thermocouples: Sequence[int]
     wetting_voltage: float
+    matrix_slots: Collection[int] = ()
+    capacitance: float = 0.0

@@ -1,6 +1,10 @@
 """The plant behind all the instruments. A string reaches the tracer only through contacts."""
 
+import heapq
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -34,7 +38,11 @@ class Plant:
         self.damage = DamageMonitor()
         self.sink: Sink | None = None
         self.placed_faults: dict[str, list[Fault]] = defaultdict(list)
-        self.jammed: set[int] = set()
+        # By drive channel: contacts that will not open, and that will not close.
+        self.welded: set[int] = set()
+        self.stuck: set[int] = set()
+        self.thermocouples = set(layout.thermocouples)
+        self.on_toggle: Callable[[Contactor], None] = lambda contactor: None
         built = np.random.default_rng([seed, 1])
         self._array = Array(layout.strings, _MODULE_SPREAD, built)
         self._sensor_drift = Waves(86400, 20 * 86400, built)
@@ -44,34 +52,63 @@ class Plant:
         self._by_aux = {contactor.aux: contactor for contactor in layout.contactors}
         self.closed = {c for c in layout.contactors if c.purpose == "inverter"}
         self.energised = {contactor.drive for contactor in self.closed}
-        self._arrivals: dict[Contactor, float] = {}
+        switched = {c.string for c in layout.contactors if c.purpose == "tracer"}
+        self._hard_wired = set(layout.strings) - switched
+        self.time = clock.now()
+        self._timers: list[tuple[float, int, Callable[[], None]]] = []
+        self._timer_order = count()
         self._last_weather = (float("nan"), (0.0, 0.0))
+        self._last_sample = (self.time, 0.0)
+
+    def after(self, seconds: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._timers, (self.time + seconds, next(self._timer_order), action))
+
+    def advance(self) -> None:
+        """Bring the plant up to the clock. What fell due on the way happens in order, each at
+        its own time, so nothing needs to run between messages."""
+        now = self.clock.now()
+        while self._timers and self._timers[0][0] <= now:
+            self.time, _, action = heapq.heappop(self._timers)
+            action()
+            self.inspect()
+        self.time = now
+
+    def spend(self, seconds: float) -> None:
+        """An instrument is busy for this long."""
+        self.clock.sleep(seconds)
+        self.advance()
 
     def drive(self, channel: int, energised: bool) -> None:
         if energised == (channel in self.energised):
             return
         self.energised ^= {channel}
         if contactor := self._by_drive.get(channel):
-            self._arrivals[contactor] = self.clock.now() + contactor.operate_time
+            self.after(contactor.operate_time, partial(self._arrive, contactor))
 
-    def advance(self) -> None:
-        """Finish the contact movements that are due, in order."""
-        for contactor, due in sorted(self._arrivals.items(), key=lambda item: item[1]):
-            if due <= self.clock.now():
-                del self._arrivals[contactor]
-                moves = (contactor.drive in self.energised) != (contactor in self.closed)
-                if moves and contactor.drive not in self.jammed:
-                    self._toggle(contactor)
+    def _arrive(self, contactor: Contactor) -> None:
+        pulled = contactor.drive in self.energised
+        held = contactor.drive in (self.stuck if pulled else self.welded)
+        if pulled != (contactor in self.closed) and not held:
+            self._toggle(contactor)
 
     def inspect(self) -> None:
         overloads = self.sink.overloads(*self.tracer_point()) if self.sink else []
-        self.damage.watch(self.clock.now(), self.closed, overloads)
+        self.damage.watch(self.time, self.closed, overloads)
 
     def tracer_source(self) -> Source:
-        return self.source_of(*sorted(c.string for c in self.closed if c.purpose == "tracer"))
+        joined = {c.string for c in self.closed if c.purpose == "tracer"} | self._hard_wired
+        return self.source_of(*sorted(joined))
 
     def tracer_point(self) -> tuple[float, float]:
         return self.sink.operating_point(self.tracer_source()) if self.sink else (0.0, 0.0)
+
+    def tracer_sample(self) -> tuple[float, float]:
+        """The operating point, less the current that charged the cells since the last sample."""
+        voltage, current = self.tracer_point()
+        (then, before), self._last_sample = self._last_sample, (self.time, voltage)
+        if current and self.time > then:
+            current -= self.layout.capacitance * (voltage - before) / (self.time - then)
+        return voltage, current
 
     def source_of(self, *strings: str) -> Source:
         relayed = sorted((c for c in self.closed if c.fault), key=lambda c: c.drive)
@@ -84,14 +121,13 @@ class Plant:
 
     def conditions(self) -> tuple[float, float]:
         """True irradiance and cell temperature."""
-        now = self.clock.now()
-        if now != self._last_weather[0]:
-            self._last_weather = now, self.weather.at(now)
+        if self.time != self._last_weather[0]:
+            self._last_weather = self.time, self.weather.at(self.time)
         return self._last_weather[1]
 
     def input_voltage(self, channel: int) -> float:
         if channel == self.layout.reference_cell:
-            drift = _IRRADIANCE_DRIFT * float(self._sensor_drift.at(self.clock.now()))
+            drift = _IRRADIANCE_DRIFT * float(self._sensor_drift.at(self.time))
             gain = self.noise.normal(1 + drift, _IRRADIANCE_NOISE)
             return self.layout.volts_per_sun * self.conditions()[0] / 1000 * gain
         pulled_in = self._by_aux.get(channel) in self.closed
@@ -99,7 +135,7 @@ class Plant:
 
     def input_temperature(self, channel: int) -> float | None:
         """None where no thermocouple is connected."""
-        if channel not in self.layout.thermocouples:
+        if channel not in self.thermocouples:
             return None
         irradiance, temp_cell = self.conditions()
         return self.noise.normal(temp_cell - _BACK_TO_CELL * irradiance / 1000, _TEMP_NOISE)
@@ -115,5 +151,5 @@ class Plant:
             source = self._array.source({contactor.string: []}, *self.conditions())
             voltage, current = source.v_oc, source.current_at(0.0)
             self.closed ^= {contactor}
-        self.damage.switched(self.clock.now(), contactor, voltage, current)
-        self.inspect()
+        self.damage.switched(self.time, contactor, voltage, current)
+        self.on_toggle(contactor)

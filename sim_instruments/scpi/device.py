@@ -3,13 +3,14 @@
 import inspect
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from sim_instruments.plant.plant import Plant
 from sim_instruments.scpi import syntax
+from sim_instruments.scpi.settings import Setting
 from sim_instruments.scpi.syntax import ScpiError
 
 _Handler = TypeVar("_Handler", bound=Callable[..., str | None])
@@ -17,6 +18,7 @@ _NOTATIONS = "scpi_notations"
 # The event status bit for each hundred of error numbers.
 _EVENT_BITS = {1: 32, 2: 16, 3: 8, 4: 4}
 _POWER_ON = 128
+_SERIAL_BYTE_TIME = 10 / 9600
 
 
 def command(*notations: str) -> Callable[[_Handler], _Handler]:
@@ -32,7 +34,7 @@ def command(*notations: str) -> Callable[[_Handler], _Handler]:
 @dataclass(frozen=True)
 class _Command:
     pattern: re.Pattern[str]
-    method: str
+    handler: Callable[..., str | None]
     fewest: int
     most: float
 
@@ -42,10 +44,15 @@ class Device:
     undefined_header: ClassVar[int] = -113
     error_queue_length: ClassVar[int] = 20
     no_error: ClassVar[str] = '+0,"No error"'
+    reply_time: ClassVar[float] = 0.001
+    # A model with no LAN port is simulated as if behind a 9600-baud serial-to-Ethernet gateway.
+    behind_gateway: ClassVar[bool] = False
+    setting_table: ClassVar[Mapping[str, Setting]] = {}
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.clock = plant.clock
+        self.settings = self.default_settings()
         self.idle_timeout: float | None = None
         self.errors: deque[ScpiError] = deque()
         self._events = _POWER_ON
@@ -63,13 +70,31 @@ class Device:
         except ScpiError as error:
             self.queue_error(error)
         self.plant.inspect()
-        return ";".join(answers) if answers else None
+        if not answers:
+            return None
+        reply = ";".join(answers)
+        self.plant.spend(self.reply_time + self.behind_gateway * len(reply) * _SERIAL_BYTE_TIME)
+        return reply
 
     def before_message(self) -> None:
         """Catch up with what the instrument did by itself since the last message."""
 
     def reset(self) -> None:
         """What `*RST` does."""
+        self.settings = self.default_settings()
+
+    def default_settings(self) -> dict[str, Any]:
+        return {setting.name: setting.default for setting in self.setting_table.values()}
+
+    def change(self, setting: Setting, text: str) -> None:
+        self.settings[setting.name] = setting.parse(text)
+
+    def status_summary(self) -> int:
+        """The model's own bits of the status byte."""
+        return 0
+
+    def clear_events(self) -> None:
+        """The model's own part of `*CLS`."""
 
     def queue_error(self, error: ScpiError) -> None:
         self._events |= _EVENT_BITS.get(-error.code // 100, 8)
@@ -87,8 +112,7 @@ class Device:
             raise ScpiError(-109)
         if len(parameters) > found.most:
             raise ScpiError(-108)
-        answer: str | None = getattr(self, found.method)(*parameters)
-        return answer
+        return found.handler(self, *parameters)
 
     @command("*IDN?")
     def _identify(self) -> str:
@@ -102,6 +126,7 @@ class Device:
     def _clear_status(self) -> None:
         self.errors.clear()
         self._events = 0
+        self.clear_events()
 
     @command("*ESR?")
     def _read_events(self) -> str:
@@ -119,6 +144,7 @@ class Device:
     @command("*STB?")
     def _status_byte(self) -> str:
         status = 4 * bool(self.errors) | 32 * bool(self._events & self._event_enable)
+        status |= self.status_summary()
         return str(status | 64 * bool(status & self._service_enable))
 
     @command("SYSTem:ERRor[:NEXT]?")
@@ -127,6 +153,14 @@ class Device:
             return self.no_error
         error = self.errors.popleft()
         return f'{error.code},"{error.text}"'
+
+
+def _setter(setting: Setting) -> Callable[[Device, str], None]:
+    return lambda device, text: device.change(setting, text)
+
+
+def _getter(setting: Setting) -> Callable[[Device], str]:
+    return lambda device: setting.show(device.settings[setting.name])
 
 
 @lru_cache(maxsize=1024)
@@ -144,5 +178,10 @@ def _commands(device: type) -> list[_Command]:
                 variadic = any(p.kind is p.VAR_POSITIONAL for p in parameters)
                 fewest = sum(p.default is p.empty for p in parameters) - variadic
                 most = float("inf") if variadic else len(parameters)
-                found.append(_Command(syntax.header_pattern(notation), name, fewest, most))
+                found.append(
+                    _Command(syntax.header_pattern(notation), getattr(device, name), fewest, most)
+                )
+    for notation, setting in getattr(device, "setting_table", {}).items():
+        found.append(_Command(syntax.header_pattern(notation), _setter(setting), 1, 1))
+        found.append(_Command(syntax.header_pattern(notation + "?"), _getter(setting), 0, 0))
     return found

@@ -22,6 +22,7 @@ _ERROR_TEXTS = {
     -224: "Illegal parameter value",
     -225: "Out of memory",
     -230: "Data corrupt or stale",
+    -300: "Device-specific error",
     -350: "Queue overflow",
     -363: "Input buffer overrun",
 }
@@ -101,6 +102,12 @@ def keyword(text: str, *choices: str) -> str:
         if text.upper() in (_short(choice), choice.upper()):
             return _short(choice)
     raise ScpiError(-224)
+
+
+def quoted(text: str) -> str:
+    if len(text) < 2 or text[0] != text[-1] or text[0] not in "\"'":
+        raise ScpiError(-104)
+    return text[1:-1]
 
 
 def boolean(text: str) -> bool:

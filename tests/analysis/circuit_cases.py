@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.curves import sampling
 from analysis.physics.circuit import Resistor, Solution, StringCircuit
 from analysis.physics.diode import DiodeParameters
 from analysis.physics.substring import BypassDiode
@@ -54,3 +55,12 @@ def _string(case, index):
         arcs={f["module"]: f["voltage_v"] for f in faults["series_arc"]},
         is_open=bool(faults["open_string"]),
     )
+
+
+def adaptive_sweep(name, points):
+    """The points that a stepped sweep would take of this case."""
+    solution = solve(CASES[name])
+    voltage = np.linspace(solution.v_oc, 0, sampling.coarse_points(points)).tolist()
+    while len(voltage) < points:
+        voltage.append(sampling.next_voltage(voltage, solution.current_at(voltage)))
+    return np.array(voltage), solution.current_at(voltage)

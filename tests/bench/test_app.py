@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 
 from bench import Workspace
+from bench.demo import create_workspace
 from bench.store.traces import TraceStore
 from bench.tui.app import BenchApp
 from bench.tui.launch import browsing_job, demo_job
@@ -34,7 +35,9 @@ def drive(app, job, journey):
         job.finish()
 
 
-def test_the_demo_shows_relays_and_curves_and_stops_safe(workspace):
+def test_the_demo_shows_relays_and_curves_and_stops_safe(tmp_path):
+    workspace = create_workspace(tmp_path)
+
     async def journey(pilot):
         await until(pilot, "SIMULATED", "bench: sweeping", "healthy", "measured", "not judged yet")
         await pilot.press("s")

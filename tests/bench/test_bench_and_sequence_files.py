@@ -25,6 +25,17 @@ from tests.support import edit
         ("count = 2", "count = 14", "strings.S1.faults[2].fault: it reaches module 14"),
         ("ohm = 8", "ohm = -8", "strings.S1.faults[1].fault.ohm: must be greater than 0"),
         ('"open_string"', '"meteor"', "strings.S1.faults[3].fault: kind = 'meteor' is not known"),
+        (
+            "resistor_watts = 500",
+            "resistor_watts = 100",
+            "strings.S1.faults[1].resistor_watts: the resistor can take 365 W",
+        ),
+        ("drive = 203", "drive = 403", "strings.S3.tracer.drive: a Keysight DAQ970A has no chan"),
+        (
+            "drive = 204",
+            "crosspoint = { slot = 2, row = 5, column = 1 }",
+            "strings.S4.tracer.crosspoint: the matrix of a Keysight DAQ970A has 4 rows",
+        ),
         ("format = 1", "format = 2", "format: this ivbench reads format 1"),
     ],
 )

@@ -14,7 +14,18 @@ from analysis import verdicts
 from tests.support import MEASURED, edit, ivbench, ivbench_json, needs_measured_curves, snapshot
 
 TRACE_KEYS = {
-    *("id", "name", "string", "time", "irradiance", "module_temp", "label", "points", "flags"),
+    *(
+        "id",
+        "name",
+        "string",
+        "time",
+        "irradiance",
+        "module_temp",
+        "label",
+        "points",
+        "flags",
+        "hysteresis",
+    ),
     *("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor"),
 }
 DIAGNOSIS_KEYS = {
@@ -68,7 +79,7 @@ def test_init_sweep_list_and_report(tmp_path):
     assert ivbench_json("traces", cwd=lab) == swept
     assert ivbench_json("-C", lab, "traces", "--string", "S1", "--label", "mismatch") == swept[2::4]
     assert ivbench_json("-C", lab, "traces", "--since", swept[-1]["time"]) == swept[-1:]
-    assert len(ivbench("-C", lab, "export").stdout.splitlines()) == 1 + 14 * 100
+    assert len(ivbench("-C", lab, "export").stdout.splitlines()) == 1 + 14 * 101
 
     report = ivbench("-C", lab, "report")
     assert "no model yet" in report.stderr

@@ -1,6 +1,7 @@
 """A real process, on the real clock, against `ivbench sim` as if it were hardware."""
 
 import json
+import shutil
 import signal
 import subprocess
 import time
@@ -9,7 +10,8 @@ from contextlib import closing, contextmanager
 import pytest
 
 from bench import Workspace
-from tests.support import RawClient, command_line, edit, ivbench, ivbench_json
+from tests.live_bench import RawClient
+from tests.support import command_line, edit, ivbench, ivbench_json
 
 
 @contextmanager
@@ -45,7 +47,7 @@ class Served:
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("served")
     Workspace.create(folder / "lab", simulated=True)
-    edit(folder / "lab/bench.toml", "points = 100", "points = 40")
+    edit(folder / "lab/bench.toml", "points = 100", "points = 50")
     with running("-C", folder / "lab", "sim", "--client-dir", folder / "client", "--json") as sim:
         yield Served(folder / "client", [json.loads(sim.stdout.readline()) for _ in range(2)])
         sim.terminate()
@@ -62,10 +64,12 @@ def test_a_signal_in_mid_sweep_leaves_the_bench_safe(served, number):
     assert served.is_safe()
 
 
-def test_a_second_controller_is_refused_and_a_kill_is_recovered_from(served):
+def test_a_second_controller_is_refused_and_a_kill_is_recovered_from(served, tmp_path):
     with running("-C", served.client, "sweep", "S2", "--repeat", 100) as first:
         served.wait_for_input_on()
-        assert f"process {first.pid}" in ivbench("-C", served.client, "sweep", "S1", code=1).stderr
+        copy = shutil.copytree(served.client, tmp_path / "copy")
+        for folder in (served.client, copy):
+            assert f"process {first.pid}" in ivbench("-C", folder, "sweep", "S1", code=1).stderr
         while served.ask("load", "INP?") == "ON":
             time.sleep(0.05)
         served.wait_for_input_on()
@@ -73,3 +77,35 @@ def test_a_second_controller_is_refused_and_a_kill_is_recovered_from(served):
     (trace,) = ivbench_json("-C", served.client, "sweep", "S1")
     assert trace["irradiance"] == pytest.approx(900, rel=0.02) and trace["flags"] == []
     assert served.is_safe()
+
+
+def test_after_a_kill_the_watchdog_turns_the_input_off_and_safe_does_the_rest(served, tmp_path):
+    client = shutil.copytree(served.client, tmp_path / "stepped")
+    edit(client / "bench.toml", 'method = "auto"', 'method = "step"')
+    with running("-C", client, "sweep", "S3"):
+        served.wait_for_input_on()
+    time.sleep(6.5)
+    assert served.ask("load", "INP?") == "OFF" and not served.is_safe()
+    assert ivbench_json("-C", client, "safe") == [{"state": "safe", "placed_faults": []}]
+    assert served.is_safe()
+
+
+def test_a_fault_placed_by_hand_labels_traces_until_confirmed_gone(served, tmp_path):
+    client = shutil.copytree(served.client, tmp_path / "shaded")
+    edit(client / "bench.toml", "points = 50", "points = 10")
+    (client / "sequences/dirt.toml").write_text(
+        'steps = [{ do = "inject", string = "S4", fault = { kind = "soiling", loss = 0.1 } }]'
+    )
+
+    def label():
+        return ivbench_json("-C", client, "sweep", "S4", "--label", "normal")[0]["label"]
+
+    assert "nobody confirmed" in ivbench("-C", client, "run", "dirt", typed="no\n", code=1).stderr
+    assert Workspace(client).placed_faults() == []
+    said = ivbench("-C", client, "run", "dirt", typed="\n", code=1).stderr
+    assert "Place this on S4: 10 % soiling" in said and "S4 is on record" in said
+    assert label() == "low_current"
+    ivbench("-C", client, "safe", "--faults-removed")
+    assert label() == "normal"
+    ivbench("-C", client, "run", "dirt", typed="\nyes\n")
+    assert Workspace(client).placed_faults() == []

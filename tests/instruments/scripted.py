@@ -5,12 +5,13 @@ import socket
 import threading
 from contextlib import closing, contextmanager, suppress
 
-from instruments.link import Link
+from instruments.link.link import Link
+from instruments.link.session import Address
 from sim_instruments.clock import ControllerClock, VirtualClock
 
 
 @contextmanager
-def scripted(*script, timeout=1.0):
+def scripted(*script, timeout=2.0, keep_alive=None):
     """Each entry is a setting, or a (query, reply) pair. A reply may be a function of the socket.
     The link must send exactly these messages."""
     entries = [entry if isinstance(entry, tuple) else (entry, None) for entry in script]
@@ -40,7 +41,9 @@ def scripted(*script, timeout=1.0):
     resource = f"TCPIP0::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
     clock = ControllerClock(VirtualClock(0), lambda: None)
     try:
-        with closing(Link("unit", resource, clock, timeout)) as link:
+        with closing(
+            Link("unit", Address(resource, timeout, keep_alive=keep_alive), clock)
+        ) as link:
             yield link
     finally:
         with socket.create_connection(listener.getsockname()) as last:

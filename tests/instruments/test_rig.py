@@ -5,7 +5,8 @@ import pytest
 from bench import Workspace
 from instruments.errors import ContactError, InterlockError, StateUnknownError
 from instruments.rig.rig import RigState
-from tests.support import edit, live_bench
+from tests.live_bench import live_bench
+from tests.support import edit
 
 OTHERS_PRODUCING = [("S2", "inverter"), ("S3", "inverter"), ("S4", "inverter")]
 SERIES_FAULT = "8 Ω in series"
@@ -13,7 +14,7 @@ SERIES_FAULT = "8 Ω in series"
 
 def test_one_string_leaves_the_inverter_for_the_tracer_and_returns(bench):
     with bench.rig.control():
-        with bench.rig.on_tracer("S1") as tracer:
+        with bench.rig.on_tracer("S1", 0.02, 10) as (tracer, _):
             assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
             tracer.turn_on(300)
         assert bench.is_safe()
@@ -23,8 +24,8 @@ def test_one_string_leaves_the_inverter_for_the_tracer_and_returns(bench):
 def test_nothing_moves_outside_control_or_while_a_string_is_on_the_tracer(bench):
     with pytest.raises(InterlockError):
         bench.rig.inject("S1", SERIES_FAULT)
-    with bench.rig.control(), bench.rig.on_tracer("S1"):
-        with pytest.raises(InterlockError), bench.rig.on_tracer("S2"):
+    with bench.rig.control(), bench.rig.on_tracer("S1", 0.02, 10):
+        with pytest.raises(InterlockError), bench.rig.on_tracer("S2", 0.02, 10):
             pass
         with pytest.raises(InterlockError):
             bench.rig.inject("S1", SERIES_FAULT)
@@ -34,7 +35,7 @@ def test_nothing_moves_outside_control_or_while_a_string_is_on_the_tracer(bench)
 def test_a_faulted_string_stays_off_the_inverter_until_cleared(bench):
     with bench.rig.control():
         bench.rig.inject("S1", SERIES_FAULT)
-        with bench.rig.on_tracer("S1"):
+        with bench.rig.on_tracer("S1", 0.02, 10):
             pass
         assert bench.closed_contacts() == [("S1", "fault"), *OTHERS_PRODUCING]
         assert bench.rig.status.state is RigState.FAULT_INJECTED
@@ -46,7 +47,7 @@ def test_a_faulted_string_stays_off_the_inverter_until_cleared(bench):
 def test_an_error_under_load_ends_safe(bench):
     with pytest.raises(KeyboardInterrupt), bench.rig.control():
         bench.rig.inject("S1", SERIES_FAULT)
-        with bench.rig.on_tracer("S1") as tracer:
+        with bench.rig.on_tracer("S1", 0.02, 10) as (tracer, _):
             tracer.turn_on(300)
             raise KeyboardInterrupt
     assert bench.is_safe()
@@ -69,17 +70,17 @@ def test_what_a_killed_controller_left_is_made_safe_first(bench):
 def test_a_welded_tracer_contact_keeps_its_string_off_the_inverter(bench):
     with pytest.raises(StateUnknownError, match=r"S1 tracer.*welded"), bench.rig.control():
         bench.rig.inject("S2", "600 Ω shunt")
-        with bench.rig.on_tracer("S1"):
-            bench.plant.jammed.add(201)
+        with bench.rig.on_tracer("S1", 0.02, 10):
+            bench.plant.welded.add(201)
     assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
     assert bench.rig.status.state is RigState.UNKNOWN
     assert bench.plant.damage.violations == []
 
 
 def test_a_welded_inverter_contact_keeps_its_string_off_the_tracer(bench):
-    bench.plant.jammed.add(205)
+    bench.plant.welded.add(205)
     with pytest.raises(ContactError, match="S1 inverter"), bench.rig.control():  # noqa: SIM117
-        with bench.rig.on_tracer("S1"):
+        with bench.rig.on_tracer("S1", 0.02, 10):
             pass
     assert bench.is_safe()
     assert bench.plant.damage.violations == []
@@ -90,7 +91,7 @@ def test_with_the_load_silent_its_string_is_left_and_the_rest_made_safe(workspac
     with live_bench(Workspace(workspace.path)) as bench:
         with pytest.raises(StateUnknownError, match="S1 may be under load"), bench.rig.control():
             bench.rig.inject("S2", "600 Ω shunt")
-            with bench.rig.on_tracer("S1") as tracer:
+            with bench.rig.on_tracer("S1", 0.02, 10) as (tracer, _):
                 tracer.turn_on(300)
                 bench.simulated.devices["load"].respond = lambda message: None
         assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
@@ -100,11 +101,14 @@ def test_with_the_load_silent_its_string_is_left_and_the_rest_made_safe(workspac
 def test_a_string_beyond_the_loads_rating_is_refused(workspace):
     path = workspace.path / "bench.toml"
     path.write_text(path.read_text("utf-8").replace("voltage = 1000", "voltage = 1500"), "utf-8")
+    path.write_text(
+        path.read_text("utf-8").replace("resistor_watts = ", "resistor_watts = 9"), "utf-8"
+    )
     # 21 modules give 932 V at 25 °C, but 1075 V at -20 °C.
     edit(path, "modules = 13", "modules = 21")
     with live_bench(Workspace(workspace.path)) as bench:
         with (
-            pytest.raises(InterlockError, match="1075 V against a rating of 1000 V"),
+            pytest.raises(InterlockError, match=r"gives 1075 V.*at most 1000 V"),
             bench.rig.control(),
         ):
             pass

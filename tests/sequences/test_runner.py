@@ -1,42 +1,16 @@
 import pytest
 
 from analysis.physics import faults
-from bench.config.wiring import capabilities
-from instruments.errors import ProtectionTripError
-from sequences.events import PointMeasured, TraceTaken
-from sequences.runner import Runner
 from sequences.steps import Clear, Inject, Repeat, Sweep, Wait
-from sequences.stop import StoppedError, StopRequest
+from sequences.stop import StoppedError
 from sim_instruments.plant.weather import SteadySun
-
-
-class Run:
-    """`at_point` is called at the twentieth point of the first sweep."""
-
-    def __init__(self, bench, at_point=lambda run: None):
-        self.traces, self.stop, self._points, self._at_point = [], StopRequest(), 0, at_point
-        config = bench.workspace.config
-        self._runner = Runner(
-            bench.rig, capabilities(config), config.sweep, bench.simulated, self._hear, self.stop
-        )
-
-    def __call__(self, *steps):
-        self._runner.run(steps, {})
-        return self.traces
-
-    def _hear(self, event):
-        if isinstance(event, TraceTaken):
-            self.traces.append(event.trace)
-        elif isinstance(event, PointMeasured):
-            self._points += 1
-            if self._points == 20:
-                self._at_point(self)
+from tests.live_bench import Run
 
 
 def test_a_sweep_measures_the_plants_true_curve(bench):
     (trace,) = Run(bench)(Sweep(string="S2"))
     truth, found = bench.plant.source_of("S2"), trace.key_points
-    assert (trace.string, trace.label, trace.flags, trace.voltage.size) == ("S2", None, (), 100)
+    assert (trace.string, trace.label, trace.flags, trace.voltage.size) == ("S2", None, (), 101)
     assert found.p_mp == pytest.approx(truth.solution.p_mp * truth.current_scale, rel=2e-3)
     assert trace.voltage[0] == pytest.approx(truth.v_oc, abs=0.3)
     assert trace.irradiance == pytest.approx(900, rel=0.01)
@@ -66,7 +40,7 @@ def test_repeats_and_waits_pass_on_the_injected_clock(bench):
     assert (traces[2].time - traces[0].time).total_seconds() == pytest.approx(86400, abs=30)
 
 
-def test_a_stop_in_mid_sweep_keeps_the_points_and_clears_the_faults(bench):
+def test_a_stop_releases_relay_faults_and_leaves_placed_ones_on_record(bench):
     run = Run(bench, at_point=lambda run: run.stop.request())
     with pytest.raises(StoppedError):
         run(
@@ -74,25 +48,16 @@ def test_a_stop_in_mid_sweep_keeps_the_points_and_clears_the_faults(bench):
             Inject(string="S3", fault=faults.Soiling(loss=0.1)),
             Sweep(),
         )
-    (trace,) = run.traces
-    assert (trace.voltage.size, trace.recorded_flags) == (20, ("aborted",))
+    assert [trace.string for trace in run.traces] == ["S1"]
     assert bench.is_safe()
-    assert not any(bench.plant.placed_faults.values())
+    assert bench.simulated.placed_on("S3") == [faults.Soiling(loss=0.1)]
     assert bench.plant.damage.violations == []
 
 
-def test_a_cloud_during_the_sweep_is_flagged(bench):
-    run = Run(bench, at_point=lambda run: setattr(bench.plant, "weather", SteadySun(860)))
-    assert run(Sweep(string="S1"))[0].recorded_flags == ("irradiance_drift",)
-
-
-def test_a_protection_trip_is_named(bench):
-    def lower_the_limit(run):
-        with bench.client("load") as load:
-            load.ask("CURR:PROT 1;*IDN?")
-
-    run = Run(bench, at_point=lower_the_limit)
-    with pytest.raises(ProtectionTripError, match="overcurrent"):
-        run(Sweep(string="S1"))
-    assert "protection_trip" in run.traces[0].flags
-    assert bench.is_safe()
+@pytest.mark.parametrize(("least", "waited"), [(800, 610), (950, 3600)])
+def test_a_wait_for_light_ends_when_it_is_high_and_steady_or_at_its_limit(bench, least, waited):
+    start = bench.clock.now()
+    bench.plant.weather = SteadySun(300)
+    bench.plant.after(600, lambda: setattr(bench.plant, "weather", SteadySun(900)))
+    Run(bench)(Wait(irradiance=least, hours=1))
+    assert bench.clock.now() - start == pytest.approx(waited, abs=8)

@@ -108,7 +108,7 @@ def test_daq_scans_in_ascending_order_and_each_conf_replaces_the_list(daq):
 
 
 def test_the_auxiliary_contact_tells_what_the_close_query_cannot(bench, daq):
-    bench.plant.jammed.add(205)
+    bench.plant.welded.add(205)
     daq.send("ROUT:OPEN (@205)", "CONF:VOLT:DC AUTO,DEF,(@305)")
     bench.clock.sleep(1)
     assert daq.ask("ROUT:CLOS? (@205,206)") == "0,1"

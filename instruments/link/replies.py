@@ -4,6 +4,7 @@ import re
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(k?)([A-Za-z]*)")
 _ERROR = re.compile(r'([+-]?\d+)\s*,\s*"?(.*?)"?')
+_IDENTITY = re.compile(r"[A-Za-z](?:[ -+\--~]*,){3}[ -~]*")
 _SWITCH_WORDS = {"ON": True, "1": True, "OFF": False, "0": False}
 _OVERFLOW = 1e30
 
@@ -16,8 +17,8 @@ def number(reply: str, unit: str = "") -> float:
     return float(match[1]) * (1000 if match[2] else 1)
 
 
-def numbers(reply: str, count: int) -> list[float]:
-    fields = reply.split(",")
+def numbers(reply: str, count: int, separator: str = ",") -> list[float]:
+    fields = reply.split(separator)
     if len(fields) != count:
         raise ValueError(f"expected {count} values, got {reply[:80]!r}")
     return [number(field) for field in fields]
@@ -50,7 +51,12 @@ def error(reply: str) -> tuple[int, str]:
     return int(match[1]), match[2]
 
 
-def identity(reply: str) -> str:
-    if reply.count(",") < 3 or not reply.isprintable():
-        raise ValueError(f"expected maker, model, serial number and version, got {reply!r}")
-    return reply
+def is_identity(reply: str) -> bool:
+    """Maker, model, serial number and version."""
+    return _IDENTITY.fullmatch(reply) is not None
+
+
+def word(reply: str) -> str:
+    if not reply.isalnum():
+        raise ValueError(f"expected a word, got {reply!r}")
+    return reply.upper()

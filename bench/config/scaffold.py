@@ -1,0 +1,24 @@
+"""Writes a new workspace."""
+
+from importlib import resources
+from pathlib import Path
+
+from bench.config import bench_file
+from bench.errors import BadInputError
+from bench.files.atomic import new_file
+
+
+def write(root: Path, layout: str, simulated: bool) -> None:
+    if (root / bench_file.NAME).exists():
+        raise BadInputError(f"{root / bench_file.NAME}: already exists; choose another folder")
+    if root.exists() and not root.is_dir():
+        raise BadInputError(f"{root}: is a file; choose a folder")
+    examples = resources.files("sequences") / "examples"
+    for example in (*examples.iterdir(), *(examples / layout).iterdir()):
+        if example.is_file() and not (copy := root / "sequences" / example.name).exists():
+            with new_file(copy) as file:
+                file.write(example.read_bytes())
+    templates = resources.files("bench.config") / "templates"
+    parts = [f"{layout}.toml"] + ["simulation.toml"] * simulated
+    with new_file(root / bench_file.NAME) as file:
+        file.write(b"\n".join((templates / part).read_bytes() for part in parts))

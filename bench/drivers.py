@@ -1,0 +1,8 @@
+"""What a driver for another instrument is written with. docs/instruments.md shows how."""
+
+from instruments.link import replies
+from instruments.loads.load import Load
+from instruments.switch_unit import Inputs, SwitchUnit
+from instruments.tracer import Envelope, ListTracer, SweepSetup
+
+__all__ = ["Envelope", "Inputs", "ListTracer", "Load", "SweepSetup", "SwitchUnit", "replies"]

@@ -1,0 +1,1 @@
+"""Talking to one instrument over VISA, with a deadline on everything."""

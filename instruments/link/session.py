@@ -1,0 +1,103 @@
+"""One open pyvisa resource, with the cures for what pyvisa-py does on a raw socket."""
+
+import contextlib
+import select
+import socket
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyvisa.resources import MessageBasedResource
+
+
+@dataclass(frozen=True)
+class Address:
+    """Times are in seconds. A link that is quiet for `keep_alive` is sent `*IDN?`; the default
+    is under the 5 s after which an EA load hangs up."""
+
+    resource: str
+    timeout: float = 2.0
+    visa_library: str = "@py"
+    baud_rate: int = 9600
+    keep_alive: float | None = 3.0
+
+
+class Session:
+    def __init__(self, address: Address) -> None:
+        self._address = address
+        self._resource: MessageBasedResource | None = None
+        self._backend: Any = None
+        self._socket: socket.socket | None = None
+
+    def open(self) -> None:
+        import pyvisa
+        from pyvisa.resources import MessageBasedResource, SerialInstrument
+
+        address = self._address
+        manager = pyvisa.ResourceManager(address.visa_library)
+        resource = manager.open_resource(
+            address.resource, open_timeout=round(1000 * address.timeout)
+        )
+        if not isinstance(resource, MessageBasedResource):
+            resource.close()
+            raise ValueError("this kind of resource does not take SCPI")
+        self._resource = resource
+        resource.timeout = 1000 * address.timeout
+        resource.read_termination = resource.write_termination = "\n"
+        if isinstance(resource, SerialInstrument):
+            resource.baud_rate = address.baud_rate
+        self._disable_nagle(resource)
+
+    def _disable_nagle(self, resource: "MessageBasedResource") -> None:
+        """Nagle holds a query behind a write for 40 ms, and pyvisa-py has no setting for it."""
+        self._backend = getattr(resource.visalib, "sessions", {}).get(resource.session)
+        interface = getattr(self._backend, "interface", None)
+        if isinstance(interface, socket.socket):
+            self._socket = interface
+        # VXI-11 keeps its socket one level down. HiSLIP turns Nagle off by itself.
+        if connection := self._socket or getattr(interface, "sock", None):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def write(self, message: str) -> None:
+        self._opened().write(message)
+
+    def read(self, extra_time: float = 0.0) -> str:
+        resource = self._opened()
+        if extra_time:
+            resource.timeout = 1000 * (self._address.timeout + extra_time)
+        reply = resource.read().strip()
+        if extra_time:
+            resource.timeout = 1000 * self._address.timeout
+        return reply
+
+    def require_silence(self) -> None:
+        """Bytes that nobody asked for would be read as the next reply."""
+        if self._socket and (
+            self._backend._pending_buffer or select.select([self._socket], [], [], 0)[0]
+        ):
+            raise ConnectionError("it hung up, or sent something unasked")
+
+    def interrupt(self) -> None:
+        """From another thread: make a blocked call return, and stop anything more being sent."""
+        if self._socket:
+            with contextlib.suppress(OSError):
+                self._socket.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        resource, self._resource, self._socket = self._resource, None, None
+        if resource is None:
+            return
+        # On a broken link, each transport fails to close in its own way.
+        with contextlib.suppress(Exception):
+            handle = resource.session
+            resource.close()
+            getattr(resource.visalib, "sessions", {}).pop(handle, None)
+
+    @property
+    def is_open(self) -> bool:
+        return self._resource is not None
+
+    def _opened(self) -> "MessageBasedResource":
+        if self._resource is None:
+            raise ConnectionError("the connection was lost")
+        return self._resource

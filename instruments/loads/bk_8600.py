@@ -1,0 +1,92 @@
+"""B&K Precision 8600 and ITECH IT8800 loads. Their lists hold only currents, so we step."""
+
+import math
+import re
+
+from instruments.link import replies
+from instruments.loads.load import Load
+from instruments.tracer import Envelope, SweepSetup
+
+_TRIPS = {"overcurrent": 2, "overpower": 8, "overtemperature": 16, "overvoltage": 4096}
+_LOWEST_SETTING = 0.1
+_RATINGS = {
+    "8600": Envelope(120, 30, 150),
+    "8601": Envelope(120, 60, 250),
+    "8602": Envelope(500, 15, 200),
+    "8610": Envelope(120, 120, 750),
+    "8612": Envelope(500, 30, 750),
+    "8614": Envelope(120, 240, 1500),
+    "8616": Envelope(500, 60, 1200),
+    "8622": Envelope(500, 100, 2500),
+}
+
+
+class Bk8600(Load):
+    description = "a B&K Precision 8600 load"
+    identity_pattern = r"B&?K[ -]?Precision[^,]*,\s*(?:BK)?(86\d\d)"
+
+    def take_control(self) -> None:
+        self.write("SYST:REM")
+        self.drain_errors()
+
+    def hand_back(self) -> None:
+        if not self.is_on():
+            self.command("INP:TIM OFF")
+            self.write("SYST:LOC")
+
+    def own_ratings(self) -> list[Envelope]:
+        model = re.match(Bk8600.identity_pattern, self.identity or "", re.IGNORECASE)
+        return [_RATINGS[model[1]]] if model and model[1] in _RATINGS else []
+
+    def prepare(self, setup: SweepSetup) -> None:
+        limits = self.limits_for(setup.string)
+        self.command(
+            # Clearing a trip restores the input to what it was told last.
+            "INP OFF",
+            "PROT:CLE",
+            "FUNC:MODE FIX",
+            "FUNC VOLT",
+            f"VOLT:RANG {limits.voltage:g}",
+            f"CURR:RANG {limits.current:.3f}",
+            "VOLT:ON 0",
+            f"REM:SENS {'ON' if self.options.four_wire else 'OFF'}",
+            f"CURR:PROT {limits.current:.3f}",
+            "CURR:PROT:STAT ON",
+            f"POW:PROT {limits.power:.1f}",
+        )
+        self._arm_timer(math.ceil(setup.longest))
+
+    def _arm_timer(self, seconds: int) -> None:
+        self.command(f"INP:TIM:DEL {seconds}", "INP:TIM ON")
+
+    def prove_watchdog(self) -> bool:
+        self.command("FUNC VOLT", f"VOLT:RANG {self.ratings()[0].voltage:g}")
+        self._arm_timer(1)
+        return self.goes_off_alone(2.0)
+
+    def turn_on(self, voltage: float) -> None:
+        self.set_voltage(voltage)
+        self.command("INP ON")
+
+    def turn_off(self) -> None:
+        self.write("INP OFF")
+
+    def is_on(self) -> bool:
+        return self.query("INP?", replies.on_off)
+
+    def set_voltage(self, voltage: float) -> None:
+        self.write(f"VOLT {max(voltage, _LOWEST_SETTING):.3f}")
+
+    def measure(self) -> tuple[float, float]:
+        return self.query("MEAS:VOLT?", replies.number), self.query("MEAS:CURR?", replies.number)
+
+    def raise_alarms(self) -> None:
+        self.raise_trips("STAT:QUES:COND?", _TRIPS)
+        self.raise_queued_errors("a setting of the sweep")
+
+
+class ItechIt8800(Bk8600):
+    """The same commands. Its ratings are not known here, so bench.toml must state them."""
+
+    description = "an ITECH IT8800 load"
+    identity_pattern = r"ITECH[^,]*,\s*IT88\d\d"

@@ -1,0 +1,73 @@
+"""Chroma 63200A loads. What their list's arguments mean is not confirmed, so we step."""
+
+import re
+from functools import partial
+
+from instruments.link import replies
+from instruments.loads.load import Load
+from instruments.tracer import Envelope, SweepSetup
+
+_TRIPS = {
+    "overvoltage": 1 | 2 | 65536,
+    "reverse voltage": 4,
+    "overcurrent": 8 | 16 | 32,
+    "overpower": 64 | 128 | 256,
+    "overtemperature": 512 | 32768,
+}
+
+
+class Chroma63200a(Load):
+    description = "a Chroma 63200A load"
+    identity_pattern = r"Chroma[^,]*,\s*632\d\dA"
+
+    def take_control(self) -> None:
+        self.write("SYST:REM")
+        self.drain_errors()
+
+    def hand_back(self) -> None:
+        self.write("SYST:LOC")
+
+    @staticmethod
+    def parse_error(reply: str) -> tuple[int, str]:
+        # Whether a text follows the number is not confirmed.
+        return replies.error(reply) if "," in reply else (replies.integer(reply), "error")
+
+    def own_ratings(self) -> list[Envelope]:
+        """The model is named 632<kW>A-<V>-<A>."""
+        name = re.search(r"632(\d\d)A-(\d+)-(\d+)", self.identity or "", re.IGNORECASE)
+        return [Envelope(float(name[2]), float(name[3]), 1000.0 * int(name[1]))] if name else []
+
+    def prepare(self, setup: SweepSetup) -> None:
+        self.command(
+            "LOAD:PROT:CLE",
+            "MODE CVH",
+            "VOLT:STAT:IRNG HIGH",
+            f"VOLT:STAT:ILIM {self.limits_for(setup.string).current:.3f}",
+            # Thresholds left by another user would stop the sweep short of Isc.
+            "CONF:VOLT:LATC OFF",
+            "CONF:VOLT:OFF 0",
+            "CONF:VOLT:ON 0",
+        )
+
+    def turn_on(self, voltage: float) -> None:
+        self.command(f"VOLT:STAT:L1 {voltage:.3f}", "LOAD ON")
+
+    def turn_off(self) -> None:
+        self.write("LOAD OFF")
+        self.write("LOAD:SHOR OFF")
+
+    def is_on(self) -> bool:
+        return self.query("LOAD?", replies.on_off)
+
+    def set_voltage(self, voltage: float) -> None:
+        self.write(f"VOLT:STAT:L1 {voltage:.3f}")
+
+    def measure(self) -> tuple[float, float]:
+        current, voltage = self.query(
+            "MEAS:CURR?;VOLT?", partial(replies.numbers, count=2, separator=";")
+        )
+        return voltage, current
+
+    def raise_alarms(self) -> None:
+        self.raise_trips("LOAD:PROT?", _TRIPS)
+        self.raise_queued_errors("a setting of the sweep")

@@ -1,0 +1,89 @@
+"""Keithley 2400-series source-meters."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from instruments.link import replies
+from instruments.source_meters.source_meter import SourceMeter, range_for
+from instruments.tracer import SweepSetup
+
+_LEVELS_A_MESSAGE = 20
+_BUFFER_FULL, _MEASUREMENT_SUMMARY = 512, 1
+
+
+class Keithley2400(SourceMeter):
+    description = "a Keithley 2400-series source-meter"
+    identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 24(0[01]|10|20|25|40)"
+    corners: ClassVar = {
+        "2400": ((21, 1.05), (210, 0.105)),
+        "2410": ((1100, 0.021),),
+        "2420": ((21, 3.15), (63, 1.05)),
+        "2425": ((21, 3.15), (105, 1.05)),
+        "2440": ((42, 1.05),),
+    }
+
+    _points = 0
+    _seconds = 0.0
+
+    def take_control(self) -> None:
+        self.write("*CLS")
+
+    def turn_off(self) -> None:
+        for message in ("ABOR", "OUTP:SMOD HIMP", "OUTP OFF"):
+            self.write(message)
+
+    def off_state(self) -> str:
+        return self.query("OUTP:SMOD?", replies.word)
+
+    def prepare(self, setup: SweepSetup) -> None:
+        self.command(
+            "*CLS",
+            # While storage is active, the buffer's other commands give error 800.
+            "TRAC:FEED:CONT NEV",
+            "SOUR:FUNC VOLT",
+            f"SOUR:VOLT:RANG {range_for(setup.string.voltage):g}",
+            # Unless voltage is measured too, the programmed value is reported in its place.
+            "SENS:RES:MODE MAN",
+            "SENS:FUNC:ALL",
+            f"SENS:CURR:PROT {self.current_limit(setup.string):.6g}",
+            "SENS:CURR:RANG:AUTO 1",
+            f"SENS:CURR:NPLC {self.options.nplc:g}",
+            f"SYST:RSEN {self.options.four_wire:d}",
+            "FORM:DATA ASCII",
+            "FORM:ELEM VOLT,CURR",
+        )
+
+    def load_list(self, setup: SweepSetup) -> float:
+        levels = [f"{level:.6g}" for level in setup.levels]
+        for start in range(0, len(levels), _LEVELS_A_MESSAGE):
+            header = "SOUR:LIST:VOLT:APP" if start else "SOUR:LIST:VOLT"
+            self.command(f"{header} {','.join(levels[start : start + _LEVELS_A_MESSAGE])}")
+        self._points, self._seconds = len(levels), self.list_seconds(setup)
+        self.command(
+            # The output comes on at this level.
+            f"SOUR:VOLT {levels[0]}",
+            "SOUR:VOLT:MODE LIST",
+            f"SOUR:DEL {setup.dwell:g}",
+            "SOUR:SWE:CAB NEV",
+            "ARM:COUN 1",
+            f"TRIG:COUN {self._points}",
+            "TRAC:CLE",
+            f"TRAC:POIN {self._points}",
+            "TRAC:FEED SENS",
+            "TRAC:FEED:CONT NEXT",
+            # The status byte shows a full buffer only if this bit is enabled.
+            f"STAT:MEAS:ENAB {_BUFFER_FULL}",
+        )
+        return self._seconds
+
+    def start_list(self) -> None:
+        self.command("OUTP ON")
+        self.write("INIT")
+
+    def list_is_running(self) -> bool:
+        # The unit may hold its answer until the sweep has ended.
+        status = self.query("*STB?", replies.integer, extra_time=3 * self._seconds)
+        return not status & _MEASUREMENT_SUMMARY
+
+    def read_list(self) -> Iterator[tuple[float, float]]:
+        return self.read_points("TRAC:DATA?", self._points)

@@ -1,0 +1,104 @@
+"""Keithley 2450, 2460, 2461 and 2470 source-meters, in their own SCPI command set."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from instruments.errors import InterlockError, WrongInstrumentError
+from instruments.link import replies
+from instruments.source_meters.source_meter import SourceMeter, range_for
+from instruments.tracer import SweepSetup
+
+_INTERLOCK_VOLTS = 21.0
+_SHORTEST_DELAY = 50e-6
+_BUSY = ("RUNNING", "WAITING", "BUILDING", "ABORTING")
+_AT_REST = ("IDLE", "EMPTY", "ABORTED", "FAILED")
+_HIGH_CURRENT = ((7, 7), (10, 5), (20, 4), (100, 1))
+
+
+class Keithley2450(SourceMeter):
+    description = "a Keithley 2450"
+    identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 2450"
+    corners: ClassVar = {
+        "2450": ((21, 1.05), (210, 0.105)),
+        "2460": _HIGH_CURRENT,
+        "2461": _HIGH_CURRENT,
+        "2470": ((21, 1.05), (1100, 0.01)),
+    }
+
+    def take_control(self) -> None:
+        if (language := self.query("*LANG?", replies.word)) != "SCPI":
+            raise WrongInstrumentError(
+                f"{self.link.name} is set to the {language} command set; choose SCPI on its "
+                "panel, and switch it off and on"
+            )
+        self.write("*CLS")
+
+    def turn_off(self) -> None:
+        # The off state is kept for each source function, and another user may have left either.
+        for message in ("ABOR", "OUTP:VOLT:SMOD HIMP", "OUTP:CURR:SMOD HIMP", "OUTP OFF"):
+            self.write(message)
+
+    def off_state(self) -> str:
+        return self.query("OUTP:VOLT:SMOD?", replies.word)
+
+    def prepare(self, setup: SweepSetup) -> None:
+        # Despite its name, this query gives 1 when the interlock is satisfied.
+        if setup.string.voltage > _INTERLOCK_VOLTS and not self.query(
+            "OUTP:INT:TRIP?", replies.on_off
+        ):
+            raise InterlockError(f"{self.link.name} needs its safety interlock closed above 21 V")
+        self.command(
+            "*CLS",
+            # The measure function must be set before the source function.
+            'SENS:FUNC "CURR"',
+            "SENS:CURR:RANG:AUTO ON",
+            f"SENS:CURR:NPLC {self.options.nplc:g}",
+            f"SENS:CURR:RSEN {'ON' if self.options.four_wire else 'OFF'}",
+            "SOUR:FUNC VOLT",
+            f"SOUR:VOLT:RANG {range_for(setup.string.voltage):g}",
+            f"SOUR:VOLT:ILIM {self.current_limit(setup.string):.6g}",
+            "SOUR:VOLT:READ:BACK ON",
+            "FORM:DATA ASCII",
+        )
+
+    def load_list(self, setup: SweepSetup) -> float:
+        levels = setup.levels
+        there_and_back = levels[0] == levels[-1]
+        points = len(levels) // 2 if there_and_back else len(levels)
+        delay = max(setup.dwell, _SHORTEST_DELAY) if setup.dwell else 0
+        # failAbort is off: by default, reaching the current limit would end the sweep early.
+        self.command(
+            'TRAC:CLE "defbuffer1"',
+            f"SOUR:SWE:VOLT:LIN {levels[0]:.6g},{levels[points - 1]:.6g},{points},{delay:g},1,FIX,"
+            f'OFF,{"ON" if there_and_back else "OFF"},"defbuffer1"',
+        )
+        return self.list_seconds(setup)
+
+    def start_list(self) -> None:
+        self.command("INIT")
+
+    def list_is_running(self) -> bool:
+        # Not *WAI or *OPC?, which would hold back an abort sent behind them.
+        return self.query("TRIG:STAT?", _is_busy)
+
+    def read_list(self) -> Iterator[tuple[float, float]]:
+        count = self.query("TRAC:ACT?", replies.integer)
+        return self.read_points(f'TRAC:DATA? 1,{count},"defbuffer1",SOUR,READ', count)
+
+
+class Keithley2460(Keithley2450):
+    description = "a Keithley 2460 or 2461"
+    identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 246[01]"
+
+
+class Keithley2470(Keithley2450):
+    description = "a Keithley 2470"
+    identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 2470"
+
+
+def _is_busy(reply: str) -> bool:
+    """From a reply such as `RUNNING;RUNNING;4`."""
+    state = reply.partition(";")[0].strip().upper()
+    if state not in _BUSY + _AT_REST:
+        raise ValueError(f"expected the trigger model's state, got {reply!r}")
+    return state in _BUSY

@@ -1,0 +1,52 @@
+"""The ways that a simulated bench can be asked to misbehave."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+_NEEDS = {
+    "late_reply": "seconds",
+    "split_reply": "seconds",
+    "slow_release": "seconds",
+    "strict_gap": "seconds",
+    "compliance": "amps",
+    "compliance_abort": "amps",
+    "open_thermocouple": "channel",
+    "welded_contact": "channel",
+    "stuck_contact": "channel",
+}
+OF_THE_TRACER = ("trip", "compliance", "compliance_abort", "ignored_mode")
+
+
+class Mishap(BaseModel):
+    """Strikes as `instrument` receives its `at_message`th message, counting from 1."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    kind: Literal[
+        "late_reply",
+        "split_reply",
+        "garbled_reply",
+        "dropped_link",
+        "frozen",
+        "slow_release",
+        "strict_gap",
+        "trip",
+        "compliance",
+        "compliance_abort",
+        "ignored_mode",
+        "open_thermocouple",
+        "welded_contact",
+        "stuck_contact",
+    ]
+    instrument: str
+    at_message: int = Field(default=1, ge=1)
+    seconds: float = Field(default=0, ge=0, le=3600)
+    amps: float = Field(default=0, ge=0)
+    channel: int = Field(default=0, ge=0)
+
+    @model_validator(mode="after")
+    def _has_what_it_needs(self) -> Self:
+        if (key := _NEEDS.get(self.kind)) and not getattr(self, key):
+            raise ValueError(f"{self.kind} needs the key {key}; add it")
+        return self
