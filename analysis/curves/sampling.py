@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# A parabola through points this close, as a fraction of Voc, finds a peak to about 0.01 %.
-_PEAK_SPACING = 0.007
+# Points this close, as a fraction of Voc, miss even a sharp peak by under 0.05 %.
+_PEAK_SPACING = 0.004
 _LEAST_PEAK = 0.1
 
 

@@ -28,13 +28,16 @@ class Contactors:
     def are_open(self, contacts: Sequence[Contact]) -> bool:
         return all(self._positions[contact] is False for contact in contacts)
 
-    def survey(self, contacts: Sequence[Contact]) -> None:
+    def survey(self, contacts: Sequence[Contact], settle_time: float = 0.0) -> None:
         """A contact whose drive and auxiliary disagree has no known position."""
         if not (contacts and self._unit):
             return
         self._positions.update(dict.fromkeys(contacts))
         try:
+            clock = self._unit.link.clock
+            settled = clock.monotonic() + settle_time
             commanded = self._unit.commanded([contact.drive for contact in contacts])
+            clock.sleep(max(settled - clock.monotonic(), 0.0))
             seen = self._sensors.auxiliary_contacts([c.aux for c in contacts if c.aux is not None])
             for contact in contacts:
                 position = commanded[contact.drive]
@@ -49,8 +52,7 @@ class Contactors:
         assert self._unit, "a bench with contacts has a switch unit"
         self._positions[contact] = None
         self._unit.drive(contact.drive, closed)
-        self._unit.link.clock.sleep(contact.settle_time)
-        self.survey([contact])
+        self.survey([contact], contact.settle_time)
         if self._positions[contact] != closed:
             failure = (
                 "did not pull in; it may be stuck, or its coil or auxiliary supply may be off"

@@ -74,8 +74,8 @@ class Plant:
         self.time = now
 
     def spend(self, seconds: float) -> None:
-        """An instrument is busy for this long."""
-        self.clock.sleep(seconds)
+        """An instrument is busy for this long, which includes the time taken to simulate it."""
+        self.clock.sleep(max(self.time + seconds - self.clock.now(), 0.0))
         self.advance()
 
     def drive(self, channel: int, energised: bool) -> None:

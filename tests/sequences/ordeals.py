@@ -169,7 +169,8 @@ def without_interlocks():
     """A rig that believes its own commands, and goes on to the contacts whatever the tracer did."""
     restore = safe_state._restore
 
-    def believe(contactors, contacts):
+    def believe(contactors, contacts, settle_time=0):
+        contactors._unit.link.clock.sleep(settle_time)
         commanded = contactors._unit.commanded([contact.drive for contact in contacts])
         contactors._positions.update({contact: commanded[contact.drive] for contact in contacts})
 
