@@ -19,7 +19,7 @@ from bench.tui.job import Job
 from bench.tui.relays import Relays
 from bench.tui.verdict import Verdict, styled
 from bench.workspace import Workspace
-from instruments.rig.rig import RigStatus
+from instruments.rig.rig import RigState, RigStatus
 from sequences.events import FaultInjected, FaultsCleared, PointMeasured, SweepStarted
 from sequences.stop import StoppedError
 
@@ -41,7 +41,7 @@ class BenchApp(App[None]):
         self._workspace, self._job, self._drives_bench = workspace, job, drives_bench
         self._wiring = rig_wiring(workspace.config)
         self._status: RigStatus | None = None
-        self._injected: dict[str, list[str]] = {}
+        self._injected: list[FaultInjected] = []
         self._sweep: SweepStarted | None = None
         self._points: list[PointMeasured] = []
         self._expected: Expectation | None = None
@@ -117,6 +117,8 @@ class BenchApp(App[None]):
         match event:
             case RigStatus():
                 self._status = event
+                if event.state is RigState.SAFE:
+                    self._injected = [i for i in self._injected if not i.fault.made_by_relay]
             case SweepStarted():
                 self._sweep, self._points, self._expected = event, [], None
             case Prediction():
@@ -124,9 +126,9 @@ class BenchApp(App[None]):
             case PointMeasured():
                 self._points.append(event)
             case FaultInjected():
-                self._injected.setdefault(event.string, []).append(str(event.fault))
+                self._injected.append(event)
             case FaultsCleared():
-                self._injected.pop(event.string, None)
+                self._injected = [i for i in self._injected if i.string != event.string]
             case Unjudged():
                 self._add_row(event.trace, None)
             case Diagnosis():
@@ -185,7 +187,5 @@ class BenchApp(App[None]):
             parts.append(Text(" SIMULATED " if config.simulation else " LIVE ", "reverse"))
         if self._drives_bench:
             parts.append(Text(f"bench: {self._status.state if self._status else 'unknown'}"))
-        parts += [
-            Text(f"{s}: {', '.join(faults)}", "bold red") for s, faults in self._injected.items()
-        ]
+        parts += [Text(f"{i.string}: {i.fault}", "bold red") for i in self._injected]
         return Text("  ").join(parts)

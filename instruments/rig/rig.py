@@ -165,12 +165,14 @@ class Rig:
 
     def _confirm_tracer_free(self, wired: StringWiring) -> None:
         on_bus = [string.tracer for string in self.wiring.strings.values() if string.tracer]
+        expected = {relay: self._contactors.positions[relay] for relay in wired.faults.values()}
         self._contactors.survey(list(dict.fromkeys(on_bus + wired.contacts)))
         for contact in on_bus:
             if self._contactors.positions[contact] is not False:
                 raise InterlockError(f"the {contact.name} contactor is not confirmed open")
-        for contact in wired.faults.values():
-            if self._contactors.positions[contact] is None:
+        # A fault that has come or gone by itself would give the trace the wrong label.
+        for contact, position in expected.items():
+            if position is None or self._contactors.positions[contact] != position:
                 raise InterlockError(f"the {contact.name} contactor is not where it was sent")
 
     def _leave_inverter(self, wired: StringWiring) -> None:

@@ -50,11 +50,8 @@ class Sweeper:
             raise
         finally:
             if readings.points:
-                self.emit(
-                    TraceTaken(
-                        readings.trace(label, {**provenance, "instruments": self.rig.identities})
-                    )
-                )
+                provenance = {**provenance, "instruments": self.rig.identities}
+                self.emit(TraceTaken(readings.trace(label, provenance)))
 
     def _acquire(self, readings: Readings) -> None:
         string, settings = readings.string.name, self.settings
@@ -68,10 +65,8 @@ class Sweeper:
             self.stop.check()
             readings.before = self.rig.conditions(string)
 
-        with self.rig.on_tracer(string, settings.settle_time, longest, levels, before_leaving) as (
-            tracer,
-            list_seconds,
-        ):
+        loan = self.rig.on_tracer(string, settings.settle_time, longest, levels, before_leaving)
+        with loan as (tracer, list_seconds):
             v_oc = acquisition.open_circuit_voltage(tracer) if isinstance(tracer, Load) else 0.0
             if isinstance(tracer, ListTracer) and list_seconds is not None and v_oc <= max(levels):
                 span = acquisition.run_list(tracer, list_seconds, longest + 3 * list_seconds)

@@ -113,3 +113,14 @@ def test_a_string_beyond_the_loads_rating_is_refused(workspace):
         ):
             pass
         assert bench.is_safe()
+
+
+def test_a_fault_relay_that_dropped_out_stops_the_sweep(bench):
+    with pytest.raises(InterlockError, match="not where it was sent"), bench.rig.control():
+        bench.rig.inject("S1", SERIES_FAULT)
+        with bench.client("daq") as other_user:
+            other_user.ask("ROUT:OPEN (@209);*OPC?")
+        bench.clock.sleep(1)
+        with bench.rig.on_tracer("S1", 0.02, 10):
+            pass
+    assert bench.is_safe()
