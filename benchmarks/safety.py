@@ -1,11 +1,12 @@
-"""How disturbed runs on the simulated bench end. This takes about a quarter of an hour."""
+"""How disturbed runs on the simulated bench end. This takes about eight minutes."""
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 from tests.live_bench import PAIRS
 from tests.sequences.ordeals import (
@@ -30,6 +31,10 @@ def measure() -> Iterator[tuple[str, str]]:
             True,
             [(*pair, [kind]) for pair in PAIRS for kind in ABORTS],
         ),
+        "A protection trip at each of the tracer's messages, 8 pairs": (
+            True,
+            [(*pair, ["trip"], ["tracer"]) for pair in PAIRS],
+        ),
         "Random sequences, models and troubles": (True, _SEEDS),
         "No interlocks: a frozen instrument at each message, 2 pairs": (
             False,
@@ -44,7 +49,7 @@ def measure() -> Iterator[tuple[str, str]]:
             yield f"{title}: {endings.total()} runs", str(dict(endings.most_common()))
 
 
-def _run(batch: range | tuple[str, str, list[str]], has_interlocks: bool) -> Counter[str]:
+def _run(batch: Sequence[Any], has_interlocks: bool) -> Counter[str]:
     with (
         tempfile.TemporaryDirectory() as folder,
         nullcontext() if has_interlocks else without_interlocks(),

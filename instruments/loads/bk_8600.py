@@ -78,7 +78,8 @@ class Bk8600(Load):
         self.write(f"VOLT {max(voltage, _LOWEST_SETTING):.3f}")
 
     def measure(self) -> tuple[float, float]:
-        return self.query("MEAS:VOLT?", replies.number), self.query("MEAS:CURR?", replies.number)
+        current = self.query("MEAS:CURR?", replies.number)
+        return self.query("MEAS:VOLT?", replies.number), current
 
     def raise_alarms(self) -> None:
         self.raise_trips("STAT:QUES:COND?", _TRIPS)

@@ -23,6 +23,7 @@ _WATCHDOG_SECONDS = 5
 _MPP = "FUNC:GEN:MPP:"
 _MOST_LIST_POINTS = 100
 _SHORTEST_DWELL_MS = 5
+_LEAST_OF_ITS_TIME = 0.95
 # The list's settings are reached through an index.
 _MODE, _POINTS, _RESULTS, _DWELL, _FIRST, _LAST, _REPEATS = 0, 8, 9, 10, 11, 12, 13
 
@@ -33,6 +34,7 @@ class EaLoad(Load, ListTracer):
     message_gap = 0.01
 
     _list_points = 0
+    _list_seconds = _list_due = 0.0
     _list_has_stopped = False
 
     def take_control(self) -> None:
@@ -79,7 +81,9 @@ class EaLoad(Load, ListTracer):
     def turn_on(self, voltage: float) -> None:
         if self._list_points:
             self._leave_list_mode()
-        self.command(f"VOLT {voltage:.3f}", "INP ON")
+        self.command(f"VOLT {voltage:.3f}")
+        # From here to `raise_alarms` the error queue is left alone: reading it would erase a trip.
+        self.write("INP ON")
 
     def turn_off(self) -> None:
         # A running list, perhaps a killed controller's, has the input until it is stopped.
@@ -122,14 +126,20 @@ class EaLoad(Load, ListTracer):
             *_indexed(_DWELL, dwell_ms),
             *_indexed(_REPEATS, 0),
         )
-        return self._list_points * dwell_ms / 1000
+        self._list_seconds = self._list_points * dwell_ms / 1000
+        return self._list_seconds
 
     def start_list(self) -> None:
         self._list_has_stopped = False
-        self.command(f"{_MPP}STAT RUN")
+        self._list_due = self.link.clock.monotonic() + _LEAST_OF_ITS_TIME * self._list_seconds
+        self.write(f"{_MPP}STAT RUN")
 
     def list_is_running(self) -> bool:
         self._list_has_stopped = not self.query(f"{_MPP}STAT?", _is_running)
+        # The points that it did not reach still hold an older sweep's readings.
+        if self._list_has_stopped and self.link.clock.monotonic() < self._list_due:
+            self.raise_alarms()
+            raise InstrumentError(f"{self.link.name} stopped its list before the end")
         return not self._list_has_stopped
 
     def read_list(self) -> Iterator[tuple[float, float]]:

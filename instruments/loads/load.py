@@ -28,7 +28,8 @@ class Load(Tracer, ABC):
 
     @abstractmethod
     def measure(self) -> tuple[float, float]:
-        """Voltage and current."""
+        """Voltage and current. If they are two acquisitions, take the current first: a trip
+        between them then shows in the voltage, and the sweep measures again."""
 
     def make_dead(self, trickle: float) -> None:
         self.turn_off()

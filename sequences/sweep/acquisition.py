@@ -12,8 +12,8 @@ from sequences.events import Emit, PointMeasured
 from sequences.stop import StopRequest
 from sequences.sweep.readings import Point, Readings
 
-# As a fraction of the string's worst-case Voc.
-_REVERSE_VOLTAGE = 0.02
+# As fractions of the string's worst-case Voc.
+_REVERSE_VOLTAGE, _OFF_LEVEL = 0.02, 0.002
 # Often enough to feed a watchdog and notice a dead link; then fast, to free the string soon.
 _SLOW_POLL, _FAST_POLL = 0.25, 0.005
 
@@ -58,6 +58,9 @@ class Acquisition:
         load.set_voltage(level)
         self.clock.sleep(self.readings.settings.settle_time)
         voltage, current = load.measure()
+        # If the load let go between its two readings, they are not one point of the curve.
+        if voltage > level + _OFF_LEVEL * self.readings.string.worst_case.voltage:
+            voltage, current = load.measure()
         self._record(Point(self.clock.now(), level, voltage, current))
         return current
 

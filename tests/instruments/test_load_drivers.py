@@ -36,7 +36,7 @@ def test_ea_is_prepared_with_its_watchdog_and_no_self_restart():
         *("CURR 11.000", "POW 110.0", "VOLT:PROT 80.0", "CURR:PROT 11.550", "POW:PROT 115.5"),
         *("SYST:ALAR:ACT:OTEM OFF", OK),
         *("POW:STAG:AFT:REM OFF", "SYST:COMM:MON:TIM 6", "SYST:COMM:MON:ACT ON", OK),
-        *("VOLT 43.500", "INP ON", OK, ("MEAS:ARR?", "12.5V, 33.3A, 420W")),
+        *("VOLT 43.500", OK, "INP ON", ("MEAS:ARR?", "12.5V, 33.3A, 420W")),
     ) as link:
         load = EaLoad(link)
         load.prepare(SweepSetup(MODULE, 0.02, 10))
@@ -51,7 +51,7 @@ def test_ea_list(result):
         *(*mpp("IND 0", "DAT MPP4"), OK),
         *mpp("IND 8", "LEV 1", "DAT 30.000", "LEV 2", "DAT 0.000"),
         *(*mpp("IND 12", "DAT 2", "IND 11", "DAT 1", "IND 10", "DAT 5", "IND 13", "DAT 0"), OK),
-        *(*mpp("STAT RUN"), OK, (*mpp("STAT?"), "RUN"), (*mpp("STAT?"), "STOP")),
+        *(*mpp("STAT RUN"), (*mpp("STAT?"), "RUN"), (*mpp("STAT?"), "STOP")),
         *(*mpp("IND 9", "LEV 1"), (*mpp("DAT?"), result), *mpp("LEV 2"), (*mpp("DAT?"), result)),
     ) as link:
         load = EaLoad(link)
@@ -107,7 +107,7 @@ def test_bk():
             OK,
         ),
         *("INP:TIM:DEL 10", "INP:TIM ON", OK),
-        *("VOLT 0.100", "INP ON", OK, ("MEAS:VOLT?", "1.204"), ("MEAS:CURR?", "8.9120")),
+        *("VOLT 0.100", "INP ON", OK, ("MEAS:CURR?", "8.9120"), ("MEAS:VOLT?", "1.204")),
     ) as link:
         load = Bk8600(link, TracerOptions(four_wire=True))
         assert load.ratings() == [Envelope(500, 15, 200)]
@@ -138,3 +138,14 @@ def test_unknown_ratings_must_be_stated_and_stated_ones_only_lower_the_known():
 def test_alarms_are_named_before_the_error_queue_is_read(driver, script, cause):
     with scripted(*script) as link, pytest.raises(ProtectionTripError, match=cause):
         driver(link).raise_alarms()
+
+
+def test_an_ea_list_that_stops_early_with_no_alarm_is_not_trusted():
+    with scripted(
+        *EA, *mpp("STAT RUN"), (*mpp("STAT?"), "STOP"), ("STAT:QUES:COND?", "1024"), OK
+    ) as link:
+        load = EaLoad(link)
+        load._list_seconds = 2.0
+        load.start_list()
+        with pytest.raises(InstrumentError, match="before the end"):
+            load.list_is_running()

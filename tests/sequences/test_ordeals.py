@@ -1,5 +1,7 @@
 """A share of the ordeals. `python -m benchmarks safety` runs them all."""
 
+import pytest
+
 from tests.sequences.ordeals import (
     ABORTS,
     LINK_FAULTS,
@@ -19,6 +21,12 @@ def test_a_link_fault_at_each_message(tmp_path):
 def test_an_abort_at_each_message(tmp_path):
     endings = at_each_message(tmp_path, "ea-elr", "keysight-daq970a", ABORTS)
     assert set(endings) <= HARMLESS and endings["failed safe"] > 150
+
+
+@pytest.mark.parametrize("tracer", ["ea-elr", "bk-8600"])
+def test_a_protection_trip_at_each_message(tmp_path, tracer):
+    endings = at_each_message(tmp_path, tracer, "keysight-daq970a", ["trip"], ["tracer"])
+    assert set(endings) == {"done", "failed safe"}
 
 
 def test_random_sequences_with_random_troubles(tmp_path):
