@@ -76,10 +76,12 @@ DemoEvent = Event | RigStatus | Stage | Prediction | Unjudged | Diagnosis
 
 
 def create_workspace(folder: Path, warn: Callable[[str], None] = print) -> Workspace:
-    """The load is stepped, because a list shows no point until it has ended."""
+    """The load is stepped, because a list shows no point until it has ended. Stepping
+    places its points well, and needs fewer."""
     source = Workspace.create(folder, simulated=True, warn=warn).bench.source
     with new_file(source.path) as file:
-        file.write(source.text.replace('method = "auto"', 'method = "step"').encode())
+        text = source.text.replace('method = "auto"', 'method = "step"')
+        file.write(text.replace("points = 100", "points = 60").encode())
     return Workspace(folder, warn)
 
 

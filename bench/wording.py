@@ -24,6 +24,11 @@ def interval(value: float, low: float, high: float) -> str:
     return "{} ({} to {})".format(*(within(each, low, high) for each in (value, low, high)))
 
 
+def probability(value: float | None) -> str:
+    """Never rounded up to certainty."""
+    return MISSING if value is None else f"{min(value, 0.99):.0%}"
+
+
 def local_time(time: datetime | None, zone: tzinfo, form: str = "%Y-%m-%d %H:%M:%S") -> str:
     return MISSING if time is None else time.astimezone(zone).strftime(form)
 

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from analysis.diagnosis.lost_power import LostPower
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
+    from analysis.diagnosis.synthetic import Example
     from bench.control.checklist import Item
     from bench.control.controller import Controller
 
@@ -62,6 +63,7 @@ class Workspace:
         if self.path.exists() and not self.path.is_dir():
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
         self._warn = warn
+        self._examples: list[Example] = []
         self._store = TraceStore(self.path, warn)
         described = self.path / bench_file.NAME
         self._bench = BenchFile.read(described, warn) if described.exists() else None
@@ -211,8 +213,8 @@ class Workspace:
         from analysis.diagnosis.model import SiteModel
         from bench.store import models
 
-        rng = np.random.default_rng(_TRAINING_SEED)
-        model = SiteModel.train(self.traces(until=until), self.config.designs, rng, on_progress)
+        traces, designs = self.traces(until=until), self.config.designs
+        model = SiteModel.train(traces, designs, self._simulated_examples(), on_progress)
         if not model.healthy:
             raise BadInputError(
                 f"{self.path}: nothing here shows what a healthy curve is; import whole curves "
@@ -221,6 +223,16 @@ class Workspace:
             )
         models.save(self.path, model)
         return model
+
+    def _simulated_examples(self) -> Iterator["Example"]:
+        """They are the same each time, and making them is most of a training's work."""
+        from analysis.diagnosis import synthetic
+
+        made = []
+        for example in self._examples or synthetic.examples(np.random.default_rng(_TRAINING_SEED)):
+            made.append(example)
+            yield example
+        self._examples = made
 
     def model(self) -> "SiteModel | None":
         from bench.store import models

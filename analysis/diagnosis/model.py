@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -34,10 +34,11 @@ class SiteModel:
         cls,
         traces: Sequence[Trace],
         designs: Mapping[str, StringDesign],
-        rng: np.random.Generator,
+        simulated: Iterable[synthetic.Example],
         on_progress: Callable[[float], None] = lambda fraction: None,
     ) -> Self:
-        """Learn from the labelled `traces`, and from `designs` for strings that have one."""
+        """Learn from the labelled `traces`, from `designs` for strings that have one, and from
+        the `simulated` examples."""
         labelled = [t for t in traces if t.label not in (None, verdicts.UNKNOWN, verdicts.INVALID)]
         strings = sorted({trace.string for trace in labelled} | set(designs))
         healthy = {}
@@ -48,7 +49,7 @@ class SiteModel:
             on_progress(0.2 * done / len(strings))
 
         examples = _site_examples(labelled, healthy)
-        for done, example in enumerate(synthetic.examples(rng), start=1):
+        for done, example in enumerate(simulated, start=1):
             examples.append(example)
             if done % 20 == 0:
                 on_progress(0.2 + 0.7 * done / sum(synthetic.EXAMPLES.values()))

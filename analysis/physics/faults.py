@@ -55,7 +55,9 @@ class Shade(_Fault):
         return max(self.modules or [1])
 
     def __str__(self) -> str:
-        where = "module " + ", ".join(map(str, self.modules)) if self.modules else "every module"
+        where = "every module"
+        if self.modules:
+            where = f"module{'s' * (len(self.modules) > 1)} {', '.join(map(str, self.modules))}"
         part = f"substring {self.substring} of " if self.substring else ""
         return f"{part}{where} shaded to {100 * self.light:g} %"
 

@@ -46,7 +46,7 @@ def safe(
     scpi_log: ScpiLog = None,
     as_json: Json = False,
 ) -> None:
-    """Turn the tracer off, release every fault, and put the strings on the inverter."""
+    """Tracer off, faults released, strings back on the inverter."""
     from bench.cli.attending import attending, note_placed_faults
 
     workspace = open_workspace(context)

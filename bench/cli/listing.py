@@ -43,7 +43,7 @@ class Listing:
         cells = (
             wording.significant(trace.key_points.p_mp),
             diagnosis.verdict,
-            wording.number(diagnosis.probability, 2),
+            wording.probability(diagnosis.probability),
             wording.interval(loss.watts, loss.low, loss.high) if loss else wording.MISSING,
             trace.label or wording.MISSING,
         )

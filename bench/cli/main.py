@@ -1,7 +1,5 @@
 """The commands' table, and the exit code for each way that one can end."""
 
-import contextlib
-import io
 import os
 import sys
 from collections.abc import Callable
@@ -12,7 +10,7 @@ import typer
 
 from bench.cli import analysis_commands, bench_commands, setup_commands, store_commands
 from bench.cli.options import Invocation
-from bench.cli.output import note
+from bench.cli.output import note, prepare_streams
 from bench.cli.signals import Interrupted, Signals
 from bench.errors import BadInputError, StoreError
 from instruments.errors import BenchError, StateUnknownError
@@ -73,10 +71,7 @@ def _before_any_command(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A console with a narrow code page must not stop a run over an Ω.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    prepare_streams()
     signals = Signals()
     signals.install()
     code = _exit_code(signals)
@@ -112,7 +107,5 @@ def _exit_code(signals: Signals) -> int:
 
 
 def _ending(code: int, message: str) -> int:
-    # After SIGHUP there may be no terminal to tell.
-    with contextlib.suppress(OSError):
-        note(message)
+    note(message)
     return code

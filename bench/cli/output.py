@@ -1,13 +1,44 @@
 """Results go to standard output; notes and progress go to standard error."""
 
+import io
 import json
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class _Forgiving:
+    """A stream whose writes cannot fail."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def prepare_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A console with a narrow code page must not stop a run over an Ω.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # When the terminal closes, a failed note must not hide the bench's own error. Nor may it
+    # kill Textual's writer, for which the app would then wait for ever.
+    forgiving = _Forgiving(sys.stderr)
+    vars(sys).update(stderr=forgiving, __stderr__=forgiving)
 
 
 def print_json(record: Mapping[str, Any]) -> None:

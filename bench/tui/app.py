@@ -1,5 +1,6 @@
 """The bench screen: relays, the curve as it is taken, its verdict, and the traces so far."""
 
+import time
 from typing import ClassVar
 
 from rich.text import Text
@@ -24,6 +25,8 @@ from sequences.events import FaultInjected, FaultsCleared, PointMeasured, SweepS
 from sequences.stop import StoppedError
 
 _FRAME_SECONDS = 0.1
+# Drawing shares the interpreter with the bench, so a large or slow screen gets fewer frames.
+_WAIT_PER_SECOND_DRAWN, _LONGEST_FRAME = 4, 1.0
 _COLUMNS = {"Time": 11, "String": 6, "W/m²": 4, "Pmp W": 6, "Verdict": 17, "Lost W": 6, "Label": 17}
 
 
@@ -80,7 +83,8 @@ class BenchApp(App[None]):
         self._relays.display = self._drives_bench
         self._draw()
         self._job.start()
-        self.set_interval(_FRAME_SECONDS, self._next_frame)
+        self._time_drawing = time.thread_time()
+        self.set_timer(_FRAME_SECONDS, self._next_frame)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
         return self._drives_bench if action == "stop" else True
@@ -103,8 +107,11 @@ class BenchApp(App[None]):
         events = list(self._job.new_events())
         for event in events:
             self._absorb(event)
-        if events:
+        if not all(isinstance(event, Stage) for event in events):
             self._draw()
+        drawn, self._time_drawing = time.thread_time() - self._time_drawing, time.thread_time()
+        wait = min(max(_WAIT_PER_SECOND_DRAWN * drawn, _FRAME_SECONDS), _LONGEST_FRAME)
+        self.set_timer(wait, self._next_frame)
         if has_ended and self._bar.display:
             self._bar.display = False
             error = self._job.error

@@ -25,7 +25,7 @@ class Verdict(Static):
             return
         text = Text.assemble(f"{trace.string}: ", styled(diagnosis.verdict))
         if diagnosis.probability is not None:
-            text.append(f" {diagnosis.probability:.0%}")
+            text.append(f" {wording.probability(diagnosis.probability)}")
         if (loss := diagnosis.loss) and diagnosis.expected:
             text.append(f"\nLost {wording.interval(loss.watts, loss.low, loss.high)} W", "bold")
             healthy = wording.significant(diagnosis.expected.healthy.p_mp)

@@ -8,6 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from analysis.curves.trace import Trace
+from analysis.diagnosis import synthetic
 from analysis.diagnosis.gaussian_process import Posterior, matern, squared_exponential
 from analysis.diagnosis.healthy import HealthyModel
 from analysis.diagnosis.model import SiteModel
@@ -41,7 +42,9 @@ def ngspice(name, **fields):
 def model():
     own_class = [rounded_knee(g, label="delamination") for g in (600.0, 700.0, 900.0, 1000.0)]
     traces = [*baseline(40), ngspice("string_healthy", label="normal"), *own_class]
-    return SiteModel.train(traces, {"S9": SHARP_STRING}, np.random.default_rng(0))
+    return SiteModel.train(
+        traces, {"S9": SHARP_STRING}, synthetic.examples(np.random.default_rng(0))
+    )
 
 
 def judge(model, trace):

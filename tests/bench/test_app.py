@@ -1,6 +1,9 @@
 """The app, by its keys."""
 
 import asyncio
+import os
+import signal
+import subprocess
 import time
 from dataclasses import replace
 
@@ -10,7 +13,7 @@ from bench.store.traces import TraceStore
 from bench.tui.app import BenchApp
 from bench.tui.launch import browsing_job, demo_job
 from sequences.stop import StopRequest
-from tests.support import pvlib_trace
+from tests.support import command_line, pvlib_trace
 
 
 def screen_text(app):
@@ -62,3 +65,19 @@ def test_browsing_shows_each_traces_verdict_and_watts(tmp_path):
 
     job = browsing_job(workspace, workspace.traces(), StopRequest())
     drive(BenchApp(workspace, job, drives_bench=False), job, journey)
+
+
+def test_closing_the_terminal_ends_the_demo(tmp_path):
+    terminal, port = os.openpty()
+    streams = {"stdin": port, "stdout": port, "stderr": port}
+    with subprocess.Popen(command_line("demo", "--dir", tmp_path), **streams) as demo:
+        os.close(port)
+        try:
+            while not list(tmp_path.glob("traces/*.h5")):
+                os.read(terminal, 65536)
+            os.close(terminal)
+            time.sleep(0.5)
+            demo.send_signal(signal.SIGHUP)
+            assert demo.wait(60) == 128 + signal.SIGHUP
+        finally:
+            demo.kill()
