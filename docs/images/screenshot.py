@@ -31,4 +31,5 @@ with tempfile.TemporaryDirectory() as folder:
     picture = asyncio.run(capture(BenchApp(workspace, job, True), lambda: job.is_running))
 # Rich links to a web font; without it the viewer's own monospace font is used.
 picture = re.sub(r"@font-face \{.*?\}", "", picture, flags=re.DOTALL)
+picture = picture.replace("<svg ", '<svg xml:space="preserve" ', 1)
 Path(__file__).with_name("demo.svg").write_text(picture, encoding="utf-8")

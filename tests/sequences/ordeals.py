@@ -96,7 +96,10 @@ def at_each_message(folder, tracer, switch, kinds, instruments=("tracer", "switc
     """One run for each message, with `kinds` taken in turn."""
     sweep = {"points": 10, **sweep}
     counts = messages_in_fault_run(two_strings(folder, tracer, switch, **sweep))
-    workspace = two_strings(folder, tracer, switch, TIMEOUT, **sweep)
+    # Only link faults wait out the timeout. A short one elsewhere would fire on a busy machine.
+    workspace = two_strings(
+        folder, tracer, switch, TIMEOUT if kinds[0] in LINK_FAULTS else 5.0, **sweep
+    )
     places = [(name, n) for name in instruments for n in range(1, counts[name] + 1)]
     if kinds[0] in ABORTS:
         places = [(None, n) for n in range(1, sum(counts.values()) + 1)]
