@@ -112,16 +112,16 @@ class Demo:
     def _test_steps(self) -> list[steps.Step]:
         strings = self._workspace.config.strings
         relays = [(name, wired.fault) for name, s in strings.items() for wired in s.faults]
-        todo: list[steps.Step] = [_UNTIL_NEXT_MORNING]
+        to_run: list[steps.Step] = [_UNTIL_NEXT_MORNING]
         for string, fault in relays + _UNSEEN_FAULTS:
             healthy = steps.Sweep(string=[string], label=verdicts.NORMAL)
             sweep, pause = steps.Sweep(string=[string]), steps.Wait(minutes=8)
-            todo += [_GOOD_LIGHT, healthy, pause, steps.Inject(string=string, fault=fault)]
-            todo += [_GOOD_LIGHT, sweep, pause, _GOOD_LIGHT, sweep, steps.Clear()]
-        return todo
+            to_run += [_GOOD_LIGHT, healthy, pause, steps.Inject(string=string, fault=fault)]
+            to_run += [_GOOD_LIGHT, sweep, pause, _GOOD_LIGHT, sweep, steps.Clear()]
+        return to_run
 
-    def _sweep(self, title: str, todo: list[steps.Step]) -> None:
-        first, planned = self._traces, steps.count_sweeps(todo, len(self._datasheets))
+    def _sweep(self, title: str, to_run: list[steps.Step]) -> None:
+        first, planned = self._traces, steps.count_sweeps(to_run, len(self._datasheets))
 
         def hear(event: Event | RigStatus) -> None:
             self._listener(event)
@@ -137,7 +137,7 @@ class Demo:
                 self._listener(Stage(title, (self._traces - first) / planned))
 
         self._listener(Stage(title, 0.0))
-        self._workspace.run(todo, title="demo", attendant=Attendant(hear, self._stop))
+        self._workspace.run(to_run, title="demo", attendant=Attendant(hear, self._stop))
 
     def _train(self, title: str) -> None:
         def on_progress(fraction: float) -> None:

@@ -105,7 +105,7 @@ class Workspace:
     ) -> list[Trace]:
         try:
             sweep = steps.Sweep(string=[string], label=_name("the label", label))
-            todo = [steps.Repeat(times=repeat, steps=[sweep])]
+            to_run = [steps.Repeat(times=repeat, steps=[sweep])]
         except ValidationError:
             raise BadInputError(f"repeat is {repeat}; give 1 to 1,000,000") from None
         taken, watcher = [], attendant or Attendant()
@@ -115,7 +115,7 @@ class Workspace:
                 taken.append(event.trace)
             watcher.listener(event)
 
-        self.run(todo, title=f"sweep {string}", attendant=replace(watcher, listener=collect))
+        self.run(to_run, title=f"sweep {string}", attendant=replace(watcher, listener=collect))
         return taken
 
     def read_sequence(self, name: AnyPath) -> list[steps.Step]:
@@ -129,22 +129,22 @@ class Workspace:
                 f"{name}: no such sequence; give a file's path{known and ', or one of '}{known}"
             )
         source = TomlFile(path, self._warn)
-        todo = source.as_model(steps.Sequence).steps
+        to_run = source.as_model(steps.Sequence).steps
         try:
-            plan.check(todo, bench)
+            plan.check(to_run, bench)
         except plan.StepError as error:
             raise source.error(error.place, str(error)) from None
-        return todo
+        return to_run
 
     def run(
         self,
-        todo: Sequence[steps.Step],
+        to_run: Sequence[steps.Step],
         *,
         title: str = "sequence",
         attendant: Attendant | None = None,
     ) -> None:
         """However it ends, the bench is safe or StateUnknownError is raised."""
-        self._controller(attendant).run(todo, title)
+        self._controller(attendant).run(to_run, title)
 
     def check(self, attendant: Attendant | None = None) -> Iterator["Item"]:
         return self._controller(attendant).check()

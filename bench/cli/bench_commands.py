@@ -95,10 +95,10 @@ def run(
     from sequences.steps import count_sweeps
 
     workspace = open_workspace(context)
-    todo, title = workspace.read_sequence(sequence), Path(sequence).stem
-    planned = count_sweeps(todo, len(workspace.config.strings))
+    to_run, title = workspace.read_sequence(sequence), Path(sequence).stem
+    planned = count_sweeps(to_run, len(workspace.config.strings))
     with (
         attending(context, scpi_log) as attendant,
         narration(workspace, attendant, f"Running {title}", planned, as_json) as narrator,
     ):
-        workspace.run(todo, title=title, attendant=narrator)
+        workspace.run(to_run, title=title, attendant=narrator)
