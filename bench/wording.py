@@ -20,8 +20,10 @@ def within(value: float, low: float, high: float) -> str:
     return number(value, _decimals(high - low, 2))
 
 
-def interval(value: float, low: float, high: float) -> str:
-    return "{} ({} to {})".format(*(within(each, low, high) for each in (value, low, high)))
+def interval(value: float, low: float, high: float, scale: float | None = None) -> str:
+    """To two digits of `scale`, or else of the interval's width."""
+    decimals = _decimals(scale or high - low, 2)
+    return "{} ({} to {})".format(*(number(each, decimals) for each in (value, low, high)))
 
 
 def probability(value: float | None) -> str:

@@ -16,7 +16,8 @@ def print_report(report: LostPower, site: str, zone: tzinfo) -> None:
     if not console.is_terminal:
         console.width = 160
     console.print(f"Lost power: {site}{' (SIMULATED)' * report.is_simulated}", style="bold")
-    console.print(_table(report, zone, with_times=console.width >= 100))
+    console.print(_table(report, zone, is_wide=console.width >= 100))
+    console.print()
     console.print(_total("Faults", report.faults))
     if report.unexplained.traces:
         console.print(_total("Unexplained", report.unexplained))
@@ -24,9 +25,11 @@ def print_report(report: LostPower, site: str, zone: tzinfo) -> None:
         console.print(line, style="dim")
 
 
-def _table(report: LostPower, zone: tzinfo, with_times: bool) -> Table:
-    with_times = with_times and any(finding.last_seen for finding in report.findings)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+def _table(report: LostPower, zone: tzinfo, is_wide: bool) -> Table:
+    with_times = is_wide and any(finding.last_seen for finding in report.findings)
+    # A narrow terminal gets no padding, so that a row fits in 80 columns.
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, int(is_wide)))
+    most_kwh = max((abs(f.kwh.value) for f in report.findings if f.kwh), default=0.0)
     table.add_column("String", overflow="fold")
     table.add_column("Verdict", overflow="fold")
     for heading in ["Traces", "Mean lost W", "%"] + ["Lost kWh"] * bool(report.hours):
@@ -42,7 +45,8 @@ def _table(report: LostPower, zone: tzinfo, with_times: bool) -> Table:
             wording.number(finding.percent, 1),
         ]
         if report.hours:
-            cells.append(_shown(None if finding.verdict == verdicts.NORMAL else finding.kwh))
+            kwh = None if finding.verdict == verdicts.NORMAL else finding.kwh
+            cells.append(_shown(kwh, most_kwh))
         if with_times:
             cells.append(wording.local_time(finding.last_seen, zone, "%Y-%m-%d %H:%M"))
         is_standing_fault = (
@@ -52,10 +56,10 @@ def _table(report: LostPower, zone: tzinfo, with_times: bool) -> Table:
     return table
 
 
-def _shown(estimate: Estimate | None) -> str:
+def _shown(estimate: Estimate | None, scale: float | None = None) -> str:
     if estimate is None:
         return wording.MISSING
-    return wording.interval(estimate.value, estimate.low, estimate.high)
+    return wording.interval(estimate.value, estimate.low, estimate.high, scale)
 
 
 def _total(title: str, total: Total) -> str:
