@@ -11,6 +11,7 @@ from instruments.errors import BenchError, StateUnknownError
 
 if TYPE_CHECKING:
     from bench.control.attendant import Attendant
+    from bench.explanation import explain
     from bench.workspace import Workspace
 
 __all__ = [
@@ -20,11 +21,17 @@ __all__ = [
     "StateUnknownError",
     "StoreError",
     "Workspace",
+    "explain",
 ]
+_HOMES = {
+    "Attendant": "bench.workspace",
+    "Workspace": "bench.workspace",
+    "explain": "bench.explanation",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `ivbench --help` need not wait for numpy and h5py.
-    if name in ("Attendant", "Workspace"):
-        return getattr(import_module("bench.workspace"), name)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'bench' has no attribute {name!r}")

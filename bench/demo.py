@@ -9,10 +9,9 @@ import numpy as np
 from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.trace import Trace
-from analysis.diagnosis.healthy import HealthyModel
 from analysis.diagnosis.model import SiteModel
-from analysis.diagnosis.result import Diagnosis
-from analysis.diagnosis.summary import Expectation
+from analysis.diagnosis.result import Diagnosis, Expectation
+from analysis.healthy.model import HealthyModel
 from analysis.physics.faults import Fault, SeriesArc, Shade, Soiling
 from bench.control.attendant import Attendant
 from bench.files.atomic import new_file
@@ -149,7 +148,12 @@ class Demo:
 
     def _predict(self, sweep: SweepStarted) -> Expectation | None:
         irradiance, module_temp = sweep.conditions.irradiance, sweep.conditions.module_temp
-        if flags.of_conditions(irradiance, module_temp):
+        if (
+            irradiance is None
+            or module_temp is None
+            or flags.of_conditions(irradiance, module_temp)
+        ):
             return None
         healthy = (self._model.healthy if self._model else self._datasheets)[sweep.string]
-        return healthy.expect(np.array([irradiance]), np.array([module_temp]))[0]
+        p_mp = healthy.output(np.array([irradiance]), np.array([module_temp])).p_mp[0]
+        return Expectation(float(p_mp), irradiance, module_temp, healthy)

@@ -3,12 +3,15 @@
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace
 
 if TYPE_CHECKING:
+    from analysis.diagnosis.evaluation import Evaluation
     from analysis.diagnosis.lost_power import Estimate, LostPower
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
+    from analysis.healthy.stc import Translated
 
 Record = dict[str, Any]
 
@@ -36,19 +39,69 @@ def of_trace(trace: Trace) -> Record:
 
 
 def of_diagnosis(diagnosis: "Diagnosis") -> Record:
+    from analysis.diagnosis.deviations import deviations
+    from bench.explanation import explain
+
     loss, expected = diagnosis.loss, diagnosis.expected
     return of_trace(diagnosis.trace) | {
         "flags": list(diagnosis.flags),
         "verdict": diagnosis.verdict,
-        "probability": diagnosis.probability,
-        "p_mp_healthy": expected and expected.healthy.p_mp,
-        "lost_w": loss and loss.watts,
-        "lost_w_low": loss and loss.low,
-        "lost_w_high": loss and loss.high,
-        "lost_pct": loss and loss.percent,
+        "probability": diagnosis.probability and round(diagnosis.probability, 3),
+        "p_mp_healthy": expected and _rounded(expected.p_mp),
+        "lost_w": loss and _rounded(loss.watts),
+        "lost_w_low": loss and _rounded(loss.low),
+        "lost_w_high": loss and _rounded(loss.high),
+        "lost_pct": loss and _rounded(loss.percent),
         "model": diagnosis.model,
         "trained_on": diagnosis.trained_on,
+        "explanation": explain(diagnosis),
+        "deviations": [
+            {key: _rounded(value, 3) for key, value in vars(each).items()}
+            for each in deviations(diagnosis)
+        ],
+        "all_strings_fell": bool(diagnosis.fell_with),
     }
+
+
+def of_translation(moved: "Translated", procedure: int) -> Record:
+    points = moved.at_stc.key_points if moved.at_stc else KeyPoints()
+    figures = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
+    return of_trace(moved.trace) | {
+        "flags": list(moved.flags),
+        "procedure": procedure,
+        **{f"{figure}_stc": getattr(points, figure) for figure in figures},
+        "p_mp_healthy_stc": moved.healthy_p_mp,
+    }
+
+
+def of_evaluation(scores: "Evaluation") -> list[Record]:
+    confusion = [
+        {"kind": "confusion", "label": label, "verdict": verdict, "traces": count}
+        for (label, verdict), count in sorted(scores.confusion.items())
+    ]
+    recall = [
+        {
+            "kind": "recall",
+            "label": label,
+            "severity": severity,
+            "traces": count,
+            "recall": right / count,
+        }
+        for (label, severity), (right, count) in scores.recall.items()
+    ]
+    alarms, healthy = scores.false_alarms
+    errors = ("rmse_w", "rmse_pct", "bias_w", "bias_pct", "coverage", "half_width_pct")
+    summary = {
+        "kind": "summary",
+        "traces": scores.confusion.total(),
+        "days": scores.days,
+        "not_by_day": scores.by_block,
+        "accuracy": scores.right / scores.judged if scores.judged else None,
+        "false_alarm_rate": alarms / healthy if healthy else None,
+        "calibration_error": scores.calibration_error,
+        **{key: scores.power and getattr(scores.power, key) for key in errors},
+    }
+    return [each | {"simulated": scores.is_simulated} for each in (*confusion, *recall, summary)]
 
 
 def of_model(model: "SiteModel") -> Record:
@@ -56,7 +109,7 @@ def of_model(model: "SiteModel") -> Record:
         "model": model.id,
         "labelled_traces": len(model.trained_on),
         "healthy_traces": {string: fit.traces_learnt for string, fit in model.healthy.items()},
-        "classes": model.classifier.classes,
+        "classes": model.classes,
     }
 
 
@@ -74,6 +127,7 @@ def of_report(report: "LostPower") -> list[Record]:
             **_estimate("lost_kwh", finding.kwh),
             "last_seen": _utc(finding.last_seen),
             "latest": finding.is_latest,
+            "fell_together": finding.fell_together,
         }
         for finding in report.findings
     ]
@@ -94,6 +148,11 @@ def of_report(report: "LostPower") -> list[Record]:
 def _estimate(key: str, estimate: "Estimate | None") -> Record:
     values = (estimate.value, estimate.low, estimate.high) if estimate else (None,) * 3
     return dict(zip((key, f"{key}_low", f"{key}_high"), values, strict=True))
+
+
+def _rounded(value: Any, digits: int = 9) -> Any:
+    """The last digits vary with which traces are judged together."""
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
 
 
 def _utc(time: datetime | None) -> str | None:

@@ -15,6 +15,13 @@ def significant(value: float | None, digits: int = 4) -> str:
     return number(value, _decimals(value or 0.0, digits))
 
 
+def about(value: float, digits: int = 2) -> str:
+    """Rounded even before the point: 1,234 Ω would claim too much."""
+    rounded = float(f"{value:.{digits}g}")
+    text = f"{rounded:,.{_decimals(rounded, digits)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
 def within(value: float, low: float, high: float) -> str:
     """With no more digits than the interval's width supports."""
     return number(value, _decimals(high - low, 2))

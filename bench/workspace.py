@@ -9,12 +9,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 from zoneinfo import ZoneInfo
 
-import numpy as np
 from pydantic import ValidationError
 
 from analysis import verdicts
@@ -38,17 +38,17 @@ from sequences import plan, steps
 from sequences.events import Event, TraceTaken
 
 if TYPE_CHECKING:
+    from analysis.diagnosis.evaluation import Evaluation
     from analysis.diagnosis.lost_power import LostPower
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
-    from analysis.diagnosis.synthetic import Example
+    from analysis.healthy.stc import Translated
+    from bench.analyst import Analyst
     from bench.control.checklist import Item
     from bench.control.controller import Controller
 
 AnyPath = str | PathLike[str]
 OnProgress = Callable[[float], None]
-_DIAGNOSIS_BATCH = 250
-_TRAINING_SEED = 0
 
 
 def _ignore(_: object) -> None:
@@ -63,7 +63,6 @@ class Workspace:
         if self.path.exists() and not self.path.is_dir():
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
         self._warn = warn
-        self._examples: list[Example] = []
         self._store = TraceStore(self.path, warn)
         described = self.path / bench_file.NAME
         self._bench = BenchFile.read(described, warn) if described.exists() else None
@@ -206,53 +205,49 @@ class Workspace:
             and (until is None or (trace.time is not None and trace.time < until))
         ]
 
+    def label(self, traces: Sequence[Trace], label: str | None) -> int:
+        """For the next training; None takes the label off. Returns how many labels changed."""
+        name = _name("the label", label)
+        wanted = name and verdicts.canonical(name)
+        if wanted == verdicts.NORMAL and (made := sum(t.has_injected_fault for t in traces)):
+            self._warn(f"{made} had an injected fault, and will not be learnt from as healthy")
+        changed = {trace.id: wanted or "" for trace in traces if trace.label != wanted}
+        self._store.relabel(changed)
+        return len(changed)
+
     def train(
         self, *, until: datetime | None = None, on_progress: OnProgress = _ignore
     ) -> "SiteModel":
         """Fit and store the models, from labelled traces and bench.toml's datasheets."""
-        from analysis.diagnosis.model import SiteModel
-        from bench.store import models
-
-        traces, designs = self.traces(until=until), self.config.designs
-        model = SiteModel.train(traces, designs, self._simulated_examples(), on_progress)
-        if not model.healthy:
-            raise BadInputError(
-                f"{self.path}: nothing here shows what a healthy curve is; import whole curves "
-                "that have an irradiance and a module temperature with --label normal, or "
-                "describe the strings in bench.toml"
-            )
-        models.save(self.path, model)
-        return model
-
-    def _simulated_examples(self) -> Iterator["Example"]:
-        """They are the same each time, and making them is most of a training's work."""
-        from analysis.diagnosis import synthetic
-
-        made = []
-        for example in self._examples or synthetic.examples(np.random.default_rng(_TRAINING_SEED)):
-            made.append(example)
-            yield example
-        self._examples = made
+        return self._analyst.train(self.traces(until=until), on_progress)
 
     def model(self) -> "SiteModel | None":
-        from bench.store import models
-
-        return models.load_newest(self.path)
+        return self._analyst.newest()
 
     def diagnose(
         self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
     ) -> Iterator["Diagnosis"]:
         """Judge `traces`, or all, with the newest model. One is trained if there is none."""
-        traces = self.traces() if traces is None else traces
-        if not traces:
-            return
-        model = self.model()
-        if model is None:
-            self._warn("there is no model yet, so one is being trained")
-            model = self.train()
-        for start in range(0, len(traces), _DIAGNOSIS_BATCH):
-            on_progress(start / len(traces))
-            yield from model.diagnose(traces[start : start + _DIAGNOSIS_BATCH])
+        if traces := self.traces() if traces is None else traces:
+            yield from self._analyst.diagnose(traces, on_progress)
+
+    def evaluate(
+        self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
+    ) -> "Evaluation":
+        """Score on the labelled ones of `traces`, or of all. No model is stored or changed."""
+        return self._analyst.evaluate(self.traces() if traces is None else traces, on_progress)
+
+    def translate(
+        self, traces: Sequence[Trace] | None = None, *, procedure: int = 2
+    ) -> list["Translated"]:
+        """To 1000 W/m² and 25 °C, after IEC 60891's procedure 1, 2 or 4."""
+        return self._analyst.translate(self.traces() if traces is None else traces, procedure)
+
+    @cached_property
+    def _analyst(self) -> "Analyst":
+        from bench.analyst import Analyst
+
+        return Analyst(self.path, self.config, self._store, self._warn)
 
     def report(
         self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore

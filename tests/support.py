@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import pvlib
 import pytest
 
 from analysis.curves.trace import Trace
+from analysis.diagnosis.primer import Primer
 from analysis.physics.datasheet import Datasheet, StringDesign
 
 ROOT = Path(__file__).parents[1]
@@ -43,6 +46,21 @@ def pvlib_curve(irradiance=1000.0, temp=25.0, points=80, extra_series=0.0):
 def pvlib_trace(irradiance=1000.0, temp=25.0, **fields):
     voltage, current, _ = pvlib_curve(irradiance, temp)
     return Trace("M1", voltage, current, irradiance=irradiance, module_temp=temp, **fields)
+
+
+@cache
+def primer():
+    """The one that `ivbench train` uses."""
+    return Primer(np.random.default_rng(0))
+
+
+def pvlib_baseline(count, seed=0, sensor_error=0.003):
+    rng = np.random.default_rng(seed)
+    traces = []
+    for irradiance, temp in rng.uniform((500, 25), (1100, 60), (count, 2)):
+        trace = pvlib_trace(irradiance, temp, label="normal")
+        traces.append(replace(trace, irradiance=irradiance * rng.normal(1, sensor_error)))
+    return traces
 
 
 def command_line(*arguments):

@@ -24,6 +24,7 @@ SHORT_OF_VOC = "short_of_voc"
 ISC_EXTRAPOLATED = "isc_extrapolated"
 VOC_EXTRAPOLATED = "voc_extrapolated"
 ERRATIC = "erratic"
+SPIKES = "spikes"
 LOW_LIGHT = "low_light"
 NO_IRRADIANCE = "no_irradiance"
 NO_MODULE_TEMP = "no_module_temp"
@@ -32,10 +33,23 @@ IMPLAUSIBLE_CONDITIONS = "implausible_conditions"
 # Added by the diagnosis.
 NO_HEALTHY_REFERENCE = "no_healthy_reference"
 DATASHEET_REFERENCE = "datasheet_reference"
+SHAPE_ONLY = "shape_only"
 
-_HARMLESS = frozenset({TIME_ZONE_ASSUMED, ISC_EXTRAPOLATED, VOC_EXTRAPOLATED, DATASHEET_REFERENCE})
+_HARMLESS = frozenset(
+    {
+        TIME_ZONE_ASSUMED,
+        ISC_EXTRAPOLATED,
+        VOC_EXTRAPOLATED,
+        SPIKES,
+        NO_IRRADIANCE,
+        NO_MODULE_TEMP,
+        NO_HEALTHY_REFERENCE,
+        DATASHEET_REFERENCE,
+        SHAPE_ONLY,
+    }
+)
 
-_LOWEST_IRRADIANCE = 100.0
+LOWEST_IRRADIANCE = 100.0
 _HIGHEST_IRRADIANCE = 2000.0
 _MODULE_TEMPS = (-60.0, 120.0)
 
@@ -50,12 +64,14 @@ def is_plausible_temp(module_temp: float) -> bool:
 
 
 def of_conditions(irradiance: float | None, module_temp: float | None) -> tuple[str, ...]:
+    found: tuple[str, ...] = ()
+    if irradiance is None:
+        found += (NO_IRRADIANCE,)
+    if module_temp is None:
+        found += (NO_MODULE_TEMP,)
+    if irradiance is not None and irradiance < LOWEST_IRRADIANCE:
+        found += (LOW_LIGHT,)
     too_bright = irradiance is not None and irradiance > _HIGHEST_IRRADIANCE
-    odd_temp = module_temp is not None and not is_plausible_temp(module_temp)
-    raised = {
-        NO_IRRADIANCE: irradiance is None,
-        NO_MODULE_TEMP: module_temp is None,
-        LOW_LIGHT: irradiance is not None and irradiance < _LOWEST_IRRADIANCE,
-        IMPLAUSIBLE_CONDITIONS: too_bright or odd_temp,
-    }
-    return tuple(flag for flag, is_raised in raised.items() if is_raised)
+    if too_bright or (module_temp is not None and not is_plausible_temp(module_temp)):
+        found += (IMPLAUSIBLE_CONDITIONS,)
+    return found

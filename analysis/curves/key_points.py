@@ -1,34 +1,32 @@
-"""Isc, Voc and the maximum power point of a measured curve.
+"""Isc, Voc, the maximum power point and the shape of measured curves, and what is wrong with them.
 
-The method follows ASTM E1036 (lines at the ends, a polynomial at the peak), with two departures:
-the peak's window is narrow so that it suits stepped curves, and an end that the sweep did not
-come near is reported as missing instead of being extrapolated.
+An end that the sweep did not come near is reported as missing instead of being extrapolated.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
-from numpy.polynomial import polynomial
 
-from analysis.arrays import Floats
-from analysis.curves import flags
+from analysis.arrays import Bools, Floats
+from analysis.curves import ends, flags, shape
+from analysis.curves.peak import maximum_power
+from analysis.curves.points import Points, is_reading
 
 _FEWEST_POINTS = 8
-_OVERFLOW = 1e30
-
-# How far short of an end a sweep may stop, as a fraction of Voc or Isc.
-_REACHES_ISC, _NEAR_ISC = 0.05, 0.25
-_REACHES_VOC, _NEAR_VOC = 0.005, 0.35
-# Fractions of the peak power. The narrow window follows a lopsided peak, where it has the points.
-_PEAK_WINDOWS = (0.99, 0.95)
-_ENOUGH_AT_PEAK = 5
+_DIGITS = 7
 # Current cannot rise with voltage. More than this fraction of its maximum is not noise.
-_LARGEST_RISE = 0.1
+_LARGEST_RISE = 0.06
+_MOST_SPIKES = 0.15
+# Arrays of about this size stay in the processor's cache.
+_POINTS_AT_ONCE = 24_000
 
 
 @dataclass(frozen=True)
 class KeyPoints:
-    """In V, A and W; None where the points do not tell."""
+    """In V, A and W; None where the points do not tell. A curve that has them all also has a
+    `profile`, whose bins scatter by `profile_noise`."""
 
     i_sc: float | None = None
     v_oc: float | None = None
@@ -36,6 +34,8 @@ class KeyPoints:
     v_mp: float | None = None
     p_mp: float | None = None
     flags: tuple[str, ...] = ()
+    profile: Floats | None = field(default=None, compare=False, repr=False)
+    profile_noise: float = field(default=0.0, compare=False, repr=False)
 
     @property
     def fill_factor(self) -> float | None:
@@ -44,107 +44,96 @@ class KeyPoints:
         return self.p_mp / (self.i_sc * self.v_oc)
 
 
-def usable_points(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
-    """Sorted by voltage, with repeats averaged and overflow readings left out."""
-    keep = _is_reading(voltage) & _is_reading(current)
-    # Some tracers start a file with 0 V, 0 A, which is no point of a lit curve.
-    at_origin = (voltage == 0) & (current == 0)
-    if at_origin.sum() == 1:
-        keep &= ~at_origin
-    distinct, group = np.unique(voltage[keep], return_inverse=True)
-    return distinct, np.bincount(group, current[keep]) / np.bincount(group)
-
-
 def key_points(voltage: Floats, current: Floats) -> KeyPoints:
-    overflowed = not np.all(_is_reading(voltage) & _is_reading(current))
-    found = [flags.OVERFLOW] if overflowed else []
-    v, i = usable_points(voltage, current)
-    if v.size == 0:
-        return KeyPoints(flags=(*found, flags.NO_CURVE))
-    if v.size >= _FEWEST_POINTS and min(np.median(i), np.median(v)) < 0 <= _one_sided(v, i):
-        return KeyPoints(flags=(*found, flags.REVERSED))
+    return key_points_of([(voltage, current)])[0]
+
+
+def key_points_of(sweeps: Sequence[tuple[Floats, Floats]]) -> list[KeyPoints]:
+    """For many sweeps, this is far quicker than one at a time."""
+    found = [KeyPoints()] * len(sweeps)
+    sizes = [voltage.size for voltage, _ in sweeps]
+    for group in _of_like_size(sizes):
+        rows = np.full((2, len(group), max(sizes[group[-1]], _FEWEST_POINTS)), np.nan)
+        for row, index in enumerate(group):
+            rows[0, row, : sizes[index]], rows[1, row, : sizes[index]] = sweeps[index]
+        # Rows that are no curve divide by zero on the way; their flags discard the results.
+        with np.errstate(all="ignore"):
+            measured = _measure(rows[0], rows[1], np.array([sizes[index] for index in group]))
+        for index, points in zip(group, measured, strict=True):
+            found[index] = points
+    return found
+
+
+def _of_like_size(sizes: Sequence[int]) -> Iterator[list[int]]:
+    group: list[int] = []
+    for index in sorted(range(len(sizes)), key=sizes.__getitem__):
+        if group and (len(group) + 1) * sizes[index] > _POINTS_AT_ONCE:
+            yield group
+            group = []
+        group.append(index)
+    if group:
+        yield group
+
+
+def _measure(voltage: Floats, current: Floats, sizes: Floats) -> list[KeyPoints]:
+    points = Points.of(voltage, current)
+    v, i, volts, amps = points.v, points.i, points.volts, points.amps
     power = np.maximum(v, 0) * np.maximum(i, 0)
-    if v.size < _FEWEST_POINTS or power.max() <= 0:
-        # A dead string's points all lie at the origin, which does tell its power.
-        if voltage.size >= _FEWEST_POINTS and v[0] <= 0:
-            ends = max(float(i[0]), 0.0), max(float(v[-1]), 0.0)
-            return KeyPoints(*ends, p_mp=float(power.max()), flags=(*found, flags.NO_CURVE))
-        return KeyPoints(flags=(*found, flags.NO_CURVE))
+    peak = power.argmax(axis=1)
+    (i_sc, isc_gap), (v_oc, voc_gap) = ends.short_circuit(points), ends.open_circuit(points, peak)
+    v_mp, p_mp = maximum_power(points, power, peak)
 
-    peak = int(np.argmax(power))
-    if np.max(i - np.minimum.accumulate(i)) > _LARGEST_RISE * i.max():
-        found.append(flags.ERRATIC)
-    i_sc, isc_flags = _short_circuit(v, i)
-    v_oc, voc_flags = _open_circuit(v[peak:], i[peak:], float(i.max()))
-    found += isc_flags + voc_flags
-    if peak in (0, v.size - 1):
-        return KeyPoints(i_sc, v_oc, flags=tuple(found) or (flags.NO_CURVE,))
-    v_mp, p_mp = _maximum_power(v, power, peak)
-    return KeyPoints(i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, tuple(found))
-
-
-def _is_reading(values: Floats) -> np.typing.NDArray[np.bool_]:
-    return np.abs(values) < _OVERFLOW
-
-
-def _one_sided(v: Floats, i: Floats) -> float:
-    """Positive where much more power lies on the wrong side than noise about zero would put."""
-    power = v * i
-    return float(-power.min() - 5 * max(power.max(), 0.0))
-
-
-def _short_circuit(v: Floats, i: Floats) -> tuple[float | None, list[str]]:
-    gap = max(v[0], 0.0) / v[-1]
-    if gap > _NEAR_ISC:
-        return None, [flags.SHORT_OF_ISC]
-    # The line is at least as long as the gap it bridges, or noise would swing it.
-    reach = max(gap + 0.05, 2 * gap) * v[-1]
-    nearest = np.argsort(np.abs(v))[: max(int(np.sum(np.abs(v) <= reach)), 2)]
-    return _intercept(v[nearest], i[nearest]), [flags.ISC_EXTRAPOLATED] * bool(gap > _REACHES_ISC)
-
-
-def _open_circuit(v: Floats, i: Floats, i_max: float) -> tuple[float | None, list[str]]:
-    """`v` and `i` start at the maximum power point."""
-    reached = np.flatnonzero(i <= _REACHES_VOC * i_max)
-    if reached.size and reached[0] > 0:
-        pair = slice(reached[0] - 1, reached[0] + 1)
-        return min(_intercept(i[pair], v[pair]), 1.005 * float(v[reached[0]])), []
-    gap = i.min() / i_max
-    if gap > _NEAR_VOC or v.size < 3:
-        return None, [flags.SHORT_OF_VOC]
-    count = max(int(np.sum(i <= (gap + 0.12) * i_max)), 2)
-    # A deep step is nearly flat, and its line would run far past any real Voc.
-    v_oc = min(_intercept(i[-count:], v[-count:]), 1.05 * float(v[-1]))
-    return v_oc, [flags.VOC_EXTRAPOLATED]
+    readings = is_reading(voltage) & is_reading(current)
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(v, axis=1)), axis=1)
+    is_reversed = _is_reversed(np.where(readings, voltage, 0), np.where(readings, current, 0))
+    is_curve = (distinct >= _FEWEST_POINTS) & (power.max(axis=1) > 0) & ~is_reversed
+    has_isc, has_voc = is_curve & (isc_gap <= ends.NEAR_ISC), is_curve & (voc_gap <= ends.NEAR_VOC)
+    has_peak = is_curve & (peak > 0) & (peak < points.count - 1)
+    is_whole = has_isc & has_voc & has_peak & (np.min([i_sc, v_oc, p_mp], axis=0) > 1e-3)
+    raised = {
+        flags.OVERFLOW: readings.sum(axis=1) < sizes,
+        flags.REVERSED: is_reversed,
+        flags.NO_CURVE: (~is_curve & ~is_reversed) | (has_isc & has_voc & ~is_whole),
+        flags.ERRATIC: is_curve & _is_erratic(points),
+        flags.SPIKES: is_curve & (points.spikes > 0),
+        flags.SHORT_OF_ISC: is_curve & ~has_isc,
+        flags.ISC_EXTRAPOLATED: has_isc & (isc_gap > ends.REACHES_ISC),
+        flags.SHORT_OF_VOC: is_curve & ~has_voc,
+        flags.VOC_EXTRAPOLATED: has_voc & (voc_gap > 0),
+    }
+    # A dead string's points all lie at the origin, which does tell its power.
+    is_dead = ~is_curve & ~is_reversed & (points.count >= _FEWEST_POINTS) & (v.min(axis=1) <= 0)
+    figures = np.column_stack(
+        [
+            amps * np.select([has_isc, is_dead], [i_sc, np.maximum(i[:, 0], 0)], np.nan),
+            volts * np.select([has_voc, is_dead], [v_oc, np.maximum(v[:, -1], 0)], np.nan),
+            amps * np.where(has_peak, p_mp / v_mp, np.nan),
+            volts * np.where(has_peak, v_mp, np.nan),
+            volts * amps * np.select([has_peak, is_dead], [p_mp, power.max(axis=1)], np.nan),
+        ]
+    )
+    v_oc, i_sc = (np.where(is_whole, end, 1.0)[:, np.newaxis] for end in (v_oc, i_sc))
+    profiles = shape.profiles(v / v_oc, i / i_sc)
+    points_a_bin = np.maximum(points.count / shape.PROFILE_BINS, 1.0)
+    profile_noise = 2 * points.noise / np.sqrt(points_a_bin)
+    # Sums differ in their last bits with the batch, and a trace must always print the same.
+    unit = 10.0 ** np.clip(_DIGITS - np.ceil(np.log10(np.abs(figures))), 0, 20)
+    known = (np.round(figures * unit) / unit).astype(object)
+    known[~np.isfinite(figures)] = None
+    found = [tuple(compress(raised, row)) for row in np.column_stack([*raised.values()]).tolist()]
+    shapes = [row if whole else None for row, whole in zip(profiles, is_whole, strict=True)]
+    return list(map(KeyPoints, *known.T.tolist(), found, shapes, profile_noise.tolist()))
 
 
-def _intercept(x: Floats, y: Floats) -> float:
-    """`y` at `x` = 0 on the least-squares line, which may not rise."""
-    dx = x - x.mean()
-    spread = float(dx @ dx)
-    slope = min(float(dx @ y) / spread, 0.0) if spread > 0 else 0.0
-    return float(y.mean() - slope * x.mean())
+def _is_reversed(voltage: Floats, current: Floats) -> Bools:
+    """Much more power lies on the wrong side than noise about zero would put there."""
+    power = voltage * current
+    wrong, right = np.count_nonzero(power < 0, axis=1), np.count_nonzero(power > 0, axis=1)
+    is_one_sided = -power.min(axis=1) > 5 * power.max(axis=1)
+    return np.asarray((wrong >= _FEWEST_POINTS // 2) & (wrong > right) & is_one_sided)
 
 
-def _maximum_power(v: Floats, power: Floats, peak: int) -> tuple[float, float]:
-    for fraction in _PEAK_WINDOWS:
-        below = np.flatnonzero(power < fraction * power[peak])
-        first = min(below[below < peak].max(initial=-1) + 1, peak - 1)
-        last = max(below[below > peak].min(initial=v.size) - 1, peak + 1)
-        if last - first + 1 >= _ENOUGH_AT_PEAK:
-            break
-    # One polynomial cannot follow both a long slope and the knee at its end.
-    reach = 2 * min(v[peak] - v[first], v[last] - v[peak])
-    first = min(max(first, int(np.searchsorted(v, v[peak] - reach))), peak - 1)
-    last = max(min(last, int(np.searchsorted(v, v[peak] + reach)) - 1), peak + 1)
-    window = slice(first, last + 1)
-    offset = (v[window] - v[peak]) / (v[last] - v[first])
-    degree = min(offset.size - 1, 4 if offset.size >= 8 else 3)
-    coefficients = np.linalg.lstsq(polynomial.polyvander(offset, degree), power[window])[0]
-    fine = np.linspace(offset[0], offset[-1], 200)
-    fitted = polynomial.polyval(fine, coefficients)
-    best = int(np.argmax(fitted))
-    v_mp = float(v[peak] + fine[best] * (v[last] - v[first]))
-    if v_mp <= 0 or abs(fitted[best] / power[peak] - 1) > 0.015:
-        return float(v[peak]), float(power[peak])
-    return v_mp, float(fitted[best])
+def _is_erratic(points: Points) -> Bools:
+    rise = np.max(points.i - np.minimum.accumulate(points.i, axis=1), axis=1)
+    too_many_spikes = points.spikes > np.maximum(_MOST_SPIKES * points.count, 2)
+    return np.asarray((rise > _LARGEST_RISE + np.minimum(6 * points.noise, 0.14)) | too_many_spikes)

@@ -36,7 +36,10 @@ def voc_disagrees(v_oc: float, voltage: Floats, current: Floats) -> bool:
     swept = key_points(voltage, current)
     if swept.v_oc is None or flags.spoils(swept.flags):
         return False
-    return abs(swept.v_oc - v_oc) > _VOC_MISMATCH * swept.v_oc
+    # If Voc fell after the first points, the point that shows it looks like a spike.
+    idle = (current <= 0) & (voltage > 0.9 * swept.v_oc)
+    lowest = float(voltage[idle].min(initial=swept.v_oc))
+    return abs(lowest - v_oc) > _VOC_MISMATCH * lowest
 
 
 def hysteresis(down: tuple[Floats, Floats], up: tuple[Floats, Floats]) -> float | None:

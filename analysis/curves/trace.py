@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -10,7 +10,7 @@ from typing import Any
 
 from analysis.arrays import Floats
 from analysis.curves import flags
-from analysis.curves.key_points import KeyPoints, key_points
+from analysis.curves.key_points import KeyPoints, key_points, key_points_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,22 @@ class Trace:
         return key_points(self.voltage, self.current)
 
     @property
+    def noted_flags(self) -> tuple[str, ...]:
+        """Those that need no look at the points."""
+        return self.recorded_flags + flags.of_conditions(self.irradiance, self.module_temp)
+
+    @property
     def flags(self) -> tuple[str, ...]:
-        conditions = flags.of_conditions(self.irradiance, self.module_temp)
-        return (*self.recorded_flags, *conditions, *self.key_points.flags)
+        return self.noted_flags + self.key_points.flags
 
     @property
     def has_injected_fault(self) -> bool:
         return bool(self.provenance.get("injected_faults"))
+
+
+def measure_together(traces: Iterable[Trace]) -> None:
+    """Find many traces' key points at once, which is far quicker than asking each in turn."""
+    waiting = [trace for trace in traces if "key_points" not in vars(trace)]
+    found = key_points_of([(trace.voltage, trace.current) for trace in waiting])
+    for trace, points in zip(waiting, found, strict=True):
+        vars(trace)["key_points"] = points

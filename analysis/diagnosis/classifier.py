@@ -1,7 +1,8 @@
-"""The GP classifier: probabilistic least squares (Rasmussen and Williams, 2006, section 6.5).
+"""The GP classifier: a latent process for each class, under a softmax.
 
-One regression covers every class, and a softmax fitted to its leave-one-out predictions makes
-them probabilities. The GP's variance tells when a curve is unlike every example.
+It is sparse (Rasmussen and Williams, 2006, section 8.3.1): the processes are spanned by a few
+hundred landmarks, so it learns from many thousands of examples in seconds, and a verdict's cost
+does not grow with them. The variance that they leave tells when a curve is unlike every example.
 """
 
 from collections.abc import Sequence
@@ -10,58 +11,101 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
-from analysis import verdicts
 from analysis.arrays import Floats
-from analysis.diagnosis.gaussian_process import Posterior, matern
 
-_LENGTH_SCALE = 1.5
-_NOISE_VARIANCE = 0.02
-_MOST_NOVELTY = 0.5
-_LEAST_PROBABILITY = 0.6
+_LATENT_SD = 25.0
+_JITTER = 1e-3
+_MOST_ITERATIONS = 50
+
+
+def matern(a: Floats, b: Floats) -> Floats:
+    """The Matérn 3/2 kernel between rows that are in units of the length scale."""
+    a, b = a.astype(np.float32), b.astype(np.float32)
+    # One product gives three times the squared distance.
+    left = np.column_stack([-6 * a, 3 * np.vecdot(a, a), np.ones(len(a), dtype=np.float32)])
+    right = np.column_stack([b, np.ones(len(b), dtype=np.float32), 3 * np.vecdot(b, b)])
+    distance = left @ right.T
+    np.sqrt(np.abs(distance, out=distance), out=distance)
+    kernel = np.exp(-distance)
+    distance += 1
+    kernel *= distance
+    return np.asarray(kernel)
+
+
+def spread_out(rows: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Landmarks for `rows`, each drawn with a chance that grows with its distance from the rest."""
+    rows32 = rows.astype(np.float32)
+    lengths = np.vecdot(rows32, rows32)
+    nearest = np.full(len(rows), 1e3, dtype=np.float32)
+    chosen = []
+    for draw in rng.random(min(count, len(rows))):
+        odds = np.cumsum(nearest, dtype=float)
+        chosen.append(min(int(np.searchsorted(odds, draw * odds[-1])), len(rows) - 1))
+        squared = lengths - 2 * rows32 @ rows32[chosen[-1]] + lengths[chosen[-1]]
+        nearest = np.minimum(nearest, np.abs(squared))
+    return rows[chosen]
 
 
 @dataclass(frozen=True)
 class Classifier:
-    examples: Floats
-    labels: tuple[str, ...]
-    sharpness: float
+    """`weights` has a row for each landmark and a column for each class."""
+
+    classes: tuple[str, ...]
+    landmarks: Floats
+    weights: Floats
 
     @classmethod
-    def fit(cls, examples: Floats, labels: Sequence[str]) -> Self:
-        untuned = cls(examples, tuple(labels), 1.0)
-        scores, _ = untuned._posterior.leave_one_out()
+    def fit(cls, rows: Floats, labels: Sequence[str], counts: Floats, landmarks: Floats) -> Self:
+        """The most probable processes. Each row stands for `counts` examples."""
+        classes, which = np.unique(labels, return_inverse=True)
+        targets = (which == np.arange(len(classes))[:, np.newaxis]).astype(np.float32)
+        counts = counts.astype(np.float32)
+        whitener = _whitener(landmarks) * np.float32(_LATENT_SD)
+        design = matern(rows, landmarks) @ whitener
+        # Searching where the curvature is about the same every way takes a tenth of the steps.
+        curvature = 0.02 * (design.T * counts) @ design + np.eye(len(landmarks))
+        stretch = _inverse_root(curvature)
+        design = design @ stretch
+        prior = stretch.T @ stretch
 
-        def log_loss(sharpness: float) -> float:
-            return float(-np.sum(untuned._targets * log_softmax(sharpness * scores, axis=1)))
+        def cost(flat: Floats) -> tuple[float, Floats]:
+            weights = flat.reshape(len(classes), -1).astype(np.float32)
+            log_chances = log_softmax(weights @ design.T, axis=0)
+            pull = weights @ prior
+            misfit = np.sum(weights * pull) / 2 - np.sum(
+                counts * targets * log_chances, dtype=float
+            )
+            slope = (counts * (np.exp(log_chances) - targets)) @ design + pull
+            return float(misfit), slope.ravel().astype(float)
 
-        best = minimize_scalar(log_loss, bounds=(1, 30), method="bounded")
-        return cls(examples, tuple(labels), float(best.x))
+        start = np.zeros(len(classes) * len(landmarks))
+        best = minimize(
+            cost, start, jac=True, method="L-BFGS-B", options={"maxiter": _MOST_ITERATIONS}
+        )
+        weights = whitener @ stretch @ best.x.reshape(len(classes), -1).T
+        return cls(tuple(classes.tolist()), landmarks, weights)
+
+    def predict(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Each class's probability, and each row's novelty: 0 at a landmark, 1 far from all."""
+        cross = matern(rows, self.landmarks)
+        whitened = cross @ self._whitener
+        latent = cross @ self.weights.astype(np.float32)
+        return softmax(latent.astype(float), axis=1), 1 - np.vecdot(whitened, whitened)
 
     @cached_property
-    def classes(self) -> list[str]:
-        return sorted(set(self.labels))
+    def _whitener(self) -> Floats:
+        return _whitener(self.landmarks)
 
-    def classify(self, rows: Floats) -> list[tuple[str, float | None]]:
-        """A verdict for each row of features, with its probability unless it is `unknown`."""
-        cross = matern(rows / _LENGTH_SCALE, self.examples / _LENGTH_SCALE)
-        probabilities = softmax(self.sharpness * self._posterior.mean(cross), axis=1)
-        novelty = 1 - self._posterior.explained_variance(cross)
-        return [
-            (self.classes[row.argmax()], float(row.max()))
-            if strangeness < _MOST_NOVELTY and row.max() >= _LEAST_PROBABILITY
-            else (verdicts.UNKNOWN, None)
-            for row, strangeness in zip(probabilities, novelty, strict=True)
-        ]
 
-    @cached_property
-    def _targets(self) -> Floats:
-        return np.asarray(np.array(self.labels)[:, np.newaxis] == self.classes, dtype=float)
+def _whitener(landmarks: Floats) -> Floats:
+    return _inverse_root(matern(landmarks, landmarks) + _JITTER * np.eye(len(landmarks)))
 
-    @cached_property
-    def _posterior(self) -> Posterior:
-        scaled = self.examples / _LENGTH_SCALE
-        covariance = matern(scaled, scaled) + _NOISE_VARIANCE * np.eye(len(scaled))
-        return Posterior(covariance, self._targets)
+
+def _inverse_root(matrix: Floats) -> Floats:
+    """R, such that R Rᵀ is the inverse."""
+    factor = cholesky(matrix.astype(float), lower=True)
+    return np.asarray(solve_triangular(factor, np.eye(len(factor)), lower=True).T, dtype=np.float32)

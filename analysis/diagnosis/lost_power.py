@@ -27,7 +27,8 @@ class Estimate:
 class Finding:
     """All of one string's traces that got one verdict, with those under an injected fault kept
     apart. `watts` and `percent` are their means.
-    `is_latest` tells whether the last trace that could be judged is among them."""
+    `is_latest` tells whether the last trace that could be judged is among them.
+    `fell_together` counts those at which every other string had fallen alike."""
 
     string: str
     verdict: str
@@ -39,6 +40,7 @@ class Finding:
     kwh: Estimate | None
     last_seen: datetime | None
     is_latest: bool
+    fell_together: int
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class LostPower:
 def lost_power(diagnoses: Sequence[Diagnosis]) -> LostPower:
     """`diagnoses` are in order of time."""
     hours = _hours_covered(diagnoses)
-    latest = {d.trace.string: d for d in diagnoses if d.loss}
+    latest = {d.trace.string: d for d in diagnoses if d.verdict != verdicts.INVALID}
     groups = defaultdict(list)
     for diagnosis in diagnoses:
         trace = diagnosis.trace
@@ -114,6 +116,7 @@ def _finding(group: list[Diagnosis], hours: dict[str, float], latest: Diagnosis 
         kwh=_energy(group, hours),
         last_seen=max((d.trace.time for d in group if d.trace.time), default=None),
         is_latest=any(diagnosis is latest for diagnosis in group),
+        fell_together=sum(bool(diagnosis.fell_with) for diagnosis in group),
     )
 
 

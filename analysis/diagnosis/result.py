@@ -1,13 +1,15 @@
 """What the diagnosis says of one trace."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from analysis.arrays import Floats
 from analysis.curves.trace import Trace
-from analysis.diagnosis.summary import Expectation
+from analysis.diagnosis.comparison import Comparison
+from analysis.healthy.model import HealthyModel
 
 
-@dataclass(frozen=True)
-class Loss:
+class Loss(NamedTuple):
     """Healthy Pmp less measured Pmp, signed, with its 95 % interval."""
 
     watts: float
@@ -16,10 +18,35 @@ class Loss:
     percent: float
 
 
+class Expectation(NamedTuple):
+    """The healthy string at a trace's conditions."""
+
+    p_mp: float
+    irradiance: float
+    module_temp: float
+    healthy: HealthyModel
+
+    def curve(self) -> tuple[Floats, Floats]:
+        return self.healthy.curve(self.irradiance, self.module_temp)
+
+
+class Evidence(NamedTuple):
+    """What a verdict rests on: one of the judged rows of a comparison, and the two likeliest
+    classes, unless it is unlike them all."""
+
+    comparison: Comparison
+    row: int
+    healthy: HealthyModel
+    likeliest: tuple[tuple[str, float], ...]
+
+
 @dataclass(frozen=True)
 class Diagnosis:
-    """An `invalid` trace has no loss, and `flags` say why. `trained_on` tells whether `model`
-    was given this trace, in which case the verdict is no test of it."""
+    """An `invalid` trace has no loss, and `flags` say why; nor has one judged by its shape alone.
+
+    `trained_on` tells whether `model` was given this trace, in which case the verdict is no test
+    of it. `fell_with` counts the strings, this one included, if all of them fell alike.
+    """
 
     trace: Trace
     verdict: str
@@ -29,3 +56,5 @@ class Diagnosis:
     loss: Loss | None
     model: str
     trained_on: bool
+    evidence: Evidence | None = field(default=None, repr=False)
+    fell_with: int = 0

@@ -23,6 +23,7 @@ class Datasheet(BaseModel):
     alpha_sc: float
     beta_voc: float
     bypass_diodes: int = Field(default=3, ge=0, le=12)
+    cells: int | None = Field(default=None, ge=1, le=1000)
 
     @model_validator(mode="after")
     def _describes_a_pv_module(self) -> Self:

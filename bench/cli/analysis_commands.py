@@ -1,7 +1,8 @@
-"""train, diagnose, report and tui."""
+"""train, diagnose, evaluate, translate, report and tui."""
 
 import sys
 from collections import Counter
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -35,6 +36,10 @@ def train(context: typer.Context, until: Until = None, as_json: Json = False) ->
     for string, healthy in model.healthy.items():
         learnt = healthy.traces_learnt
         source = wording.count(learnt, "normal trace") if learnt else "its datasheet alone"
+        if healthy.traces_doubted:
+            source += f"; {healthy.traces_doubted:,} left out as stepped or unlike the rest"
+        if healthy.shape_only:
+            source += "; shape only, as they lack an irradiance or a temperature"
         print(f"  {string}: healthy curve from {source}")
 
 
@@ -45,10 +50,12 @@ def diagnose(
     since: Since = None,
     until: Until = None,
     verdict: Annotated[str | None, typer.Option(metavar="V", help="Only this verdict.")] = None,
+    brief: Annotated[bool, typer.Option("--brief", help="Leave out the explanations.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Give each stored trace a verdict and its lost power."""
+    """Give each stored trace a verdict, the reason and its lost power."""
     from analysis.curves.flags import NO_HEALTHY_REFERENCE
+    from analysis.verdicts import NORMAL, canonical
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
@@ -61,8 +68,8 @@ def diagnose(
             tally[diagnosis.verdict] += 1
             if NO_HEALTHY_REFERENCE in diagnosis.flags:
                 unlearnt.add(diagnosis.trace.string)
-            if verdict in (None, diagnosis.verdict):
-                listing.diagnosis(diagnosis)
+            if verdict is None or canonical(verdict) == diagnosis.verdict:
+                listing.diagnosis(diagnosis, not brief and diagnosis.verdict != NORMAL)
     if tally:
         verdicts = ", ".join(f"{count:,} {name}" for name, count in tally.most_common())
         note(f"{wording.count(tally.total(), 'trace')}: {verdicts}.")
@@ -71,6 +78,53 @@ def diagnose(
             f"The model has no healthy curve for {', '.join(sorted(unlearnt))}: add traces "
             "labelled normal, then run ivbench train."
         )
+
+
+def evaluate(
+    context: typer.Context,
+    string: OfString = None,
+    since: Since = None,
+    until: Until = None,
+    as_json: Json = False,
+) -> None:
+    """Score the models on labelled traces, left out by day."""
+    from bench import records
+    from bench.cli.evaluation_view import print_evaluation
+
+    workspace = open_workspace(context)
+    found = select(workspace, string, None, since, until)
+    with progress("Scoring") as on_progress:
+        scores = workspace.evaluate(found, on_progress)
+    if as_json:
+        for record in records.of_evaluation(scores):
+            print_json(record)
+    else:
+        print_evaluation(scores, workspace.config.site.name)
+
+
+def translate(
+    context: typer.Context,
+    string: OfString = None,
+    label: WithLabel = None,
+    since: Since = None,
+    until: Until = None,
+    procedure: Annotated[int, typer.Option(metavar="1|2|4", help="Of IEC 60891.")] = 2,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the translated curves here.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Move traces to 1000 W/m² and 25 °C, after IEC 60891."""
+    from bench.cli.listing import Listing
+
+    workspace = open_workspace(context)
+    found = select(workspace, string, label, since, until)
+    moved = workspace.translate(found, procedure=procedure)
+    if csv:
+        workspace.export_csv(csv, [each.at_stc for each in moved if each.at_stc])
+    listing = Listing(as_json, workspace.zone, (t.string for t in found), (t.name for t in found))
+    for each in moved:
+        listing.translation(each, procedure)
 
 
 def report(

@@ -1,18 +1,25 @@
 """Traces and diagnoses, a line each as they come."""
 
+import shutil
+import textwrap
 from collections.abc import Iterable
 from datetime import tzinfo
 from typing import TYPE_CHECKING
 
+from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace
 from bench import records, wording
 from bench.cli.output import print_json
+from bench.labelling import SHORT_ID
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
+    from analysis.healthy.stc import Translated
 
 _TRACE_HEADINGS = ("Isc A", "Voc V", "Pmp W", "FF", "label")
 _DIAGNOSIS_HEADINGS = ("Pmp W", "verdict", "prob", "lost W (95 %)", "label")
+_STC_HEADINGS = ("STC Isc", "STC Voc", "STC Pmp", "% healthy")
+_INDENT = "    "
 
 
 class Listing:
@@ -23,7 +30,7 @@ class Listing:
     ) -> None:
         self._as_json, self._zone = as_json, zone
         self._string_width = max(map(len, ["string", *strings]))
-        self._name_width = max((len(name) for name in names if name), default=0)
+        self._name_width = max([SHORT_ID, *(len(name) for name in names if name)])
         self._headings: tuple[str, ...] = ()
 
     def trace(self, trace: Trace) -> None:
@@ -35,7 +42,7 @@ class Listing:
         cells = (*figures, wording.number(points.fill_factor, 2), trace.label or wording.MISSING)
         self._print(trace, "{:>6} {:>6} {:>6} {:>4}  {}", _TRACE_HEADINGS, cells, trace.flags)
 
-    def diagnosis(self, diagnosis: "Diagnosis") -> None:
+    def diagnosis(self, diagnosis: "Diagnosis", explained: bool = False) -> None:
         if self._as_json:
             print_json(records.of_diagnosis(diagnosis))
             return
@@ -50,6 +57,21 @@ class Listing:
         self._print(
             trace, "{:>6}  {:17} {:>4} {:>20}  {}", _DIAGNOSIS_HEADINGS, cells, diagnosis.flags
         )
+        if explained:
+            from bench.explanation import explain
+
+            width = min(shutil.get_terminal_size().columns, 100) - len(_INDENT)
+            print(textwrap.indent(textwrap.fill(explain(diagnosis), max(width, 20)), _INDENT))
+
+    def translation(self, moved: "Translated", procedure: int) -> None:
+        if self._as_json:
+            print_json(records.of_translation(moved, procedure))
+            return
+        points = moved.at_stc.key_points if moved.at_stc else KeyPoints()
+        figures = map(wording.significant, (points.i_sc, points.v_oc, points.p_mp))
+        share = points.p_mp and moved.healthy_p_mp and 100 * points.p_mp / moved.healthy_p_mp
+        cells = (*figures, wording.number(share, 1))
+        self._print(moved.trace, "{:>7} {:>7} {:>7} {:>9}", _STC_HEADINGS, cells, moved.flags)
 
     def _print(
         self,
@@ -59,14 +81,14 @@ class Listing:
         cells: tuple[str, ...],
         flags: tuple[str, ...],
     ) -> None:
-        # Swept traces have no names, and then the column takes no room.
-        name = f"{{:{max(self._name_width, 4)}}} " if self._name_width else "{:.0}"
-        layout = f"{name}{{:19}} {{:{self._string_width}}} {{:>5}} {{:>5}} {layout}"
+        layout = (
+            f"{{:{self._name_width}}} {{:19}} {{:{self._string_width}}} {{:>5}} {{:>5}} {layout}"
+        )
         if headings != self._headings:
             self._headings = headings
-            print(layout.format("name", "time", "string", "W/m²", "°C", *headings))
+            print(layout.format("trace", "time", "string", "W/m²", "°C", *headings))
         line = layout.format(
-            trace.name or wording.MISSING,
+            trace.name or trace.id[:SHORT_ID],
             wording.local_time(trace.time, self._zone),
             trace.string,
             wording.number(trace.irradiance),

@@ -36,8 +36,11 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "import": store_commands.import_,
     "export": store_commands.export,
     "traces": store_commands.traces,
+    "label": store_commands.label,
     "train": analysis_commands.train,
     "diagnose": analysis_commands.diagnose,
+    "evaluate": analysis_commands.evaluate,
+    "translate": analysis_commands.translate,
     "report": analysis_commands.report,
 }
 for name, command in _COMMANDS.items():

@@ -2,19 +2,16 @@
 
 from datetime import tzinfo
 
-from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from analysis import verdicts
 from analysis.diagnosis.lost_power import LONGEST_GAP, Estimate, LostPower, Total
 from bench import wording
+from bench.cli.tables import plain_console, plain_table
 
 
 def print_report(report: LostPower, site: str, zone: tzinfo) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 160
+    console = plain_console()
     console.print(f"Lost power: {site}{' (SIMULATED)' * report.is_simulated}", style="bold")
     console.print(_table(report, zone, is_wide=console.width >= 100))
     console.print()
@@ -28,12 +25,9 @@ def print_report(report: LostPower, site: str, zone: tzinfo) -> None:
 def _table(report: LostPower, zone: tzinfo, is_wide: bool) -> Table:
     with_times = is_wide and any(finding.last_seen for finding in report.findings)
     # A narrow terminal gets no padding, so that a row fits in 80 columns.
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, int(is_wide)))
+    figures = ["Traces", "Mean lost W", "%"] + ["Lost kWh"] * bool(report.hours)
+    table = plain_table(["String", "Verdict"], figures, padded=is_wide)
     most_kwh = max((abs(f.kwh.value) for f in report.findings if f.kwh), default=0.0)
-    table.add_column("String", overflow="fold")
-    table.add_column("Verdict", overflow="fold")
-    for heading in ["Traces", "Mean lost W", "%"] + ["Lost kWh"] * bool(report.hours):
-        table.add_column(heading, justify="right", overflow="fold")
     if with_times:
         table.add_column("Last seen")
     for finding in report.findings:
@@ -85,6 +79,13 @@ def _notes(report: LostPower) -> list[str]:
         )
     found = {finding.verdict for finding in report.findings}
     notes += [f"{v}: {causes}." for v, causes in verdicts.LIKELY_CAUSES.items() if v in found]
+    if together := sum(finding.fell_together for finding in report.findings):
+        notes.append(
+            f"In {wording.count(together, 'trace')} all strings fell together: check the "
+            "sensors, and for soiling, before sending a crew."
+        )
+    if any(f.watts is None and f.verdict != verdicts.INVALID for f in report.findings):
+        notes.append("Traces judged by their shape alone have no watts.")
     if verdicts.INVALID in found:
         notes.append("invalid: could not be judged; ivbench diagnose shows why.")
     return notes

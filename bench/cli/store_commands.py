@@ -1,4 +1,4 @@
-"""import, export and traces."""
+"""import, export, traces and label."""
 
 import sys
 from pathlib import Path
@@ -28,6 +28,7 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Store curves from CSV files: all of them, or none."""
+    from analysis.curves.trace import measure_together
     from bench import records
 
     workspace = open_workspace(context)
@@ -35,8 +36,10 @@ def import_(
         imported = workspace.import_csv(
             *files, string=string, label=label, timezone=timezone, on_progress=on_progress
         )
-    for trace in imported.added if as_json else ():
-        print_json(records.of_trace(trace))
+    if as_json:
+        measure_together(imported.added)
+        for trace in imported.added:
+            print_json(records.of_trace(trace))
     summary = f"Imported {wording.count(len(imported.added), 'trace')}"
     if imported.already_stored:
         summary += f"; {imported.already_stored:,} already stored"
@@ -84,10 +87,57 @@ def traces(
     as_json: Json = False,
 ) -> None:
     """List stored traces with their key points."""
+    from analysis.curves.trace import measure_together
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
     found = select(workspace, string, label, since, until)
     listing = Listing(as_json, workspace.zone, (t.string for t in found), (t.name for t in found))
+    measure_together(found)
     for trace in found:
         listing.trace(trace)
+
+
+def label(
+    context: typer.Context,
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[TRACE]... LABEL",
+            help="Ids or names, then a verdict's name or a class of your own.",
+        ),
+    ] = None,
+    string: OfString = None,
+    old: WithLabel = None,
+    since: Since = None,
+    until: Until = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Take the label off instead.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Label traces for the next training, by id, name or filter."""
+    from analysis.curves.trace import measure_together
+    from analysis.verdicts import BUILT_IN, canonical
+    from bench import labelling, records
+
+    names = list(words or [])
+    new = names.pop() if names and not clear else None
+    if (new is None and not clear) or not any([*names, string, old, since, until]):
+        raise BadInputError(
+            "name the traces and then the label, as in: ivbench label 3fa85f64 mismatch; "
+            "or pick them with --string, --label, --since or --until"
+        )
+    workspace = open_workspace(context)
+    found = select(workspace, string, old, since, until)
+    found = labelling.named(found, names) if names else found
+    changed, new = workspace.label(found, new), new and canonical(new)
+    if as_json:
+        measure_together(found)
+        for trace in found:
+            print_json(records.of_trace(trace) | {"label": new})
+    summary = f"Took the label off {wording.count(changed, 'trace')}"
+    if new:
+        summary = f"Labelled {wording.count(changed, 'trace')} {new}"
+        summary += ", a class of your own" * (new not in BUILT_IN)
+    (note if as_json else print)(
+        f"{summary}.{' Run ivbench train to learn from it.' * bool(changed)}"
+    )

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from analysis.curves.names import Name
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faults import Fault
+from bench.config import cec
 from sequences.sweep.settings import SweepSettings
 from sim_instruments.mishaps import Mishap
 
@@ -44,6 +45,19 @@ class Site(_Table):
     azimuth: float = Field(default=180, ge=0, le=360)
     coldest_cell_temp: float = Field(default=-20, ge=-60, le=25)
     highest_irradiance: float = Field(default=1250, ge=1000, le=2000)
+
+
+class Module(Datasheet):
+    """With `cec`, the ratings that are left out come from the CEC table."""
+
+    cec: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _look_up(cls, table: object) -> object:
+        if isinstance(table, dict) and isinstance(table.get("cec"), str):
+            return cec.ratings(table["cec"]) | table
+        return table
 
 
 class Rating(_Table):
@@ -123,7 +137,7 @@ class Simulation(_Table):
 class BenchConfig(_Table):
     format: Annotated[int, AfterValidator(_readable_format)] = _FORMAT_VERSION
     site: Site = Site()
-    modules: dict[Name, Datasheet] = {}
+    modules: dict[Name, Module] = {}
     instruments: dict[Name, Instrument] = {}
     sensors: Sensors = Sensors()
     contactors: dict[Name, ContactorType] = {}

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import h5py
+
 from analysis.diagnosis.classifier import Classifier
-from analysis.diagnosis.healthy import HealthyModel
 from analysis.diagnosis.model import SiteModel
+from analysis.healthy.model import HealthyModel
 from bench.errors import BadInputError
 from bench.store import hdf5
 
@@ -16,10 +18,8 @@ def save(root: Path, model: SiteModel) -> None:
     with hdf5.create(folder, _KIND, after=hdf5.files_in(folder)) as file:
         file.attrs["id"] = model.id
         hdf5.put_text(file, "trained_on", sorted(model.trained_on))
-        classifier = file.create_group("classifier")
-        classifier.attrs["sharpness"] = model.classifier.sharpness
-        hdf5.put(classifier, "examples", model.classifier.examples)
-        hdf5.put_text(classifier, "labels", model.classifier.labels)
+        _put_classifier(file.create_group("classifier"), model.classifier)
+        _put_classifier(file.create_group("step_finder"), model.step_finder)
         # Groups are numbered, because a string's name may hold a slash.
         hdf5.put_text(file, "strings", list(model.healthy))
         for number, healthy in enumerate(model.healthy.values()):
@@ -42,10 +42,23 @@ def _load(path: Path) -> SiteModel:
             string: HealthyModel.from_arrays({k: v[()] for k, v in file[f"healthy/{n}"].items()})
             for n, string in enumerate(hdf5.get_text(file, "strings"))
         }
-        stored = file["classifier"]
-        labels = tuple(hdf5.get_text(stored, "labels"))
-        classifier = Classifier(stored["examples"][()], labels, float(stored.attrs["sharpness"]))
-        model = SiteModel(healthy, classifier, frozenset(hdf5.get_text(file, "trained_on")))
+        model = SiteModel(
+            healthy,
+            _get_classifier(file["classifier"]),
+            _get_classifier(file["step_finder"]),
+            frozenset(hdf5.get_text(file, "trained_on")),
+        )
         if model.id != file.attrs["id"]:
             raise ValueError("its content does not match its id")
         return model
+
+
+def _put_classifier(group: h5py.Group, classifier: Classifier) -> None:
+    hdf5.put_text(group, "classes", classifier.classes)
+    hdf5.put(group, "landmarks", classifier.landmarks)
+    hdf5.put(group, "weights", classifier.weights)
+
+
+def _get_classifier(group: h5py.Group) -> Classifier:
+    classes = tuple(hdf5.get_text(group, "classes"))
+    return Classifier(classes, group["landmarks"][()], group["weights"][()])

@@ -10,8 +10,7 @@ from textual.containers import Container, Horizontal, Vertical
 from textual.widgets import DataTable, Footer, ProgressBar, Static
 
 from analysis.curves.trace import Trace
-from analysis.diagnosis.result import Diagnosis
-from analysis.diagnosis.summary import Expectation
+from analysis.diagnosis.result import Diagnosis, Expectation
 from bench import wording
 from bench.config.wiring import rig_wiring
 from bench.demo import DemoEvent, Prediction, Stage, Unjudged

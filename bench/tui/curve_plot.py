@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from textual_plot import HiResMode, LegendLocation, PlotWidget
 
-from analysis.curves.key_points import usable_points
-from analysis.diagnosis.summary import Expectation
+from analysis.curves.points import usable_points
+from analysis.diagnosis.result import Expectation
 
 _MARGIN = 1.08
 
@@ -19,7 +19,7 @@ class CurvePlot(PlotWidget, can_focus=False):
 
     def show(self, voltage: ArrayLike, current: ArrayLike, expected: Expectation | None) -> None:
         v, i = usable_points(np.asarray(voltage, dtype=float), np.asarray(current, dtype=float))
-        healthy_v, healthy_i = expected.healthy.curve() if expected else (np.zeros(1), np.zeros(1))
+        healthy_v, healthy_i = expected.curve() if expected else (np.zeros(1), np.zeros(1))
         self.clear()
         self.set_xlimits(0, _MARGIN * max(v.max(initial=0), healthy_v.max(), 1e-3))
         self.set_ylimits(0, _MARGIN * max(i.max(initial=0), healthy_i.max(), 1e-3))

@@ -7,6 +7,7 @@ from analysis import verdicts
 from analysis.curves.trace import Trace
 from analysis.diagnosis.result import Diagnosis
 from bench import wording
+from bench.explanation import explain
 
 _STYLES = {verdicts.NORMAL: "green", verdicts.UNKNOWN: "yellow", verdicts.INVALID: "yellow"}
 
@@ -28,10 +29,9 @@ class Verdict(Static):
             text.append(f" {wording.probability(diagnosis.probability)}")
         if (loss := diagnosis.loss) and diagnosis.expected:
             text.append(f"\nLost {wording.interval(loss.watts, loss.low, loss.high)} W", "bold")
-            healthy = wording.significant(diagnosis.expected.healthy.p_mp)
+            healthy = wording.significant(diagnosis.expected.p_mp)
             text.append(f"\n{measured} of a healthy {healthy} W")
-        if causes := verdicts.LIKELY_CAUSES.get(diagnosis.verdict):
-            text.append(f"\n\nLikely {causes}.")
+        text.append(f"\n\n{explain(diagnosis)}")
         if diagnosis.flags:
             text.append(f"\n\nFlags: {', '.join(diagnosis.flags)}", "dim")
         self.update(text)

@@ -1,113 +1,73 @@
 """The curves judged here come from pvlib and ngspice, which the classifier never trained on."""
 
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF, Matern
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.gaussian_process.kernels import Matern
 
 from analysis.curves.trace import Trace
-from analysis.diagnosis import synthetic
-from analysis.diagnosis.gaussian_process import Posterior, matern, squared_exponential
-from analysis.diagnosis.healthy import HealthyModel
-from analysis.diagnosis.model import SiteModel
+from analysis.diagnosis.classifier import matern
+from analysis.diagnosis.deviations import deviations
+from analysis.diagnosis.together import Neighbours
+from analysis.diagnosis.training import train
+from bench import explain
 from tests.analysis.circuit_cases import CASES, CURVES
-from tests.support import SHARP_STRING, pvlib_curve, pvlib_trace
+from tests.analysis.measured_curves import with_arithmetic_fault
+from tests.support import SHARP_STRING, primer, pvlib_baseline, pvlib_curve, pvlib_trace
 
 
-def baseline(count, seed=0):
-    rng = np.random.default_rng(seed)
-    traces = []
-    for irradiance, temp in zip(
-        rng.uniform(500, 1100, count), rng.uniform(25, 60, count), strict=True
-    ):
-        trace = pvlib_trace(irradiance, temp, label="normal")
-        traces.append(replace(trace, irradiance=irradiance * rng.normal(1, 0.003)))
-    return traces
-
-
-def rounded_knee(irradiance, **fields):
-    """No fault that the simulator makes looks like this."""
-    trace = pvlib_trace(irradiance, 40.0)
-    bent = trace.current[0] * np.cos(np.pi / 2 * trace.voltage / trace.voltage[-1]) ** 0.3
-    return replace(trace, current=np.nan_to_num(1.15 * bent), id="", **fields)
-
-
-def ngspice(name, **fields):
-    return Trace("S1", *CURVES[name], irradiance=1000.0, module_temp=25.0, **fields)
+def ngspice(name, string="S1", **fields):
+    return Trace(string, *CURVES[name], irradiance=1000.0, module_temp=25.0, **fields)
 
 
 @pytest.fixture(scope="module")
 def model():
-    own_class = [rounded_knee(g, label="delamination") for g in (600.0, 700.0, 900.0, 1000.0)]
-    traces = [*baseline(40), ngspice("string_healthy", label="normal"), *own_class]
-    return SiteModel.train(
-        traces, {"S9": SHARP_STRING}, synthetic.examples(np.random.default_rng(0))
-    )
+    bare = [replace(t, string="B", irradiance=None, module_temp=None) for t in pvlib_baseline(20)]
+    good = [ngspice("string_healthy", string, label="normal") for string in ("S1", "S2")]
+    designs = {"S2": SHARP_STRING, "S9": SHARP_STRING}
+    return train([*pvlib_baseline(40), *bare, *good], designs, primer())
 
 
-def judge(model, trace):
-    return model.diagnose([trace])[0]
+def judge(model, trace, **changes):
+    return model.diagnose([replace(trace, id="", **changes)])[0]
 
 
-@pytest.mark.parametrize(
-    ("ours", "theirs"), [(squared_exponential, RBF()), (matern, Matern(nu=1.5))]
-)
-def test_gp_algebra_matches_scikit_learn(ours, theirs):
-    rng = np.random.default_rng(0)
-    x, y, new = rng.normal(size=(30, 2)), rng.normal(size=(30, 1)), rng.normal(size=(5, 2))
-    posterior = Posterior(ours(x, x) + 0.1 * np.eye(30), y)
-    peer = GaussianProcessRegressor(theirs, alpha=0.1, optimizer=None)
-    mean, sd = peer.fit(x, y).predict(new, return_std=True)
-    assert posterior.mean(ours(new, x)).ravel() == pytest.approx(mean)
-    assert 1 - posterior.explained_variance(ours(new, x)) == pytest.approx(sd**2)
-    constant = 15 * np.log(2 * np.pi)
-    assert posterior.log_likelihood() - constant == pytest.approx(peer.log_marginal_likelihood())
-    assert posterior.leave_one_out()[0][0] == pytest.approx(peer.fit(x[1:], y[1:]).predict(x[:1]))
-
-
-def test_the_healthy_curve_is_predicted_whole(model):
-    voltage, current, truth = pvlib_curve(750, 48)
-    (expected,) = model.healthy["M1"].expect(np.array([750.0]), np.array([48.0]))
-    assert expected.healthy.p_mp == pytest.approx(truth["p_mp"], rel=3e-3)
-    assert np.interp(voltage, *expected.healthy.curve()) == pytest.approx(current, abs=0.06)
-
-
-def test_the_interval_narrows_with_data_and_widens_away_from_it():
-    def sd(traces, irradiance):
-        return HealthyModel.fit(traces, None).expect(np.r_[irradiance], np.r_[40.0])[0].p_mp_sd
-
-    assert sd(baseline(40), 800.0) < sd(baseline(1), 800.0)
-    assert sd(baseline(40), 120.0) > 1.5 * sd(baseline(40), 800.0)
-
-
-def test_faults_labelled_normal_do_not_lower_the_healthy_curve():
-    dirty = [replace(t, current=0.8 * t.current, id="") for t in baseline(4, seed=1)]
-    injected = [replace(t, provenance={"injected_faults": [{}]}) for t in baseline(5, seed=2)]
-    healthy = HealthyModel.fit(baseline(30) + dirty + injected, None)
-    assert healthy.traces_learnt == 30
-    predicted = healthy.expect(np.r_[800.0], np.r_[40.0])[0].healthy.p_mp
-    assert predicted == pytest.approx(pvlib_curve(800, 40)[2]["p_mp"], rel=3e-3)
+def test_the_kernel_matches_scikit_learns():
+    a, b = np.random.default_rng(0).normal(size=(2, 30, 5))
+    assert matern(a, b) == pytest.approx(Matern(nu=1.5)(a, b), abs=1e-5)
 
 
 @pytest.mark.parametrize(
-    ("name", "verdict"),
+    ("name", "verdict", "words"),
     [
-        ("string_1_module_50pct", "mismatch"),
-        ("string_two_shade_levels", "mismatch"),
-        ("string_series_5ohm", "series_resistance"),
-        ("string_shunt_300ohm", "shunt"),
-        ("string_2_modules_shorted", "low_voltage"),
-        ("string_ground_100ohm_4_modules", "shunt"),
+        ("string_1_module_50pct", "mismatch", "about 1 module is weak"),
+        ("string_3_modules_20pct", "mismatch", "about 3 modules are weak"),
+        ("string_two_shade_levels", "mismatch", "A step at"),
+        ("string_series_5ohm", "series_resistance", "about 5 Ω added"),
+        ("string_shunt_300ohm", "shunt", "a leak of about 300 Ω"),
+        ("string_2_modules_shorted", "low_voltage", "about 2 modules' voltage missing"),
+        ("string_ground_100ohm_4_modules", "shunt", "resistive ground fault"),
     ],
 )
-def test_ngspice_faults_are_named_and_priced_from_one_good_curve(model, name, verdict):
-    found = judge(model, ngspice(name))
+def test_ngspice_faults_are_named_priced_and_sized_from_one_good_curve(model, name, verdict, words):
+    found = judge(model, ngspice(name, "S2"))
     lost = CASES["string_healthy"]["pmp"] - CASES[name]["pmp"]
     assert (found.verdict, found.trained_on) == (verdict, False)
     assert found.loss.watts == pytest.approx(lost, abs=10)
     assert found.loss.low < lost < found.loss.high
+    assert words in explain(found)
+
+
+def test_a_step_is_placed_where_the_bypass_diodes_let_go(model):
+    (step,) = deviations(judge(model, ngspice("string_3_modules_20pct")))
+    voltage, current = CURVES["string_3_modules_20pct"]
+    assert step.fraction == pytest.approx(0.8, abs=0.03)
+    assert step.from_v == pytest.approx(voltage[current < 0.21 * current[0]][0], abs=15)
+    assert len(deviations(judge(model, ngspice("string_two_shade_levels")))) == 2
 
 
 def test_pvlib_faults_are_named(model):
@@ -120,40 +80,142 @@ def test_pvlib_faults_are_named(model):
         "series_resistance": {"voltage": voltage, "current": current},
         "open_circuit": {"current": 0 * healthy.current},
     }
-    assert [judge(model, replace(healthy, **c)).verdict for c in cases.values()] == list(cases)
+    assert [judge(model, healthy, **changes).verdict for changes in cases.values()] == list(cases)
+
+
+def test_of_two_faults_the_costlier_is_named_and_both_are_sized(model):
+    voltage, current, _ = pvlib_curve(900, 40, extra_series=0.25)
+    found = judge(model, pvlib_trace(900.0, 40.0), voltage=0.8 * voltage, current=current)
+    first, second = deviations(found)
+    assert (found.verdict, first.name, second.name) == ("low_voltage",) * 2 + ("vertical_leg",)
+    assert (first.fraction, second.ohm) == pytest.approx((0.2, 0.8 * 0.25), rel=0.05)
 
 
 def test_a_datasheet_alone_is_a_reference_with_a_wide_interval(model):
-    found = judge(model, replace(ngspice("string_healthy"), string="S9"))
+    found = judge(model, ngspice("string_healthy", "S9"))
     assert (found.verdict, found.flags) == ("normal", ("datasheet_reference",))
     assert found.loss.low < -100 and found.loss.high > 100
+    assert judge(model, ngspice("string_2_modules_shorted", "S9")).verdict == "low_voltage"
 
 
-def test_a_site_adds_its_own_class(model):
-    assert judge(model, rounded_knee(800.0)).verdict == "delamination"
+@pytest.mark.parametrize(
+    "missing",
+    [
+        {"irradiance": None},
+        {"module_temp": None},
+        {"irradiance": None, "module_temp": None},
+        {"string": "B"},
+    ],
+)
+def test_without_conditions_the_shape_is_judged_and_no_watts_given(model, missing):
+    for healthy in (pvlib_trace(1050.0, 65.0), pvlib_trace(300.0, 5.0)):
+        faults = {
+            v: with_arithmetic_fault(healthy, v, 0.15) for v in ("shunt", "series_resistance")
+        }
+        for verdict, trace in {"normal": healthy, **faults}.items():
+            found = judge(model, trace, **missing)
+            assert (found.verdict, found.loss, found.expected) == (verdict, None, None)
+            assert "shape_only" in found.flags and "shape alone" in explain(found)
 
 
-def test_a_curve_unlike_any_class_is_unknown(model):
+def test_a_night_sweep_with_no_irradiance_is_not_an_open_string(model):
+    found = judge(model, pvlib_trace(5.0, 10.0), irradiance=None)
+    assert found.verdict == "invalid" and "low_light" in found.flags
+
+
+def test_with_no_reference_steps_are_named_and_nothing_is_called_normal(model):
+    stepped = judge(model, ngspice("string_1_module_50pct", "new"))
+    smooth = judge(model, ngspice("string_healthy", "new"))
+    assert (stepped.verdict, stepped.loss, smooth.verdict) == ("mismatch", None, "unknown")
+    assert "A step at" in explain(stepped) and "no_healthy_reference" in smooth.flags
+
+
+def test_a_sites_own_class_and_correction_are_learnt_and_spare_the_rest():
+    def faulty(verdict, cost, irradiance, label=None):
+        trace = with_arithmetic_fault(pvlib_trace(irradiance, 40.0), verdict, cost)
+        return replace(trace, label=label)
+
+    taught = [faulty("low_current", 0.5 + g / 1e4, g, "snow") for g in (600.0, 700.0, 900.0)]
+    taught += [faulty("shunt", 0.2, g, "mismatch") for g in (600.0, 700.0, 900.0)]
+    model = train([*pvlib_baseline(20), *taught], {}, primer())
+    unseen = {
+        "snow": faulty("low_current", 0.55, 800.0),
+        "mismatch": faulty("shunt", 0.22, 800.0),
+        "low_current": faulty("low_current", 0.08, 800.0),
+        "series_resistance": faulty("series_resistance", 0.2, 800.0),
+        "normal": pvlib_trace(800.0, 40.0),
+    }
+    assert [found.verdict for found in model.diagnose([*unseen.values()])] == list(unseen)
+
+
+@pytest.mark.parametrize(
+    ("bend", "words"),
+    [
+        (lambda x, i: 1.3 * i, "irradiance sensor"),
+        (lambda x, i: np.minimum(i[0], 60 * i[0] * (1 - x)), "unlike any fault"),
+        (lambda x, i: i * (0.93 + 0.06 * x), "light may have changed"),
+    ],
+)
+def test_a_curve_unlike_any_class_is_unknown(model, bend, words):
     healthy = pvlib_trace(800.0, 40.0)
-    found = judge(model, replace(healthy, voltage=2 * healthy.voltage))
+    current = bend(healthy.voltage / healthy.voltage[-1], healthy.current)
+    found = judge(model, healthy, current=current)
     assert (found.verdict, found.probability) == ("unknown", None)
-    assert found.loss.watts < 0
+    assert words in explain(found)
 
 
 @pytest.mark.parametrize(
     ("change", "flag"),
     [
-        ({"irradiance": None}, "no_irradiance"),
-        ({"module_temp": None}, "no_module_temp"),
         ({"irradiance": -1.0}, "low_light"),
         ({"module_temp": 313.0}, "implausible_conditions"),
-        ({"string": "other"}, "no_healthy_reference"),
         ({"recorded_flags": ("irradiance_drift",)}, "irradiance_drift"),
         ({"current": -pvlib_curve()[1]}, "reversed"),
         ({"voltage": np.full(80, 38.0), "current": np.zeros(80)}, "no_curve"),
     ],
 )
 def test_what_cannot_be_judged_is_invalid_and_says_why(model, change, flag):
-    found = judge(model, replace(pvlib_trace(), **change))
+    found = judge(model, pvlib_trace(), **change)
     assert (found.verdict, found.loss) == ("invalid", None)
-    assert flag in found.flags
+    assert flag in found.flags and flag not in explain(found)
+
+
+@given(
+    st.lists(st.floats(0, 1), min_size=8, max_size=30),
+    st.floats(1e-6, 1e6),
+    st.floats(1e-6, 1e6),
+    st.none() | st.floats(-50, 2500),
+    st.none() | st.floats(-80, 150),
+    st.sampled_from(["M1", "B", "S9", "new"]),
+)
+def test_any_falling_curve_gets_a_verdict_in_words(model, levels, volts, amps, light, temp, string):
+    current = amps * np.array([*sorted(levels, reverse=True), 0.0])
+    trace = Trace(string, np.linspace(0, volts, current.size), current, None, light, temp)
+    (found,) = model.diagnose([trace])
+    assert "nan" not in explain(found) and np.isfinite(found.loss or 0).all()
+    assert found.probability is None or 0 < found.probability <= 1
+
+
+@pytest.mark.parametrize(
+    ("other_scale", "minutes_later", "fell_with"),
+    [(0.8, 5, 2), (1.0, 5, 0), (0.4, 5, 0), (0.8, 90, 0)],
+)
+def test_strings_that_fall_together_point_at_the_sensor(
+    model, other_scale, minutes_later, fell_with
+):
+    noon = datetime(2026, 6, 1, 12, tzinfo=UTC)
+    voltage, current = CURVES["string_healthy"]
+    traces = [
+        Trace("S1", voltage, 0.8 * current, noon, 1000.0, 25.0),
+        Trace(
+            "S2",
+            voltage,
+            other_scale * current,
+            noon + timedelta(minutes=minutes_later),
+            1000.0,
+            25.0,
+        ),
+    ]
+    (found,) = Neighbours(model, lambda: traces).mark(model.diagnose(traces[:1]))
+    assert (found.verdict, found.fell_with) == ("low_current", fell_with)
+    assert ("fell together" in explain(found)) == bool(fell_with)

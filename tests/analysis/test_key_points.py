@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.curves import shape
-from analysis.curves.key_points import key_points
+from analysis.curves import flags, shape
+from analysis.curves.key_points import key_points, key_points_of
 from tests.analysis.circuit_cases import CASES, CURVES
 from tests.support import pvlib_curve
 
@@ -48,8 +48,43 @@ def test_a_false_first_point_and_an_overflow_are_not_data():
     voltage, current, truth = pvlib_curve()
     current[0], current[40] = 0, 9.9e37
     found = key_points(voltage, current)
-    assert found.flags == ("overflow",)
+    assert found.flags == ("overflow", "spikes")
     assert (found.i_sc, found.p_mp) == pytest.approx((truth["i_sc"], truth["p_mp"]), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("places", "factor"), [([0], 1.4), ([0, 1], 0.1), ([30], 3.0), ([63], 1.1), ([50, 51], 0.0)]
+)
+def test_spikes_dropouts_and_inrush_are_left_out(places, factor):
+    voltage, current, truth = pvlib_curve()
+    current[places] *= factor
+    found = key_points(voltage, current)
+    assert found.flags == ("spikes",)
+    assert (found.i_sc, found.p_mp) == pytest.approx((truth["i_sc"], truth["p_mp"]), rel=1e-3)
+
+
+def test_dense_noise_does_not_lift_the_peak_or_pass_for_a_step():
+    rng = np.random.default_rng(0)
+    voltage, current, truth = pvlib_curve(points=2000)
+    found = key_points(voltage + rng.normal(0, 0.15, 2000), current + rng.normal(0, 0.1, 2000))
+    assert not flags.spoils(found.flags)
+    for key in ("i_sc", "v_oc", "p_mp"):
+        assert getattr(found, key) == pytest.approx(truth[key], rel=4e-3)
+    assert shape.step_depth(found.profile[np.newaxis], np.r_[found.profile_noise]) < 0.008
+
+
+def test_a_leaning_leg_is_followed_to_voc():
+    voltage, current, truth = pvlib_curve(points=200, extra_series=1.2)
+    keep = current > 2.3
+    assert key_points(voltage[keep], current[keep]).v_oc == pytest.approx(truth["v_oc"], rel=3e-3)
+
+
+def test_a_batch_gives_what_each_curve_gives_alone():
+    sweeps = [*CURVES.values(), pvlib_curve(points=12)[:2], (np.zeros(0), np.zeros(0))]
+    for together, sweep in zip(key_points_of(sweeps), sweeps, strict=True):
+        alone = key_points(*sweep)
+        assert (together.p_mp, together.v_oc) == pytest.approx((alone.p_mp, alone.v_oc))
+        assert together.flags == alone.flags
 
 
 def test_curves_that_are_not_pv_curves_say_why():
@@ -71,8 +106,7 @@ def test_any_numbers_give_finite_key_points_or_a_flag(points):
 
 def test_only_a_stepped_curve_has_a_step():
     def depth(name):
-        case = CASES[name]
-        return shape.step_depth(shape.profile(*CURVES[name], case["voc"], case["isc"]))
+        return shape.step_depth(key_points(*CURVES[name]).profile[np.newaxis], np.zeros(1))[0]
 
     assert depth("string_healthy") < 1e-4
     assert depth("string_series_5ohm") < 1e-4

@@ -31,6 +31,7 @@ TRACE_KEYS = {
 DIAGNOSIS_KEYS = {
     *("verdict", "probability", "p_mp_healthy", "model", "trained_on"),
     *("lost_w", "lost_w_low", "lost_w_high", "lost_pct"),
+    *("explanation", "deviations", "all_strings_fell"),
 }
 
 
@@ -65,7 +66,7 @@ def test_sandias_later_curves_are_predicted_from_its_baseline(tmp_path):
         for name, c in pd.read_csv(MEASURED / "sandia/later.csv").groupby("trace")
     ]
     assert len(errors) == len(judged) == 900
-    assert np.sqrt(np.mean(np.square(errors))) < 0.01
+    assert np.sqrt(np.mean(np.square(errors))) < 0.0065
     assert "No energy is given" in ivbench("report", cwd=tmp_path).stdout
 
 
@@ -110,6 +111,10 @@ def test_the_same_seed_gives_the_same_traces(tmp_path):
         (["-C", "lab", "traces", "--since", "noon"], "--since"),
         (["-C", "real", "sweep", "S1"], "instruments.load.resource"),
         (["sweep", "S1"], "bench.toml: not found"),
+        (["-C", "lab", "label", "mismatch"], "name the traces and then the label"),
+        (["-C", "lab", "label", "absent", "mismatch"], "no trace has the id or name 'absent'"),
+        (["-C", "lab", "evaluate"], "at least two labelled traces"),
+        (["-C", "lab", "translate", "--procedure", "3"], "give 1, 2 or 4"),
         (["init", "lab"], "already exists"),
         (["demo", "--dir", "lab"], "is not empty"),
     ],

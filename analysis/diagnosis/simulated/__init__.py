@@ -1,0 +1,1 @@
+"""Simulated examples that start the classifier off."""

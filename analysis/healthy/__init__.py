@@ -1,0 +1,1 @@
+"""What a healthy string should give, and how sure that is."""

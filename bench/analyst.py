@@ -1,0 +1,132 @@
+"""Trains, keeps and applies a workspace's models."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from analysis import verdicts
+from analysis.curves.trace import Trace
+from analysis.diagnosis import evaluation, training
+from analysis.diagnosis.model import SiteModel
+from analysis.diagnosis.primer import Primer
+from analysis.diagnosis.result import Diagnosis
+from analysis.diagnosis.together import Neighbours
+from analysis.healthy import stc
+from analysis.healthy.model import HealthyModel
+from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP
+from analysis.physics.translation import PROCEDURES
+from bench.config.schema import BenchConfig
+from bench.errors import BadInputError
+from bench.store import models
+from bench.store.traces import TraceStore
+
+OnProgress = Callable[[float], None]
+_BATCH = 2000
+_TRAINING_SEED = 0
+_PRIMER_SHARE = 0.3
+# Ageing and dirt explain this much of a gap to the datasheet.
+_MOST_SHORTFALL = 0.12
+_HOW_TO_TEACH = "label healthy traces normal, or describe the strings in bench.toml"
+
+
+class Analyst:
+    def __init__(
+        self, root: Path, config: BenchConfig, store: TraceStore, warn: Callable[[str], None]
+    ) -> None:
+        self._root, self._config, self._store, self._warn = root, config, store, warn
+        self._primer: Primer | None = None
+
+    def train(self, traces: Sequence[Trace], on_progress: OnProgress) -> SiteModel:
+        if not traces and not self._config.designs:
+            raise BadInputError(
+                f"{self._root}: there is nothing to learn from; import healthy curves with "
+                "--label normal, or describe the strings in bench.toml"
+            )
+        model = self._fit(traces, on_progress)
+        models.save(self._root, model)
+        return model
+
+    def newest(self) -> SiteModel | None:
+        return models.load_newest(self._root)
+
+    def ready(self) -> SiteModel:
+        """The newest model, or else a new one."""
+        if model := self.newest():
+            return model
+        self._warn("there is no model yet, so one is being trained")
+        model = self._fit(self._store.read(), lambda done: None)
+        # One that knows no string is not kept, so that the first healthy trace gets used.
+        if model.healthy:
+            models.save(self._root, model)
+        return model
+
+    def diagnose(self, traces: Sequence[Trace], on_progress: OnProgress) -> Iterator[Diagnosis]:
+        model = self.ready()
+        neighbours = Neighbours(model, self._store.read)
+        for start in range(0, len(traces), _BATCH):
+            on_progress(start / len(traces))
+            yield from neighbours.mark(model.diagnose(traces[start : start + _BATCH]))
+
+    def evaluate(self, traces: Sequence[Trace], on_progress: OnProgress) -> evaluation.Evaluation:
+        labelled = [trace for trace in traces if training.is_labelled(trace)]
+        if len(labelled) < 2:
+            raise BadInputError(
+                f"{self._root}: scoring needs at least two labelled traces; give them labels "
+                "with ivbench label, or import them with --label"
+            )
+        zone = ZoneInfo(self._config.site.timezone)
+        primer = self._primed(lambda done: None)
+        return evaluation.evaluate(labelled, self._config.designs, primer, zone, on_progress)
+
+    def translate(self, traces: Sequence[Trace], procedure: int) -> list[stc.Translated]:
+        if procedure not in PROCEDURES:
+            raise BadInputError(f"the procedure is {procedure}; give 1, 2 or 4")
+        healthy = self.ready().healthy if traces else {}
+        by_string = defaultdict(list)
+        for trace in traces:
+            by_string[trace.string].append(trace)
+        moved = {
+            each.trace.id: each
+            for string, group in by_string.items()
+            for each in stc.translate(group, healthy.get(string), procedure)
+        }
+        return [moved[trace.id] for trace in traces]
+
+    def _fit(self, traces: Sequence[Trace], on_progress: OnProgress) -> SiteModel:
+        primer = self._primed(lambda done: on_progress(_PRIMER_SHARE * done))
+        model = training.train(
+            traces,
+            self._config.designs,
+            primer,
+            lambda done: on_progress(_PRIMER_SHARE + (1 - _PRIMER_SHARE) * done),
+        )
+        if not model.healthy:
+            self._warn(f"no string has a healthy curve, so only steps are named; {_HOW_TO_TEACH}")
+        self._check_against_datasheets(model)
+        named = {str(trace.label) for trace in traces if training.is_labelled(trace)}
+        for label in sorted(named - {*model.classes, *verdicts.BUILT_IN}):
+            self._warn(
+                f"the class {label} was not learnt: none of its traces can be judged against a "
+                "healthy curve"
+            )
+        return model
+
+    def _primed(self, on_progress: OnProgress) -> Primer:
+        self._primer = self._primer or Primer(np.random.default_rng(_TRAINING_SEED), on_progress)
+        return self._primer
+
+    def _check_against_datasheets(self, model: SiteModel) -> None:
+        """A fault that every baseline trace shares would otherwise become the string's normal."""
+        at_stc = np.array([STC_IRRADIANCE]), np.array([STC_TEMP])
+        for string, design in self._config.designs.items():
+            rated = HealthyModel.from_datasheet(design).output(*at_stc).p_mp[0]
+            gap = model.healthy[string].output(*at_stc).p_mp[0] / rated - 1
+            if abs(gap) > _MOST_SHORTFALL:
+                self._warn(
+                    f"{string}'s normal traces give {abs(gap):.0%} {'more' if gap > 0 else 'less'} "
+                    "power than its datasheet; check the module, their count, the sensor, and "
+                    "that the string was healthy"
+                )

@@ -1,0 +1,115 @@
+"""Curves that other people measured."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+
+from analysis.curves.trace import Trace
+from analysis.diagnosis.evaluation import PowerError
+from analysis.diagnosis.result import Diagnosis
+from analysis.diagnosis.training import train
+from analysis.physics.datasheet import StringDesign
+from bench.config import cec
+from tests.analysis import measured_curves as data
+from tests.support import primer
+
+Figures = Iterator[tuple[str, str]]
+_COSTS = (0.05, 0.1, 0.2, 0.35)
+
+
+def measure() -> Figures:
+    yield from _sandia()
+    yield from _cracks()
+    yield from _arithmetic()
+    yield from _field()
+
+
+def _sandia() -> Figures:
+    found, baseline = data.later("sandia"), data.curves("sandia/baseline.csv")
+    plain = plain_gp(baseline)
+    for title, some in (
+        ("Sandia", found),
+        ("Sandia under 400 W/m²", [d for d in found if d.trace.irradiance < 400]),
+    ):
+        yield from _healthy(title, some)
+        mean, sd = plain.predict(conditions([d.trace for d in some]), return_std=True)
+        true = np.array([d.trace.key_points.p_mp for d in some])
+        rms, held = np.sqrt(np.mean((mean / true - 1) ** 2)), np.mean(abs(mean - true) < 1.96 * sd)
+        yield f"{title}: a plain GP's RMS, and share inside", f"{rms:.2%}, {held:.1%}"
+    later = data.curves("sandia/later.csv")
+    one = train([max(baseline, key=lambda trace: trace.irradiance)], {}, primer())
+    yield from _healthy("Sandia from the brightest curve", one.diagnose(later))
+    design = StringDesign(cec.datasheet("Mitsubishi Electric PV-EE125MF5F"), 1)
+    yield from _healthy(
+        "Sandia from the nearest CEC name", train([], {"m1": design}, primer()).diagnose(later)
+    )
+
+
+def conditions(traces: Iterable[Trace]) -> np.ndarray:
+    return np.array([(trace.irradiance / 1000, trace.module_temp / 50) for trace in traces])
+
+
+def plain_gp(traces: list[Trace]) -> GaussianProcessRegressor:
+    """From irradiance and temperature straight to Pmp."""
+    kernel = ConstantKernel() * RBF([1.0, 1.0]) + WhiteKernel(1e-3)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return GaussianProcessRegressor(kernel, normalize_y=True).fit(
+            conditions(traces), [trace.key_points.p_mp for trace in traces]
+        )
+
+
+def _cracks() -> Figures:
+    cracked = data.cracked()
+    for title, low, high in (
+        ("5 % or more", 5, 100),
+        ("10 % or more", 10, 100),
+        ("1.5 to 5 %", 1.5, 5),
+        ("under 1.5 %", -100, 1.5),
+    ):
+        yield f"UCF cracks that cost {title}", tally(d for d, loss in cracked if low <= loss < high)
+
+
+def _arithmetic() -> Figures:
+    healthy = {
+        "Sandia": ("sandia/baseline.csv", data.curves("sandia/later.csv")),
+        "UCF": ("ucf-cracks/curves.csv", [d.trace for d, loss in data.cracked() if loss < 1.5]),
+    }
+    for title, (baseline, traces) in healthy.items():
+        for verdict in ("low_current", "low_voltage", "series_resistance", "shunt"):
+            faulty = [data.with_arithmetic_fault(t, verdict, c) for t in traces for c in _COSTS]
+            right = np.array([d.verdict == verdict for d in data.model(baseline).diagnose(faulty)])
+            slightest = right[:: len(_COSTS)].mean()
+            yield (
+                f"{title}, {verdict} by arithmetic: right; at a 5 % cost",
+                f"{right.mean():.1%} of {len(right)}; {slightest:.1%}",
+            )
+
+
+def _field() -> Figures:
+    found = data.later("sdle-field")
+    yield "SDLE under 20 W/m²", tally(d for d in found if d.trace.irradiance < 20)
+    bright = [d for d in found if d.trace.irradiance > 400]
+    yield from _healthy(
+        "SDLE over 400 W/m², no step", [d for d in bright if not data.has_step(d.trace)]
+    )
+    yield "SDLE over 400 W/m², stepped", tally(d for d in bright if data.has_step(d.trace))
+
+
+def _healthy(title: str, found: list[Diagnosis]) -> Figures:
+    error = PowerError.of(found)
+    yield (
+        f"{title}: RMS, bias, inside, half-width",
+        f"{error.rmse_pct:.3f}%, {error.bias_pct:+.2f}%, {error.coverage:.1%}, "
+        f"{error.half_width_pct:.2f}%",
+    )
+    yield f"{title}: verdicts", tally(found)
+
+
+def tally(found: Iterable[Diagnosis]) -> str:
+    counts = Counter(diagnosis.verdict for diagnosis in found)
+    return f"{counts.total()}: " + ", ".join(f"{n} {name}" for name, n in counts.most_common())
