@@ -1,19 +1,18 @@
 """Trains, keeps and applies a workspace's models."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from analysis import verdicts
-from analysis.curves.trace import Trace
-from analysis.diagnosis import evaluation, training
+from analysis.curves.trace import Trace, batches
+from analysis.diagnosis import evaluation, together, training
 from analysis.diagnosis.model import SiteModel
 from analysis.diagnosis.primer import Primer
 from analysis.diagnosis.result import Diagnosis
-from analysis.diagnosis.together import Neighbours
 from analysis.healthy import stc
 from analysis.healthy.model import HealthyModel
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP
@@ -21,10 +20,11 @@ from analysis.physics.translation import PROCEDURES
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError
 from bench.store import models
+from bench.store.query import Query
 from bench.store.traces import TraceStore
+from sequences.limits import Judgement
 
 OnProgress = Callable[[float], None]
-_BATCH = 2000
 _TRAINING_SEED = 0
 _PRIMER_SHARE = 0.3
 # Ageing and dirt explain this much of a gap to the datasheet.
@@ -38,9 +38,10 @@ class Analyst:
     ) -> None:
         self._root, self._config, self._store, self._warn = root, config, store, warn
         self._primer: Primer | None = None
+        self._loaded: tuple[Path | None, SiteModel | None] = None, None
 
-    def train(self, traces: Sequence[Trace], on_progress: OnProgress) -> SiteModel:
-        if not traces and not self._config.designs:
+    def train(self, traces: Iterable[Trace], on_progress: OnProgress) -> SiteModel:
+        if next(self._store.read(), None) is None and not self._config.designs:
             raise BadInputError(
                 f"{self._root}: there is nothing to learn from; import healthy curves with "
                 "--label normal, or describe the strings in bench.toml"
@@ -50,7 +51,10 @@ class Analyst:
         return model
 
     def newest(self) -> SiteModel | None:
-        return models.load_newest(self._root)
+        """A model that another process has trained meanwhile is taken up."""
+        if (path := models.newest(self._root)) != self._loaded[0]:
+            self._loaded = path, models.load_newest(self._root)
+        return self._loaded[1]
 
     def ready(self) -> SiteModel:
         """The newest model, or else a new one."""
@@ -58,20 +62,23 @@ class Analyst:
             return model
         self._warn("there is no model yet, so one is being trained")
         model = self._fit(self._store.read(), lambda done: None)
-        # One that knows no string is not kept, so that the first healthy trace gets used.
+        # One that knows no string is not stored, so that the first healthy trace gets used.
         if model.healthy:
             models.save(self._root, model)
+        self._loaded = models.newest(self._root), model
         return model
 
-    def diagnose(self, traces: Sequence[Trace], on_progress: OnProgress) -> Iterator[Diagnosis]:
-        model = self.ready()
-        neighbours = Neighbours(model, self._store.read)
-        for start in range(0, len(traces), _BATCH):
-            on_progress(start / len(traces))
-            yield from neighbours.mark(model.diagnose(traces[start : start + _BATCH]))
+    def diagnose(self, traces: Iterable[Trace]) -> Iterator[Diagnosis]:
+        model = None
+        for batch in batches(traces):
+            model = model or self.ready()
+            yield from together.mark(model.diagnose(batch), model, self._between)
 
-    def evaluate(self, traces: Sequence[Trace], on_progress: OnProgress) -> evaluation.Evaluation:
-        labelled = [trace for trace in traces if training.is_labelled(trace)]
+    def _between(self, since: float, until: float) -> Iterator[Trace]:
+        return self._store.read(Query(since=since, until=until))
+
+    def evaluate(self, traces: Iterable[Trace], on_progress: OnProgress) -> evaluation.Evaluation:
+        labelled = training.Sample(traces).traces
         if len(labelled) < 2:
             raise BadInputError(
                 f"{self._root}: scoring needs at least two labelled traces; give them labels "
@@ -81,11 +88,13 @@ class Analyst:
         primer = self._primed(lambda done: None)
         return evaluation.evaluate(labelled, self._config.designs, primer, zone, on_progress)
 
-    def translate(self, traces: Sequence[Trace], procedure: int) -> list[stc.Translated]:
+    def translate(self, traces: Iterable[Trace], procedure: int) -> Iterator[stc.Translated]:
         if procedure not in PROCEDURES:
             raise BadInputError(f"the procedure is {procedure}; give 1, 2 or 4")
-        healthy = self.ready().healthy if traces else {}
-        by_string = defaultdict(list)
+        return (each for batch in batches(traces) for each in self._translate(batch, procedure))
+
+    def _translate(self, traces: Sequence[Trace], procedure: int) -> list[stc.Translated]:
+        healthy, by_string = self.ready().healthy, defaultdict(list)
         for trace in traces:
             by_string[trace.string].append(trace)
         moved = {
@@ -95,10 +104,23 @@ class Analyst:
         }
         return [moved[trace.id] for trace in traces]
 
-    def _fit(self, traces: Sequence[Trace], on_progress: OnProgress) -> SiteModel:
+    def judge(self, trace: Trace) -> Judgement:
+        (found,), (moved,) = self.ready().diagnose([trace]), self._translate([trace], 2)
+        watts, percent = (found.loss.watts, found.loss.percent) if found.loss else (None, None)
+        p_mp_stc = moved.at_stc.key_points.p_mp if moved.at_stc else None
+        return Judgement(found.verdict, watts, percent, p_mp_stc)
+
+    def _fit(self, traces: Iterable[Trace], on_progress: OnProgress) -> SiteModel:
+        named: set[str] = set()
+
+        def noting_labels() -> Iterator[Trace]:
+            for trace in traces:
+                named.add(trace.label or verdicts.NORMAL)
+                yield trace
+
         primer = self._primed(lambda done: on_progress(_PRIMER_SHARE * done))
         model = training.train(
-            traces,
+            noting_labels(),
             self._config.designs,
             primer,
             lambda done: on_progress(_PRIMER_SHARE + (1 - _PRIMER_SHARE) * done),
@@ -106,7 +128,6 @@ class Analyst:
         if not model.healthy:
             self._warn(f"no string has a healthy curve, so only steps are named; {_HOW_TO_TEACH}")
         self._check_against_datasheets(model)
-        named = {str(trace.label) for trace in traces if training.is_labelled(trace)}
         for label in sorted(named - {*model.classes, *verdicts.BUILT_IN}):
             self._warn(
                 f"the class {label} was not learnt: none of its traces can be judged against a "

@@ -33,7 +33,7 @@ _UNSEEN_FAULTS: list[tuple[str, Fault]] = [
     ("S2", Shade(modules=[4, 5, 6, 7], light=0.45)),
 ]
 _UNTIL_NEXT_MORNING = steps.Wait(hours=19)
-_GOOD_LIGHT = steps.Wait(irradiance=300, minutes=15)
+_GOOD_LIGHT = steps.Wait(irradiance=300, minutes=15, on_timeout="continue")
 
 
 @dataclass(frozen=True)
@@ -120,9 +120,11 @@ class Demo:
         return to_run
 
     def _sweep(self, title: str, to_run: list[steps.Step]) -> None:
-        first, planned = self._traces, steps.count_sweeps(to_run, len(self._datasheets))
+        first, planned = self._traces, self._workspace.dry_run(to_run).plan.sweeps
 
-        def hear(event: Event | RigStatus) -> None:
+        def hear(event: object) -> None:
+            if not isinstance(event, Event | RigStatus):
+                return
             self._listener(event)
             if isinstance(event, SweepStarted):
                 self._listener(Prediction(self._predict(event)))

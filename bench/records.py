@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
+    from sequences.events import Checked
 
 Record = dict[str, Any]
 
@@ -35,6 +36,7 @@ def of_trace(trace: Trace) -> Record:
         "fill_factor": points.fill_factor,
         "hysteresis": trace.provenance.get("hysteresis"),
         "flags": list(trace.flags),
+        "run": trace.provenance.get("run"),
     }
 
 
@@ -102,6 +104,16 @@ def of_evaluation(scores: "Evaluation") -> list[Record]:
         **{key: scores.power and getattr(scores.power, key) for key in errors},
     }
     return [each | {"simulated": scores.is_simulated} for each in (*confusion, *recall, summary)]
+
+
+def of_check(checked: "Checked") -> Record:
+    return {
+        "kind": "check",
+        "trace": checked.trace.id,
+        "string": checked.trace.string,
+        "passed": checked.passed,
+        "limits": [vars(outcome) for outcome in checked.outcomes],
+    }
 
 
 def of_model(model: "SiteModel") -> Record:

@@ -42,6 +42,15 @@ def local_time(time: datetime | None, zone: tzinfo, form: str = "%Y-%m-%d %H:%M:
     return MISSING if time is None else time.astimezone(zone).strftime(form)
 
 
+def duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, second = divmod(round(seconds), 60)
+    if minutes < 60:
+        return f"{minutes} min {second} s".removesuffix(" 0 s")
+    return f"{minutes // 60:,} h {minutes % 60} min".removesuffix(" 0 min")
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 

@@ -5,14 +5,16 @@ imported where it is used, so that listing traces starts quickly.
 """
 
 import io
+import math
+import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self, TypedDict, Unpack
 from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
@@ -23,7 +25,6 @@ from analysis.curves.trace import Trace
 from bench.config import bench_file, scaffold
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig, time_zone
-from bench.config.wiring import capabilities
 from bench.control.attendant import Attendant
 from bench.control.operator import Operator, PlacedFault
 from bench.errors import BadInputError
@@ -31,11 +32,13 @@ from bench.exchange.importer import Imported, import_files
 from bench.exchange.reader import ImportOptions
 from bench.exchange.writer import write_csv
 from bench.files.atomic import new_file
-from bench.files.toml import TomlFile
+from bench.store.log import Entry, Log, seconds_of
+from bench.store.query import Query
 from bench.store.traces import TraceStore
-from instruments.rig.rig import RigStatus
-from sequences import plan, steps
-from sequences.events import Event, TraceTaken
+from bench.store.verify import FileCheck, verify
+from sequences import steps
+from sequences.events import TraceTaken
+from sequences.limits import Judgement
 
 if TYPE_CHECKING:
     from analysis.diagnosis.evaluation import Evaluation
@@ -44,11 +47,26 @@ if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
     from bench.analyst import Analyst
+    from bench.control.attendant import News
     from bench.control.checklist import Item
     from bench.control.controller import Controller
+    from bench.control.sequence_run import RunResult
+    from bench.planning import Planner
+    from sequences.dry_run import DryRun
 
 AnyPath = str | PathLike[str]
 OnProgress = Callable[[float], None]
+
+
+class Filters(TypedDict, total=False):
+    """`since` is included and `until` is not; both carry a zone."""
+
+    string: str | None
+    label: str | None
+    run: str | None
+    verdict: str | None
+    since: datetime | None
+    until: datetime | None
 
 
 def _ignore(_: object) -> None:
@@ -64,6 +82,7 @@ class Workspace:
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
         self._warn = warn
         self._store = TraceStore(self.path, warn)
+        self._slots, self._events = Log(self.path, "slots", warn), Log(self.path, "events", warn)
         described = self.path / bench_file.NAME
         self._bench = BenchFile.read(described, warn) if described.exists() else None
         self.config = self._bench.config if self._bench else BenchConfig()
@@ -94,6 +113,8 @@ class Workspace:
             )
         return self._bench
 
+    # The bench. However these end, it is safe or StateUnknownError is raised.
+
     def sweep(
         self,
         string: str,
@@ -104,46 +125,69 @@ class Workspace:
     ) -> list[Trace]:
         try:
             sweep = steps.Sweep(string=[string], label=_name("the label", label))
-            to_run = [steps.Repeat(times=repeat, steps=[sweep])]
+            plan = self._planner.plan([steps.Repeat(times=repeat, steps=[sweep])])
         except ValidationError:
             raise BadInputError(f"repeat is {repeat}; give 1 to 1,000,000") from None
         taken, watcher = [], attendant or Attendant()
 
-        def collect(event: Event | RigStatus) -> None:
-            if isinstance(event, TraceTaken):
-                taken.append(event.trace)
-            watcher.listener(event)
+        def collect(news: "News") -> None:
+            if isinstance(news, TraceTaken):
+                taken.append(news.trace)
+            watcher.listener(news)
 
-        self.run(to_run, title=f"sweep {string}", attendant=replace(watcher, listener=collect))
+        controller = self._controller(replace(watcher, listener=collect))
+        controller.run(plan, f"sweep {string}", self._judge, self._warn, resume=None)
         return taken
 
     def read_sequence(self, name: AnyPath) -> list[steps.Step]:
         """From a file, or by name from the workspace's sequences, checked against the bench."""
-        bench, folder = capabilities(self.bench.config), self.path / "sequences"
-        candidates = (Path(name), folder / name, folder / f"{name}.toml", self.path / name)
-        path = next((candidate for candidate in candidates if candidate.is_file()), None)
-        if path is None:
-            known = ", ".join(sorted(file.stem for file in folder.glob("*.toml")))
-            raise BadInputError(
-                f"{name}: no such sequence; give a file's path{known and ', or one of '}{known}"
-            )
-        source = TomlFile(path, self._warn)
-        to_run = source.as_model(steps.Sequence).steps
-        try:
-            plan.check(to_run, bench)
-        except plan.StepError as error:
-            raise source.error(error.place, str(error)) from None
-        return to_run
+        return self._planner.read(Path(name))
+
+    def dry_run(self, to_run: Sequence[steps.Step]) -> "DryRun":
+        """It opens no link."""
+        return self._planner.dry_run(to_run, self._last_used)
 
     def run(
         self,
         to_run: Sequence[steps.Step],
         *,
         title: str = "sequence",
+        resume: bool = False,
         attendant: Attendant | None = None,
-    ) -> None:
-        """However it ends, the bench is safe or StateUnknownError is raised."""
-        self._controller(attendant).run(to_run, title)
+    ) -> "RunResult":
+        """With `resume`, it carries on the latest run of this `title`."""
+        plan = self._planner.plan(to_run)
+        if plan.needs_models:
+            self._analyst.ready()
+        return self._controller(attendant).run(plan, title, self._judge, self._warn, resume)
+
+    def schedule(self, *, days: float | None = None, attendant: Attendant | None = None) -> None:
+        """Keep bench.toml's schedule, for `days` or until stopped."""
+        from bench.control.scheduling import keep_schedule
+        from bench.control.watchkeeper import Books
+
+        books = Books(self._store, self._slots, self._events)
+        keep_schedule(self._controller(attendant), books, self._analyst, days, self._warn)
+
+    def next_slots(self) -> Iterator[datetime]:
+        """The coming slots at which the sun is up, for a year."""
+        from bench.control import simulation
+        from bench.control.scheduling import calendar_of
+
+        calendar, now = calendar_of(self.bench), time.time()
+        if self.config.simulation:
+            now = simulation.resumes_at(self.config, self._last_used())
+        for slot in calendar.after(now):
+            if slot > now + 366 * 86400:
+                return
+            if not calendar.is_night(slot):
+                yield datetime.fromtimestamp(slot, UTC)
+
+    def request(self, action: Literal["pause", "resume", "abort"]) -> None:
+        """Of the sequence or schedule that is running here. Returns once it is done."""
+        from bench.control import remote
+
+        remote.ask(self.path, action)
 
     def check(self, attendant: Attendant | None = None) -> Iterator["Item"]:
         return self._controller(attendant).check()
@@ -157,10 +201,7 @@ class Workspace:
     def placed_faults(self) -> list[PlacedFault]:
         return Operator(self.path, Attendant().confirm).on_record()
 
-    def _controller(self, attendant: Attendant | None) -> "Controller":
-        from bench.control.controller import Controller
-
-        return Controller(self.bench, self._store, attendant or Attendant())
+    # The store. All of these may be used while another process writes to it.
 
     def import_csv(
         self,
@@ -177,71 +218,99 @@ class Workspace:
         options = ImportOptions(zone, _name("the string's name", string), _name("the label", label))
         return import_files(self._store, list(map(Path, files)), options, self._warn, on_progress)
 
-    def export_csv(self, file: AnyPath, traces: Sequence[Trace]) -> None:
+    def export_csv(self, file: AnyPath, traces: Iterable[Trace]) -> int:
+        """Returns how many were written."""
         if Path(file).is_dir() or not Path(file).parent.is_dir():
             raise BadInputError(f"{file}: give the name of a file, in a folder that exists")
         with new_file(Path(file)) as target:
             text = io.TextIOWrapper(target, encoding="utf-8", newline="")
-            write_csv(traces, text)
+            written = write_csv(traces, text)
             text.detach()
+        return written
 
-    def traces(
-        self,
-        *,
-        string: str | None = None,
-        label: str | None = None,
-        since: datetime | None = None,
-        until: datetime | None = None,
-    ) -> list[Trace]:
-        """In order of time. `since` is included and `until` is not; both carry a zone."""
-        if not self.path.is_dir():
-            raise BadInputError(f"{self.path}: no such folder; check the workspace's path")
-        return [
-            trace
-            for trace in self._store.read()
-            if string in (None, trace.string)
-            and (label is None or verdicts.canonical(label) == trace.label)
-            and (since is None or (trace.time is not None and trace.time >= since))
-            and (until is None or (trace.time is not None and trace.time < until))
-        ]
+    def traces(self, **filters: Unpack[Filters]) -> list[Trace]:
+        """In order of time."""
+        return list(self.stream(**filters))
 
-    def label(self, traces: Sequence[Trace], label: str | None) -> int:
+    def stream(
+        self, on_progress: OnProgress = _ignore, **filters: Unpack[Filters]
+    ) -> Iterator[Trace]:
+        """The same, read as they are needed, for more than memory holds."""
+        if unknown := filters.keys() - Filters.__annotations__.keys():
+            raise TypeError(f"there is no filter called {unknown.pop()}")
+        self._require_folder()
+        label, verdict = filters.get("label"), filters.get("verdict")
+        span = _span(filters.get("since"), filters.get("until"))
+        query = Query(
+            filters.get("string"), label and verdicts.canonical(label), filters.get("run"), *span
+        )
+        found = self._store.read(query, on_progress)
+        if verdict is None:
+            return found
+        return (d.trace for d in self.diagnose(found) if d.verdict == verdicts.canonical(verdict))
+
+    def label(self, traces: Iterable[Trace], label: str | None) -> int:
         """For the next training; None takes the label off. Returns how many labels changed."""
         name = _name("the label", label)
-        wanted = name and verdicts.canonical(name)
-        if wanted == verdicts.NORMAL and (made := sum(t.has_injected_fault for t in traces)):
-            self._warn(f"{made} had an injected fault, and will not be learnt from as healthy")
-        changed = {trace.id: wanted or "" for trace in traces if trace.label != wanted}
+        wanted, changed, injected = name and verdicts.canonical(name), {}, 0
+        for trace in traces:
+            injected += trace.has_injected_fault
+            if trace.label != wanted:
+                changed[trace.id] = wanted or ""
+        if wanted == verdicts.NORMAL and injected:
+            self._warn(f"{injected} had an injected fault, and will not be learnt from as healthy")
         self._store.relabel(changed)
         return len(changed)
+
+    def events(
+        self, since: datetime | None = None, until: datetime | None = None
+    ) -> Iterator[Entry]:
+        """Alerts and outages, as the schedule logged them."""
+        self._require_folder()
+        return self._events.read(*_span(since, until))
+
+    def slots(
+        self, since: datetime | None = None, until: datetime | None = None
+    ) -> Iterator[Entry]:
+        """What became of each of the schedule's slots."""
+        self._require_folder()
+        return (e for e in self._slots.read(*_span(since, until)) if e["kind"] == "slot")
+
+    def verify(self, on_progress: OnProgress = _ignore) -> Iterator[FileCheck]:
+        self._require_folder()
+        return verify(self.path, on_progress)
+
+    # The models. Where `traces` is left out, all stored ones are used.
 
     def train(
         self, *, until: datetime | None = None, on_progress: OnProgress = _ignore
     ) -> "SiteModel":
         """Fit and store the models, from labelled traces and bench.toml's datasheets."""
-        return self._analyst.train(self.traces(until=until), on_progress)
+        return self._analyst.train(self.stream(until=until), on_progress)
 
     def model(self) -> "SiteModel | None":
         return self._analyst.newest()
 
-    def diagnose(
-        self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
-    ) -> Iterator["Diagnosis"]:
-        """Judge `traces`, or all, with the newest model. One is trained if there is none."""
-        if traces := self.traces() if traces is None else traces:
-            yield from self._analyst.diagnose(traces, on_progress)
+    def diagnose(self, traces: Iterable[Trace] | None = None) -> Iterator["Diagnosis"]:
+        """Judge with the newest model. One is trained if there is none."""
+        return self._analyst.diagnose(self._or_all(traces))
 
     def evaluate(
-        self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
+        self, traces: Iterable[Trace] | None = None, on_progress: OnProgress = _ignore
     ) -> "Evaluation":
-        """Score on the labelled ones of `traces`, or of all. No model is stored or changed."""
-        return self._analyst.evaluate(self.traces() if traces is None else traces, on_progress)
+        """Score on those that are labelled. No model is stored or changed."""
+        return self._analyst.evaluate(self._or_all(traces), on_progress)
 
     def translate(
-        self, traces: Sequence[Trace] | None = None, *, procedure: int = 2
-    ) -> list["Translated"]:
+        self, traces: Iterable[Trace] | None = None, *, procedure: int = 2
+    ) -> Iterator["Translated"]:
         """To 1000 W/m² and 25 °C, after IEC 60891's procedure 1, 2 or 4."""
-        return self._analyst.translate(self.traces() if traces is None else traces, procedure)
+        return self._analyst.translate(self._or_all(traces), procedure)
+
+    def report(self, traces: Iterable[Trace] | None = None) -> "LostPower":
+        from analysis.diagnosis.lost_power import lost_power
+
+        return lost_power(self.diagnose(traces))
 
     @cached_property
     def _analyst(self) -> "Analyst":
@@ -249,12 +318,34 @@ class Workspace:
 
         return Analyst(self.path, self.config, self._store, self._warn)
 
-    def report(
-        self, traces: Sequence[Trace] | None = None, on_progress: OnProgress = _ignore
-    ) -> "LostPower":
-        from analysis.diagnosis.lost_power import lost_power
+    @cached_property
+    def _planner(self) -> "Planner":
+        from bench.planning import Planner
 
-        return lost_power(list(self.diagnose(traces, on_progress)))
+        return Planner(self.bench, lambda: m.classes if (m := self.model()) else (), self._warn)
+
+    def _controller(self, attendant: Attendant | None) -> "Controller":
+        from bench.control.controller import Controller
+
+        return Controller(self.bench, self._store, attendant or Attendant(), self._last_used)
+
+    def _judge(self, trace: Trace) -> Judgement:
+        return self._analyst.judge(trace)
+
+    def _last_used(self) -> float:
+        slot = self._slots.last()
+        return max(self._store.latest_time(), seconds_of(slot) if slot else -math.inf)
+
+    def _or_all(self, traces: Iterable[Trace] | None) -> Iterable[Trace]:
+        return self.stream() if traces is None else traces
+
+    def _require_folder(self) -> None:
+        if not self.path.is_dir():
+            raise BadInputError(f"{self.path}: no such folder; check the workspace's path")
+
+
+def _span(since: datetime | None, until: datetime | None) -> tuple[float, float]:
+    return since.timestamp() if since else -math.inf, until.timestamp() if until else math.inf
 
 
 def _name(what: str, text: str | None) -> str | None:

@@ -27,6 +27,10 @@ class SwitchUnit(Driver, ABC):
     slots: ClassVar[int]
     slot_step: ClassVar[int] = 100
     matrix_shape: ClassVar[tuple[int, int]]
+    # Typical seconds, for dry runs: for a scan, each channel of it, and each sensor's integration.
+    seconds_a_scan: ClassVar[float] = 0.004
+    seconds_a_channel: ClassVar[float] = 0.017
+    seconds_a_sensor: ClassVar[float] = 0.02
 
     @classmethod
     @abstractmethod

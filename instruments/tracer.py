@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
+from typing import ClassVar, NamedTuple
 
 from instruments.driver import Driver
 from instruments.errors import InterlockError
@@ -50,10 +51,25 @@ class SweepSetup:
     levels: Sequence[float] = ()
 
 
+class SweepTime(NamedTuple):
+    """Seconds while the string still produces, and while it is on the tracer."""
+
+    aside: float
+    connected: float
+
+
 class Tracer(Driver, ABC):
+    # Typical seconds, for dry runs: to set up a sweep, and to take a point beyond its dwell.
+    seconds_to_prepare: ClassVar[float] = 0.1
+    seconds_a_point: ClassVar[float] = 0.01
+
     def __init__(self, link: Link, options: TracerOptions | None = None) -> None:
         super().__init__(link)
         self.options = options or TracerOptions()
+
+    @classmethod
+    def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
+        return SweepTime(cls.seconds_to_prepare, points * (dwell + cls.seconds_a_point))
 
     @abstractmethod
     def own_ratings(self) -> list[Envelope]:

@@ -1,102 +1,157 @@
-"""Performs steps on a rig. It emits events, and knows no listener."""
+"""Performs a plan on a rig. It emits events, and knows no listener."""
 
-from collections.abc import Mapping
-from collections.abc import Sequence as SequenceOf
-from typing import Any, Protocol, assert_never
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from itertools import chain, islice
+from typing import Any, assert_never
 
-from analysis.physics.faults import Fault, expected_verdict
+from instruments.errors import BenchError
 from instruments.rig.rig import Rig
-from sequences import plan
-from sequences.events import Emit, FaultInjected, FaultsCleared, Waiting
-from sequences.light import wait_for_steady_light
-from sequences.steps import Action, Clear, Inject, Step, Sweep, Wait, actions
+from sequences.actions import Action, Held, Release, SweepOne, after
+from sequences.events import Checked, Checkpoint, Emit, Notice, Paused, Resumed, Waiting
+from sequences.faults_in_place import FaultsInPlace
+from sequences.light import Light, wait_for_light
+from sequences.limits import Judge, Judgement
+from sequences.plan import Plan
+from sequences.steps import Inject, Prompt, Wait
 from sequences.stop import StopRequest
-from sequences.sweep.settings import SweepSettings
 from sequences.sweep.sweeper import Sweeper
 
+_FROM_THE_START = Checkpoint()
+_Numbered = tuple[int, Action]
 
-class Hands(Protocol):
-    """Whoever places the faults that no relay can make: an operator, or the simulated plant."""
 
-    def placed_on(self, string: str) -> SequenceOf[Fault]:
-        """Including any that an earlier run left."""
+@dataclass(frozen=True)
+class Helpers:
+    """`confirm` puts a prompt to the operator, and `judge` diagnoses a trace for its limits."""
 
-    def place(self, string: str, fault: Fault) -> None: ...
-
-    def remove(self, string: str, fault: Fault) -> None: ...
+    confirm: Callable[[str], bool] = lambda text: False
+    judge: Judge = lambda trace: Judgement()
 
 
 class Runner:
     def __init__(
         self,
         rig: Rig,
-        bench: plan.Capabilities,
-        settings: SweepSettings,
-        hands: Hands,
+        sweeper: Sweeper,
+        faults: FaultsInPlace,
+        helpers: Helpers,
         emit: Emit,
         stop: StopRequest,
     ) -> None:
-        self._rig, self._bench, self._hands, self._emit, self._stop = rig, bench, hands, emit, stop
-        self._sweeper = Sweeper(rig, bench.designs, settings, emit, stop)
-        self._placed_now: list[tuple[str, Fault]] = []
+        self._rig, self._sweeper, self._faults, self._helpers = rig, sweeper, faults, helpers
+        self._emit, self._stop = emit, stop
+        self._held: Held = []
+        self._wait_ends: float | None = None
 
-    def run(self, steps: SequenceOf[Step], provenance: Mapping[str, Any]) -> None:
+    def run(
+        self, plan: Plan, provenance: Mapping[str, Any], start: Checkpoint = _FROM_THE_START
+    ) -> None:
         """However it ends, the rig has sought its safe state. Only a run that ends well goes on
         to ask for its placed faults to be removed; otherwise they stay on record."""
-        plan.check(steps, self._bench)
-        with self._rig.control():
-            for action in actions(steps):
-                self._stop.check()
-                self._perform(action, provenance)
-            self._stop.check()
-        for string, fault in self._placed_now:
-            if fault in self._hands.placed_on(string):
-                self._hands.remove(string, fault)
+        self._held = reduce(after, islice(plan.actions, start.done), Held())
+        self._wait_ends = start.wait_ends
+        waiting: Iterator[_Numbered] = islice(enumerate(plan.actions), start.done, None)
+        while paused_at := self._until_paused(waiting, provenance):
+            self._emit(Paused())
+            self._stop.wait_while_paused()
+            self._emit(Resumed())
+            waiting = chain([paused_at], waiting)
+        for string, fault in self._held:
+            if not fault.made_by_relay:
+                self._faults.release(string, fault)
 
-    def _perform(self, action: Action, provenance: Mapping[str, Any]) -> None:
+    def _until_paused(
+        self, waiting: Iterator[_Numbered], provenance: Mapping[str, Any]
+    ) -> _Numbered | None:
+        """Leaving the rig's control releases every relay, so they are put back on the way in."""
+        with self._rig.control():
+            is_restored = False
+            for number, action in waiting:
+                self._stop.check_between_sweeps()
+                if self._stop.is_paused:
+                    return number, action
+                if not (is_restored or isinstance(action, Release)):
+                    is_restored = self._restore()
+                if not self._perform(number, action, provenance):
+                    self._stop.check_between_sweeps()
+                    return number, action
+                self._held = after(self._held, action)
+                if not isinstance(action, SweepOne):
+                    self._emit(Checkpoint(number + 1))
+            self._stop.check()
+        return None
+
+    def _restore(self) -> bool:
+        for string, fault in self._held:
+            if fault not in self._faults.on(string):
+                self._faults.inject(string, fault)
+        return True
+
+    def _perform(self, number: int, action: Action, provenance: Mapping[str, Any]) -> bool:
+        """False if it was interrupted, and is still to be done."""
         match action:
-            case Sweep():
-                for string in action.string or self._bench.designs:
-                    self._stop.check()
-                    self._sweep(string, action.label, provenance)
+            case SweepOne():
+                return self._sweep(action, {**provenance, "action": number})
             case Inject():
-                self._inject(action.string, action.fault)
-            case Clear():
-                for string in action.string or self._bench.designs:
-                    self._clear(string)
+                self._faults.inject(action.string, action.fault)
+            case Release():
+                self._faults.release(action.string, action.fault)
             case Wait():
-                self._emit(Waiting(action.duration))
-                if action.irradiance is None:
-                    self._rig.clock.sleep(action.duration, self._stop.is_requested)
-                else:
-                    wait_for_steady_light(self._rig, action.irradiance, action.duration, self._stop)
+                return self._wait(number, action)
+            case Prompt():
+                if not self._helpers.confirm(action.text):
+                    raise BenchError(f"nobody confirmed this: {action.text}")
             case _:
                 assert_never(action)
+        return True
 
-    def _faults_on(self, string: str) -> list[Fault]:
-        engaged = self._rig.faults_on(string)
-        relayed = [fault for fault in self._bench.relay_faults[string] if str(fault) in engaged]
-        return [*relayed, *self._hands.placed_on(string)]
+    def _sweep(self, action: SweepOne, provenance: Mapping[str, Any]) -> bool:
+        self._rig.clock.sleep(self._sweeper.cooling_left(), self._stop.interrupts_waiting)
+        if self._stop.interrupts_waiting():
+            return False
+        trace = self._faults.sweep(self._sweeper, action.string, action.step.label, provenance)
+        if action.step.expect:
+            checked = Checked(trace, action.step.expect.check(trace, self._helpers.judge))
+            self._emit(checked)
+            if not checked.passed and action.step.on_fail == "stop":
+                raise BenchError(f"{action.string} failed its limits, and the step says to stop")
+        return True
 
-    def _sweep(self, string: str, label: str | None, provenance: Mapping[str, Any]) -> None:
-        if faults := self._faults_on(string):
-            label = expected_verdict(faults, self._bench.designs[string])
-        injected = [fault.model_dump(exclude_none=True) for fault in faults]
-        self._sweeper.sweep(string, label, {**provenance, "injected_faults": injected})
-
-    def _inject(self, string: str, fault: Fault) -> None:
-        if fault.made_by_relay:
-            self._rig.inject(string, str(fault))
+    def _wait(self, number: int, wait: Wait) -> bool:
+        clock, interrupted = self._rig.clock, self._stop.interrupts_waiting
+        left = wait.duration
+        # A wait for light that is taken up again gets its whole time limit.
+        if wait.irradiance is None:
+            if self._wait_ends is not None:
+                left = min(max(self._wait_ends - clock.now(), 0.0), left)
+            self._wait_ends = clock.now() + left
+            self._emit(Checkpoint(number, self._wait_ends))
+        self._emit(Waiting(left, wait.irradiance))
+        if wait.irradiance is None:
+            clock.sleep(left, interrupted)
         else:
-            self._hands.place(string, fault)
-            if (string, fault) not in self._placed_now:
-                self._placed_now.append((string, fault))
-        self._emit(FaultInjected(string, fault))
+            self._wait_for_light(wait, wait.irradiance)
+        if interrupted():
+            return False
+        self._wait_ends = None
+        return True
 
-    def _clear(self, string: str) -> None:
-        if not self._faults_on(string):
+    def _wait_for_light(self, wait: Wait, least: float) -> None:
+        interrupted = self._stop.interrupts_waiting
+        light, reading = wait_for_light(
+            self._rig.irradiance,
+            self._rig.clock,
+            least,
+            wait.steady_within,
+            wait.duration,
+            interrupted,
+        )
+        if light is Light.GOOD or interrupted():
             return
-        self._rig.clear(string)
-        for fault in list(self._hands.placed_on(string)):
-            self._hands.remove(string, fault)
-        self._emit(FaultsCleared(string))
+        last = "the sensor gives no reading" if reading is None else f"it is {reading:.0f} W/m²"
+        problem = f"the light was not a steady {least:g} W/m² within the time limit; {last}"
+        if wait.on_timeout == "fail":
+            raise BenchError(problem)
+        self._emit(Notice(f"{problem}, and the run goes on"))

@@ -1,57 +1,61 @@
 """The steps of a sequence. They only describe; the runner performs them."""
 
-from collections.abc import Iterator
-from collections.abc import Sequence as SequenceOf
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from analysis import verdicts
 from analysis.curves.names import Name
 from analysis.physics.faults import Fault
+from sequences.limits import Limits
+from sequences.table import Strings, Table
 
 _LONGEST_WAIT = 366 * 86400
-
-Strings = Annotated[
-    list[str],
-    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-    Field(min_length=1),
-]
+Steps = Annotated[list["Step"], Field(min_length=1)]
 
 
-class _Model(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class Sweep(_Model):
+class Sweep(Table):
     """Sweeps one string, several, or all. An injected fault's own label overrules `label`."""
 
     do: Literal["sweep"] = "sweep"
     string: Strings | None = None
     label: Annotated[Name, AfterValidator(verdicts.canonical)] | None = None
+    expect: Limits | None = None
+    on_fail: Literal["continue", "stop"] = "continue"
 
 
-class Inject(_Model):
+class Inject(Table):
     do: Literal["inject"] = "inject"
     string: str
     fault: Fault
 
 
-class Clear(_Model):
+class Clear(Table):
     """Removes every fault from one string, several, or all."""
 
     do: Literal["clear"] = "clear"
     string: Strings | None = None
 
 
-class Wait(_Model):
-    """With `irradiance`, it ends as soon as the light is that high and steady."""
+class Hold(Table):
+    """Injects a fault, runs `steps`, and removes that fault."""
+
+    do: Literal["hold"] = "hold"
+    string: str
+    fault: Fault
+    steps: Steps
+
+
+class Wait(Table):
+    """With `irradiance`, it ends once the light is that high and steady; the time is its limit."""
 
     do: Literal["wait"] = "wait"
     hours: float = Field(default=0, ge=0)
     minutes: float = Field(default=0, ge=0)
     seconds: float = Field(default=0, ge=0)
     irradiance: float | None = Field(default=None, gt=0, le=2000)
+    steady_within: float = Field(default=0.01, gt=0, le=1)
+    on_timeout: Literal["fail", "continue"] = "fail"
 
     @property
     def duration(self) -> float:
@@ -61,39 +65,52 @@ class Wait(_Model):
     def _has_a_duration(self) -> Self:
         if not 0 < self.duration <= _LONGEST_WAIT:
             raise ValueError("give hours, minutes or seconds, above zero and up to a year in all")
+        if self.irradiance is None and self.model_fields_set & {"steady_within", "on_timeout"}:
+            raise ValueError(
+                "steady_within and on_timeout are for a wait for light; add irradiance"
+            )
         return self
 
 
-class Repeat(_Model):
+class Prompt(Table):
+    """Waits for the operator to confirm. A refusal ends the run."""
+
+    do: Literal["prompt"] = "prompt"
+    text: str = Field(min_length=1, max_length=1000)
+
+
+class Repeat(Table):
     do: Literal["repeat"] = "repeat"
     times: int = Field(ge=1, le=1_000_000)
-    steps: Annotated[list["Step"], Field(min_length=1)]
+    steps: Steps
 
 
-Action = Sweep | Inject | Clear | Wait
-Step = Annotated[Sweep | Inject | Clear | Wait | Repeat, Field(discriminator="do")]
+def as_written(value: Any) -> Any:
+    """Python's steps and faults, as a file would have them."""
+    if isinstance(value, list):
+        return [as_written(each) for each in value]
+    if isinstance(value, dict):
+        return {key: as_written(each) for key, each in value.items()}
+    if hasattr(value, "model_fields_set"):
+        given = value.model_fields_set | {"do", "kind"}
+        return {key: as_written(each) for key, each in value if key in given}
+    return value
 
 
-class Sequence(_Model):
+class For(Table):
+    """Runs `steps` for every combination of the values in `each`. In them, "$name" stands for the
+    value, so they are checked only once it is filled in."""
+
+    do: Literal["for"] = "for"
+    each: Annotated[dict[str, Any], BeforeValidator(as_written), Field(min_length=1)]
+    steps: Annotated[list[dict[str, Any]], BeforeValidator(as_written), Field(min_length=1)]
+
+
+Step = Annotated[
+    Sweep | Inject | Clear | Hold | Wait | Prompt | Repeat | For, Field(discriminator="do")
+]
+
+
+class Sequence(Table):
     description: str = ""
-    steps: Annotated[list[Step], Field(min_length=1)]
-
-
-def actions(steps: SequenceOf[Step]) -> Iterator[Action]:
-    """Every step in the order it runs, with repeats unrolled."""
-    for step in steps:
-        if isinstance(step, Repeat):
-            for _ in range(step.times):
-                yield from actions(step.steps)
-        else:
-            yield step
-
-
-def count_sweeps(steps: SequenceOf[Step], strings_on_bench: int) -> int:
-    total = 0
-    for step in steps:
-        if isinstance(step, Repeat):
-            total += step.times * count_sweeps(step.steps, strings_on_bench)
-        elif isinstance(step, Sweep):
-            total += len(step.string) if step.string else strings_on_bench
-    return total
+    steps: Steps

@@ -1,4 +1,8 @@
-"""Asking a run to stop."""
+"""Asking a run to pause or to stop."""
+
+import time
+
+_POLL_SECONDS = 0.02
 
 
 class StoppedError(Exception):
@@ -6,18 +10,46 @@ class StoppedError(Exception):
 
 
 class StopRequest:
-    """A plain flag that the run polls, so a signal handler or another thread may set it and no
-    SCPI exchange is cut in half."""
+    """Plain flags that the run polls, so a signal handler or another thread may set them and no
+    SCPI exchange is cut in half.
+
+    `request` stops even a sweep. `abort` and `pause` let the sweep in hand finish.
+    """
 
     def __init__(self) -> None:
-        self._requested = False
+        self._requested = self._aborted = self.is_paused = False
 
     def request(self) -> None:
         self._requested = True
 
+    def abort(self) -> None:
+        self._aborted = True
+
+    def pause(self) -> None:
+        self.is_paused = True
+
+    def resume(self) -> None:
+        self.is_paused = False
+
     def is_requested(self) -> bool:
         return self._requested
+
+    def is_ending(self) -> bool:
+        return self._requested or self._aborted
+
+    def interrupts_waiting(self) -> bool:
+        return self.is_ending() or self.is_paused
 
     def check(self) -> None:
         if self._requested:
             raise StoppedError
+
+    def check_between_sweeps(self) -> None:
+        if self.is_ending():
+            raise StoppedError
+
+    def wait_while_paused(self) -> None:
+        """By the wall clock, since it waits for a person. A virtual clock stands still."""
+        while self.is_paused and not self.is_ending():
+            time.sleep(_POLL_SECONDS)
+        self.check_between_sweeps()

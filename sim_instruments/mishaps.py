@@ -4,6 +4,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from analysis.physics.faults import Fault
+
 _NEEDS = {
     "late_reply": "seconds",
     "split_reply": "seconds",
@@ -16,6 +18,32 @@ _NEEDS = {
     "stuck_contact": "channel",
 }
 OF_THE_TRACER = ("trip", "compliance", "compliance_abort", "ignored_mode")
+
+
+class _Spell(BaseModel):
+    """It begins `from_hour` hours after the simulation's first morning."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    from_hour: float = Field(ge=0)
+    hours: float = Field(gt=0)
+
+    def span(self, first_morning: float) -> tuple[float, float]:
+        start = first_morning + 3600 * self.from_hour
+        return start, start + 3600 * self.hours
+
+
+class Outage(_Spell):
+    """The instrument is off the network, and keeps its state."""
+
+    instrument: str
+
+
+class NaturalFault(_Spell):
+    """A fault that the controller knows nothing of."""
+
+    string: str
+    fault: Fault
 
 
 class Mishap(BaseModel):

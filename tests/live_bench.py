@@ -12,8 +12,11 @@ from bench.control.connection import Observers, open_rig
 from instruments.clock import Clock, SystemClock
 from instruments.rig.rig import Rig
 from sequences.events import PointMeasured, TraceTaken
-from sequences.runner import Runner
+from sequences.faults_in_place import FaultsInPlace
+from sequences.plan import lay_out
+from sequences.runner import Helpers, Runner
 from sequences.stop import StopRequest
+from sequences.sweep.sweeper import Sweeper
 from sim_instruments.bench import SimulatedBench
 from sim_instruments.clock import ControllerClock, RealTime, VirtualClock
 from sim_instruments.mishaps import Mishap
@@ -180,15 +183,18 @@ class Run:
     def __init__(self, bench, at_point=lambda run: None):
         self.traces, self.stop, self._points, self._at_point = [], StopRequest(), 0, at_point
         config = bench.workspace.config
-        self._runner = Runner(
-            bench.rig, capabilities(config), config.sweep, bench.simulated, self._hear, self.stop
-        )
+        rig, self._bench = bench.rig, capabilities(config)
+        self.on_event = lambda event: None
+        sweeper = Sweeper(rig, config.designs, config.sweep, self._hear, self.stop)
+        faults = FaultsInPlace(rig, self._bench, bench.simulated, self._hear)
+        self._runner = Runner(rig, sweeper, faults, Helpers(), self._hear, self.stop)
 
     def __call__(self, *steps):
-        self._runner.run(steps, {})
+        self._runner.run(lay_out(steps, self._bench), {})
         return self.traces
 
     def _hear(self, event):
+        self.on_event(event)
         if isinstance(event, TraceTaken):
             self.traces.append(event.trace)
         elif isinstance(event, PointMeasured):

@@ -35,6 +35,7 @@ NO_HEALTHY_REFERENCE = "no_healthy_reference"
 DATASHEET_REFERENCE = "datasheet_reference"
 SHAPE_ONLY = "shape_only"
 
+CUT_SHORT = frozenset({ABORTED, LINK_LOST, PROTECTION_TRIP, SWEEP_FAILED})
 _HARMLESS = frozenset(
     {
         TIME_ZONE_ASSUMED,

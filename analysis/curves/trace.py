@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 from analysis.arrays import Floats
@@ -60,6 +61,13 @@ class Trace:
     @property
     def has_injected_fault(self) -> bool:
         return bool(self.provenance.get("injected_faults"))
+
+
+def batches(traces: Iterable[Trace]) -> Iterator[list[Trace]]:
+    """Enough at a time to be quick, and few enough to bound the memory."""
+    waiting = iter(traces)
+    while batch := list(islice(waiting, 1000)):
+        yield batch
 
 
 def measure_together(traces: Iterable[Trace]) -> None:

@@ -1,16 +1,23 @@
 """Lost power and energy, summed by string and verdict."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import pairwise
+
+import numpy as np
 
 from analysis import verdicts
+from analysis.arrays import Floats
 from analysis.diagnosis.result import Diagnosis, Loss
 
 # Nothing is assumed about a string between traces that lie further apart than this, in hours.
 LONGEST_GAP = 1.0
+# Hourly traces are never exactly an hour apart.
+_SLACK = 0.1
+
+# The string, the verdict, and whether a fault was injected.
+_Key = tuple[str, str, bool]
 
 
 @dataclass(frozen=True)
@@ -63,75 +70,95 @@ class LostPower:
     is_simulated: bool
 
 
-def lost_power(diagnoses: Sequence[Diagnosis]) -> LostPower:
-    """`diagnoses` are in order of time."""
-    hours = _hours_covered(diagnoses)
-    latest = {d.trace.string: d for d in diagnoses if d.verdict != verdicts.INVALID}
-    groups = defaultdict(list)
+@dataclass
+class _Sums:
+    """`loss` sums a Loss's four figures, and `energy` the first three times hours."""
+
+    traces: int = 0
+    priced: int = 0
+    fell_together: int = 0
+    hours: float = 0.0
+    loss: Floats = field(default_factory=lambda: np.zeros(4))
+    energy: Floats = field(default_factory=lambda: np.zeros(3))
+    last_seen: datetime | None = None
+
+    def add(self, diagnosis: Diagnosis) -> None:
+        self.traces += 1
+        self.fell_together += bool(diagnosis.fell_with)
+        self.last_seen = diagnosis.trace.time or self.last_seen
+        if diagnosis.loss:
+            self.priced += 1
+            self.loss += diagnosis.loss
+
+    def cover(self, loss: Loss | None, hours: float) -> None:
+        if loss:
+            self.hours += hours
+            self.energy += np.multiply(loss[:3], hours / 1000)
+
+
+def lost_power(diagnoses: Iterable[Diagnosis]) -> LostPower:
+    """`diagnoses` are in order of time. They are gone through once, and none is kept."""
+    groups: dict[_Key, _Sums] = defaultdict(_Sums)
+    previous: dict[str, tuple[datetime, _Sums, Loss | None]] = {}
+    latest: dict[str, tuple[_Key, Loss | None]] = {}
+    is_simulated = False
     for diagnosis in diagnoses:
-        trace = diagnosis.trace
-        groups[trace.string, diagnosis.verdict, trace.has_injected_fault].append(diagnosis)
-    findings = [
-        _finding(group, hours, latest.get(string)) for (string, *_), group in groups.items()
-    ]
+        trace, loss = diagnosis.trace, diagnosis.loss
+        key = trace.string, diagnosis.verdict, trace.has_injected_fault
+        sums = groups[key]
+        sums.add(diagnosis)
+        is_simulated |= bool(trace.provenance.get("simulated"))
+        if diagnosis.verdict != verdicts.INVALID:
+            latest[trace.string] = key, loss
+        if trace.time is None:
+            continue
+        # A trace stands for the time halfway to each of its neighbours.
+        if trace.string in previous:
+            then, earlier_sums, earlier_loss = previous[trace.string]
+            if (gap := (trace.time - then).total_seconds() / 3600) <= LONGEST_GAP + _SLACK:
+                earlier_sums.cover(earlier_loss, gap / 2)
+                sums.cover(loss, gap / 2)
+        previous[trace.string] = trace.time, sums, loss
 
-    def total(counted: list[Diagnosis]) -> Total:
-        now = [(d.loss, 1.0) for d in counted if d.loss and latest[d.trace.string] is d]
-        return Total(len(counted), _weighted_sum(now), _energy(counted, hours))
+    def total(counts: Callable[[str], bool]) -> Total:
+        counted = [sums for key, sums in groups.items() if counts(key[1])]
+        now = [loss[:3] for key, loss in latest.values() if loss and counts(key[1])]
+        energy = [sums.energy for sums in counted if sums.hours]
+        kwh = _estimate(np.sum(energy, axis=0)) if energy else None
+        watts = _estimate(np.reshape(now, (-1, 3)).sum(axis=0))
+        return Total(sum(sums.traces for sums in counted), watts, kwh)
 
+    standing = {key for key, _ in latest.values()}
+    findings = [_finding(key, sums, key in standing) for key, sums in groups.items()]
     return LostPower(
         sorted(findings, key=_urgency),
-        total([d for d in diagnoses if verdicts.is_fault(d.verdict)]),
-        total([d for d in diagnoses if d.verdict == verdicts.UNKNOWN]),
+        total(verdicts.is_fault),
+        total(lambda verdict: verdict == verdicts.UNKNOWN),
         sum(finding.hours for finding in findings),
-        any(d.trace.provenance.get("simulated") for d in diagnoses),
+        is_simulated,
     )
 
 
-def _hours_covered(diagnoses: Sequence[Diagnosis]) -> dict[str, float]:
-    """A trace stands for the time halfway to each of its neighbours."""
-    timed = defaultdict(list)
-    for trace in (diagnosis.trace for diagnosis in diagnoses):
-        if trace.time:
-            timed[trace.string].append((trace.time, trace.id))
-    hours: dict[str, float] = defaultdict(float)
-    for series in timed.values():
-        for (start, first), (end, second) in pairwise(series):
-            if (gap := (end - start).total_seconds() / 3600) <= LONGEST_GAP:
-                hours[first] += gap / 2
-                hours[second] += gap / 2
-    return dict(hours)
-
-
-def _finding(group: list[Diagnosis], hours: dict[str, float], latest: Diagnosis | None) -> Finding:
-    losses = [diagnosis.loss for diagnosis in group if diagnosis.loss]
+def _finding(key: _Key, sums: _Sums, is_latest: bool) -> Finding:
+    string, verdict, is_injected = key
+    mean = sums.loss / max(sums.priced, 1)
     return Finding(
-        string=group[0].trace.string,
-        verdict=group[0].verdict,
-        traces=len(group),
-        is_injected=group[0].trace.has_injected_fault,
-        watts=_weighted_sum((loss, 1 / len(losses)) for loss in losses) if losses else None,
-        percent=sum(loss.percent for loss in losses) / len(losses) if losses else None,
-        hours=sum(hours.get(d.trace.id, 0.0) for d in group if d.loss),
-        kwh=_energy(group, hours),
-        last_seen=max((d.trace.time for d in group if d.trace.time), default=None),
-        is_latest=any(diagnosis is latest for diagnosis in group),
-        fell_together=sum(bool(diagnosis.fell_with) for diagnosis in group),
+        string=string,
+        verdict=verdict,
+        traces=sums.traces,
+        is_injected=is_injected,
+        watts=_estimate(mean[:3]) if sums.priced else None,
+        percent=float(mean[3]) if sums.priced else None,
+        hours=sums.hours,
+        kwh=_estimate(sums.energy) if sums.hours else None,
+        last_seen=sums.last_seen,
+        is_latest=is_latest,
+        fell_together=sums.fell_together,
     )
 
 
-def _energy(group: Sequence[Diagnosis], hours: dict[str, float]) -> Estimate | None:
-    covered = [(d.loss, hours[d.trace.id] / 1000) for d in group if d.loss and d.trace.id in hours]
-    return _weighted_sum(covered) if covered else None
-
-
-def _weighted_sum(terms: Iterable[tuple[Loss, float]]) -> Estimate:
-    value = low = high = 0.0
-    for loss, weight in terms:
-        value += weight * loss.watts
-        low += weight * loss.low
-        high += weight * loss.high
-    return Estimate(value, low, high)
+def _estimate(figures: Floats) -> Estimate:
+    return Estimate(*figures.tolist())
 
 
 def _urgency(finding: Finding) -> tuple[int, bool, float, float, str]:

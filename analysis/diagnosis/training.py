@@ -1,7 +1,9 @@
 """Learns a site's model from its labelled traces."""
 
+import heapq
+import zlib
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,22 +19,39 @@ from analysis.physics.datasheet import StringDesign
 
 _MOST_EXAMPLES_A_CLASS = 100
 _MOST_EXAMPLES = 1500
+_MOST_SAMPLED = 2000
 
 
 def is_labelled(trace: Trace) -> bool:
     return trace.label not in (None, verdicts.UNKNOWN, verdicts.INVALID)
 
 
+class Sample:
+    """An even sample of each string's traces of each label, of bounded size however many are
+    added. Which are kept depends on their ids alone, so it cannot beat with a schedule."""
+
+    def __init__(self, traces: Iterable[Trace]) -> None:
+        self.ids: set[str] = set()
+        groups: dict[tuple[str, str | None], list[tuple[int, int, Trace]]] = defaultdict(list)
+        for place, trace in enumerate(filter(is_labelled, traces)):
+            self.ids.add(trace.id)
+            group = groups[trace.string, trace.label]
+            keep = heapq.heappush if len(group) < _MOST_SAMPLED else heapq.heappushpop
+            keep(group, (zlib.crc32(trace.id.encode()), place, trace))
+        kept = sorted(entry[1:] for group in groups.values() for entry in group)
+        self.traces = [trace for _, trace in kept]
+
+
 def train(
-    traces: Sequence[Trace],
+    traces: Iterable[Trace],
     designs: Mapping[str, StringDesign],
     primer: Primer,
     on_progress: Callable[[float], None] = lambda fraction: None,
 ) -> SiteModel:
     """`designs` are for the strings that have a datasheet."""
-    labelled = [trace for trace in traces if is_labelled(trace)]
+    sample = Sample(traces)
     normal, faulty = defaultdict(list), defaultdict(list)
-    for trace in labelled:
+    for trace in sample.traces:
         # Faults are mislabelled `normal` far more often than the reverse, so the classifier gets
         # no `normal` trace: what is normal for a string is in its healthy model.
         if trace.label == verdicts.NORMAL:
@@ -48,7 +67,7 @@ def train(
         on_progress(0.4 * done / len(strings))
     classifier = primer.classifier(_examples(list(faulty.values()), healthy))
     on_progress(1.0)
-    return SiteModel(healthy, classifier, primer.step_finder, frozenset(t.id for t in labelled))
+    return SiteModel(healthy, classifier, primer.step_finder, frozenset(sample.ids))
 
 
 def _examples(classes: Sequence[list[Trace]], healthy: Mapping[str, HealthyModel]) -> Examples:

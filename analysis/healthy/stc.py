@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -63,6 +64,7 @@ def _translate(trace: Trace, known: Coefficients, procedure: int, p_mp: float) -
     return Translated(trace, at_stc, p_mp, (*trace.flags, *cautions))
 
 
+@lru_cache(maxsize=256)
 def coefficients(healthy: HealthyModel, procedure: int) -> Coefficients:
     """Found as the standard finds them, from a family of curves: here, the predicted ones."""
 

@@ -1,25 +1,33 @@
 """train, diagnose, evaluate, translate, report and tui."""
 
 import sys
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bench import wording
 from bench.cli.options import (
     Json,
+    OfRun,
     OfString,
     Since,
     Until,
     WithLabel,
+    WithVerdict,
     moment,
     open_workspace,
     select,
 )
 from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
+
+if TYPE_CHECKING:
+    from analysis.curves.trace import Trace
+
+_MOST_BROWSED = 1000
 
 
 def train(context: typer.Context, until: Until = None, as_json: Json = False) -> None:
@@ -49,7 +57,8 @@ def diagnose(
     label: WithLabel = None,
     since: Since = None,
     until: Until = None,
-    verdict: Annotated[str | None, typer.Option(metavar="V", help="Only this verdict.")] = None,
+    run: OfRun = None,
+    verdict: WithVerdict = None,
     brief: Annotated[bool, typer.Option("--brief", help="Leave out the explanations.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -59,12 +68,14 @@ def diagnose(
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
-    found = select(workspace, string, label, since, until)
-    listing = Listing(as_json, workspace.zone, (t.string for t in found), (t.name for t in found))
     tally: Counter[str] = Counter()
     unlearnt = set()
     with progress("Diagnosing") as on_progress:
-        for diagnosis in workspace.diagnose(found, on_progress):
+        found = select(
+            workspace, on_progress, string=string, label=label, since=since, until=until, run=run
+        )
+        listing, found = Listing.to_fit(found, as_json, workspace.zone)
+        for diagnosis in workspace.diagnose(found):
             tally[diagnosis.verdict] += 1
             if NO_HEALTHY_REFERENCE in diagnosis.flags:
                 unlearnt.add(diagnosis.trace.string)
@@ -85,6 +96,7 @@ def evaluate(
     string: OfString = None,
     since: Since = None,
     until: Until = None,
+    run: OfRun = None,
     as_json: Json = False,
 ) -> None:
     """Score the models on labelled traces, left out by day."""
@@ -92,7 +104,7 @@ def evaluate(
     from bench.cli.evaluation_view import print_evaluation
 
     workspace = open_workspace(context)
-    found = select(workspace, string, None, since, until)
+    found = select(workspace, string=string, since=since, until=until, run=run)
     with progress("Scoring") as on_progress:
         scores = workspace.evaluate(found, on_progress)
     if as_json:
@@ -108,6 +120,7 @@ def translate(
     label: WithLabel = None,
     since: Since = None,
     until: Until = None,
+    run: OfRun = None,
     procedure: Annotated[int, typer.Option(metavar="1|2|4", help="Of IEC 60891.")] = 2,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the translated curves here.")
@@ -118,13 +131,15 @@ def translate(
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
-    found = select(workspace, string, label, since, until)
-    moved = workspace.translate(found, procedure=procedure)
-    if csv:
-        workspace.export_csv(csv, [each.at_stc for each in moved if each.at_stc])
-    listing = Listing(as_json, workspace.zone, (t.string for t in found), (t.name for t in found))
-    for each in moved:
-        listing.translation(each, procedure)
+    found = select(workspace, string=string, label=label, since=since, until=until, run=run)
+    listing, found = Listing.to_fit(found, as_json, workspace.zone)
+
+    def listed() -> Iterator["Trace"]:
+        for each in workspace.translate(found, procedure=procedure):
+            listing.translation(each, procedure)
+            yield from [each.at_stc] if each.at_stc else []
+
+    workspace.export_csv(csv, listed()) if csv else deque(listed(), maxlen=0)
 
 
 def report(
@@ -132,6 +147,7 @@ def report(
     string: OfString = None,
     since: Since = None,
     until: Until = None,
+    run: OfRun = None,
     as_json: Json = False,
 ) -> None:
     """Sum lost power and energy by string and cause."""
@@ -139,10 +155,11 @@ def report(
     from bench.cli.report_view import print_report
 
     workspace = open_workspace(context)
-    if not (found := select(workspace, string, None, since, until)):
-        return
     with progress("Diagnosing") as on_progress:
-        lost = workspace.report(found, on_progress)
+        found = select(workspace, on_progress, string=string, since=since, until=until, run=run)
+        lost = workspace.report(found)
+    if not lost.findings:
+        return
     if as_json:
         for record in records.of_report(lost):
             print_json(record)
@@ -157,9 +174,13 @@ def tui(context: typer.Context) -> None:
     from bench.tui.launch import browsing_job, show
 
     workspace = open_workspace(context)
-    if not (found := workspace.traces()):
+    if not (latest := deque(enumerate(workspace.stream(), start=1), maxlen=_MOST_BROWSED)):
         raise BadInputError(
             f"{workspace.path}: no traces here; try ivbench demo, or ivbench --help"
         )
     with context.obj.signals.as_stop_request() as stop:
-        show(workspace, browsing_job(workspace, found, stop), drives_bench=False)
+        show(
+            workspace,
+            browsing_job(workspace, [trace for _, trace in latest], latest[-1][0], stop),
+            drives_bench=False,
+        )

@@ -1,19 +1,15 @@
-"""check, safe, sweep and run: the commands that move the bench."""
+"""The commands that move the bench, or stop it moving."""
 
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bench import wording
-from bench.cli.options import Json, open_workspace
-from bench.cli.output import note, print_json
-
-ScpiLog = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Append every SCPI message to this file.")
-]
+from bench.cli.options import Json, ScpiLog, open_workspace
+from bench.cli.output import note, print_json, progress
 
 
 def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = False) -> None:
@@ -22,7 +18,7 @@ def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = Fals
 
     workspace = open_workspace(context)
     tally: Counter[str] = Counter()
-    with attending(context, scpi_log) as attendant:
+    with attending(context, workspace, scpi_log) as attendant:
         for item in workspace.check(attendant):
             tally[item.status] += 1
             if as_json:
@@ -50,7 +46,7 @@ def safe(
     from bench.cli.attending import attending, note_placed_faults
 
     workspace = open_workspace(context)
-    with attending(context, scpi_log) as attendant:
+    with attending(context, workspace, scpi_log) as attendant:
         workspace.make_safe(attendant, faults_removed=faults_removed)
     if as_json:
         placed = [fault.model_dump(exclude_none=True) for fault in workspace.placed_faults()]
@@ -71,14 +67,17 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Take traces of one string now."""
-    from bench.cli.attending import attending, narration
+    from bench.cli.attending import Narrator, attending
 
     workspace = open_workspace(context)
+    narrator = Narrator(workspace, as_json)
     with (
-        attending(context, scpi_log) as attendant,
-        narration(workspace, attendant, f"Sweeping {string}", repeat, as_json) as narrator,
+        attending(context, workspace, scpi_log) as attendant,
+        narrator.closing_words(),
+        progress(f"Sweeping {string}") as narrator.on_progress,
     ):
-        workspace.sweep(string, repeat=repeat, label=label, attendant=narrator)
+        attendant = replace(attendant, listener=narrator.hear)
+        workspace.sweep(string, repeat=repeat, label=label, attendant=attendant)
 
 
 def run(
@@ -87,18 +86,65 @@ def run(
         str,
         typer.Argument(metavar="SEQUENCE", help="A file, or a name in the workspace's sequences."),
     ],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what it would do, and open no link.")
+    ] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on its last run.")] = False,
     scpi_log: ScpiLog = None,
     as_json: Json = False,
 ) -> None:
     """Run a sequence, after checking all of it against the bench."""
-    from bench.cli.attending import attending, narration
-    from sequences.steps import count_sweeps
+    from bench.cli.attending import Narrator, attending, said_of
+    from bench.cli.dry_run_view import print_dry_run
 
     workspace = open_workspace(context)
     to_run, title = workspace.read_sequence(sequence), Path(sequence).stem
-    planned = count_sweeps(to_run, len(workspace.config.strings))
+    if dry_run:
+        if resume:
+            note("This is the whole sequence; --resume would leave out what is done.")
+        print_dry_run(workspace.dry_run(to_run), as_json)
+        return
+    narrator = Narrator(workspace, as_json)
     with (
-        attending(context, scpi_log) as attendant,
-        narration(workspace, attendant, f"Running {title}", planned, as_json) as narrator,
+        attending(context, workspace, scpi_log) as attendant,
+        narrator.closing_words(),
+        progress(f"Running {title}") as narrator.on_progress,
     ):
-        workspace.run(to_run, title=title, attendant=narrator)
+        attendant = replace(attendant, listener=narrator.hear)
+        result = workspace.run(to_run, title=title, resume=resume, attendant=attendant)
+    if not result.checks:
+        return
+    if as_json:
+        tally = {"checks": result.checks, "failed": len(result.failures), "passed": result.passed}
+        print_json({"kind": "result", "run": result.run, **tally})
+    else:
+        within = (
+            f"{result.checks - len(result.failures):,} of {wording.count(result.checks, 'trace')}"
+        )
+        print(f"{'PASSED' if result.passed else 'FAILED'}: {within} within their limits.")
+        for failure in result.failures:
+            print(f"    {said_of(failure)}")
+    raise typer.Exit(not result.passed)
+
+
+def pause(context: typer.Context, as_json: Json = False) -> None:
+    """Pause the running sequence or schedule after its sweep, and make the bench safe."""
+    from bench.cli.attending import note_placed_faults
+
+    workspace = open_workspace(context)
+    workspace.request("pause")
+    print_json({"state": "paused"}) if as_json else print("Paused. The bench is safe.")
+    note_placed_faults(workspace)
+
+
+def resume(context: typer.Context, as_json: Json = False) -> None:
+    """Go on after a pause. Relay faults that were held are put back."""
+    open_workspace(context).request("resume")
+    print_json({"state": "running"}) if as_json else print("Resumed.")
+
+
+def abort(context: typer.Context, as_json: Json = False) -> None:
+    """End the running sequence or schedule after its sweep, and confirm that the bench is safe."""
+    open_workspace(context).request("abort")
+    # Only the run knows how it ended, so the bench is asked afresh.
+    safe(context, as_json=as_json)

@@ -2,12 +2,13 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import tzinfo
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, Self
 
 from analysis.curves.key_points import KeyPoints
-from analysis.curves.trace import Trace
+from analysis.curves.trace import Trace, batches, measure_together
 from bench import records, wording
 from bench.cli.output import print_json
 from bench.labelling import SHORT_ID
@@ -32,6 +33,21 @@ class Listing:
         self._string_width = max(map(len, ["string", *strings]))
         self._name_width = max([SHORT_ID, *(len(name) for name in names if name)])
         self._headings: tuple[str, ...] = ()
+
+    @classmethod
+    def to_fit(
+        cls, traces: Iterable[Trace], as_json: bool, zone: tzinfo
+    ) -> tuple[Self, Iterator[Trace]]:
+        """With columns as wide as the first batch needs. The traces come back measured."""
+        groups = batches(traces)
+        first = next(groups, [])
+
+        def measured() -> Iterator[Trace]:
+            for batch in chain([first], groups):
+                measure_together(batch)
+                yield from batch
+
+        return cls(as_json, zone, (t.string for t in first), (t.name for t in first)), measured()
 
     def trace(self, trace: Trace) -> None:
         if self._as_json:

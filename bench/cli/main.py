@@ -8,7 +8,13 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import analysis_commands, bench_commands, setup_commands, store_commands
+from bench.cli import (
+    analysis_commands,
+    bench_commands,
+    schedule_commands,
+    setup_commands,
+    store_commands,
+)
 from bench.cli.options import Invocation
 from bench.cli.output import note, prepare_streams
 from bench.cli.signals import Interrupted, Signals
@@ -33,10 +39,16 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "safe": bench_commands.safe,
     "sweep": bench_commands.sweep,
     "run": bench_commands.run,
+    "schedule": schedule_commands.schedule,
+    "pause": bench_commands.pause,
+    "resume": bench_commands.resume,
+    "abort": bench_commands.abort,
+    "log": schedule_commands.log,
     "import": store_commands.import_,
     "export": store_commands.export,
     "traces": store_commands.traces,
     "label": store_commands.label,
+    "verify": store_commands.verify,
     "train": analysis_commands.train,
     "diagnose": analysis_commands.diagnose,
     "evaluate": analysis_commands.evaluate,

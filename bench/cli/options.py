@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +20,13 @@ if TYPE_CHECKING:
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 OfString = Annotated[str | None, typer.Option("--string", metavar="S", help="Only this string.")]
 WithLabel = Annotated[str | None, typer.Option("--label", metavar="L", help="Only this label.")]
+OfRun = Annotated[str | None, typer.Option("--run", metavar="ID", help="Only this run.")]
+WithVerdict = Annotated[
+    str | None, typer.Option("--verdict", metavar="V", help="Only this verdict.")
+]
+ScpiLog = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Append every SCPI message to this file.")
+]
 Since = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="Only from this date or time, in the site's zone."),
@@ -39,20 +48,29 @@ def open_workspace(context: typer.Context) -> "Workspace":
 
 def select(
     workspace: "Workspace",
-    string: str | None,
-    label: str | None,
+    on_progress: Callable[[float], None] = lambda fraction: None,
+    *,
     since: str | None,
     until: str | None,
-) -> list["Trace"]:
-    found = workspace.traces(
+    string: str | None,
+    label: str | None = None,
+    run: str | None = None,
+    verdict: str | None = None,
+) -> Iterator["Trace"]:
+    """Says so at once if there is none."""
+    found = workspace.stream(
+        on_progress,
         string=string,
         label=label,
+        run=run,
+        verdict=verdict,
         since=moment("--since", since, workspace),
         until=moment("--until", until, workspace),
     )
-    if not found:
-        filtered = any(option is not None for option in (string, label, since, until))
-        note("No trace matches." if filtered else "No traces here yet: sweep or import some.")
+    if first := next(found, None):
+        return chain([first], found)
+    filtered = any(option is not None for option in (string, label, run, verdict, since, until))
+    note("No trace matches." if filtered else "No traces here yet: sweep or import some.")
     return found
 
 

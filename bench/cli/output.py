@@ -46,8 +46,12 @@ def print_json(record: Mapping[str, Any]) -> None:
 
 
 def note(message: str) -> None:
+    print(as_text(message), file=sys.stderr, flush=True)
+
+
+def as_text(message: str) -> str:
     """Messages quote users' files, whose control characters must not act on the terminal."""
-    print(_CONTROL_CHARACTERS.sub(lambda m: repr(m[0])[1:-1], message), file=sys.stderr, flush=True)
+    return _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], message)
 
 
 def warn(message: str) -> None:

@@ -24,7 +24,7 @@ def confirm(instruction: str, stop: StopRequest) -> bool:
 
 def _wait_for(lines: queue.SimpleQueue[bytes], stop: StopRequest) -> bytes:
     while True:
-        stop.check()
+        stop.check_between_sweeps()
         try:
             return lines.get(timeout=0.1)
         except queue.Empty:

@@ -1,4 +1,4 @@
-"""import, export, traces and label."""
+"""import, export, traces, label and verify."""
 
 import sys
 from pathlib import Path
@@ -7,8 +7,18 @@ from typing import Annotated
 import typer
 
 from bench import wording
-from bench.cli.options import Json, OfString, Since, Until, WithLabel, open_workspace, select
-from bench.cli.output import note, print_json, progress
+from bench.cli.options import (
+    Json,
+    OfRun,
+    OfString,
+    Since,
+    Until,
+    WithLabel,
+    WithVerdict,
+    open_workspace,
+    select,
+)
+from bench.cli.output import as_text, note, print_json, progress
 from bench.errors import BadInputError
 
 
@@ -57,6 +67,8 @@ def export(
     label: WithLabel = None,
     since: Since = None,
     until: Until = None,
+    run: OfRun = None,
+    verdict: WithVerdict = None,
     as_json: Json = False,
 ) -> None:
     """Write stored traces as exchange CSV."""
@@ -66,16 +78,18 @@ def export(
     if to_stdout and as_json:
         raise BadInputError("with --json, standard output holds only JSON; name a FILE for the CSV")
     workspace = open_workspace(context)
-    found = select(workspace, string, label, since, until)
+    found = select(
+        workspace, string=string, label=label, since=since, until=until, run=run, verdict=verdict
+    )
     if file is None or to_stdout:
         with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as target:
             write_csv(found, target)
         return
-    workspace.export_csv(file, found)
+    written = workspace.export_csv(file, found)
     if as_json:
-        print_json({"file": str(file), "traces": len(found)})
+        print_json({"file": str(file), "traces": written})
     else:
-        print(f"Wrote {wording.count(len(found), 'trace')} to {file}.")
+        print(f"Wrote {wording.count(written, 'trace')} to {file}.")
 
 
 def traces(
@@ -84,16 +98,18 @@ def traces(
     label: WithLabel = None,
     since: Since = None,
     until: Until = None,
+    run: OfRun = None,
+    verdict: WithVerdict = None,
     as_json: Json = False,
 ) -> None:
     """List stored traces with their key points."""
-    from analysis.curves.trace import measure_together
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
-    found = select(workspace, string, label, since, until)
-    listing = Listing(as_json, workspace.zone, (t.string for t in found), (t.name for t in found))
-    measure_together(found)
+    found = select(
+        workspace, string=string, label=label, since=since, until=until, run=run, verdict=verdict
+    )
+    listing, found = Listing.to_fit(found, as_json, workspace.zone)
     for trace in found:
         listing.trace(trace)
 
@@ -111,6 +127,8 @@ def label(
     old: WithLabel = None,
     since: Since = None,
     until: Until = None,
+    run: OfRun = None,
+    verdict: WithVerdict = None,
     clear: Annotated[bool, typer.Option("--clear", help="Take the label off instead.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -121,13 +139,17 @@ def label(
 
     names = list(words or [])
     new = names.pop() if names and not clear else None
-    if (new is None and not clear) or not any([*names, string, old, since, until]):
+    if (new is None and not clear) or not any([*names, string, old, since, until, run, verdict]):
         raise BadInputError(
             "name the traces and then the label, as in: ivbench label 3fa85f64 mismatch; "
-            "or pick them with --string, --label, --since or --until"
+            "or pick them with --string, --label, --run, --verdict, --since or --until"
         )
     workspace = open_workspace(context)
-    found = select(workspace, string, old, since, until)
+    found = list(
+        select(
+            workspace, string=string, label=old, since=since, until=until, run=run, verdict=verdict
+        )
+    )
     found = labelling.named(found, names) if names else found
     changed, new = workspace.label(found, new), new and canonical(new)
     if as_json:
@@ -141,3 +163,24 @@ def label(
     (note if as_json else print)(
         f"{summary}.{' Run ivbench train to learn from it.' * bool(changed)}"
     )
+
+
+def verify(context: typer.Context, as_json: Json = False) -> None:
+    """Read every stored file through, and name any that is damaged."""
+    workspace, files, bad = open_workspace(context), 0, 0
+    with progress("Verifying") as on_progress:
+        for checked in workspace.verify(on_progress):
+            files += 1
+            bad += checked.status != "ok"
+            if as_json:
+                print_json(vars(checked))
+            elif checked.problem:
+                print(as_text(f"{checked.status.upper()}: {checked.problem}"), flush=True)
+    summary = f"{wording.count(files, 'file')} checked: all are whole."
+    if bad:
+        summary = (
+            f"{bad:,} of {wording.count(files, 'file')} cannot be trusted. The rest are whole, and "
+            "stay readable. Restore a damaged file from a backup, or move it out of the workspace."
+        )
+    (note if as_json else print)(summary)
+    raise typer.Exit(bool(bad))

@@ -25,12 +25,21 @@ class BenchFile:
             raise source.error(*problem)
         return cls(source, config)
 
+    def require_instruments(self) -> None:
+        if not self.config.instruments:
+            raise self.source.error(("instruments",), "is missing; ivbench init writes an example")
+
     def as_real_hardware(self, addresses: Mapping[str, str]) -> str:
-        """This file's text without its simulation, and with the instruments at `addresses`."""
+        """This file's text without its simulation, and with the instruments at `addresses`.
+
+        The simulated sun is not the real one, so the schedule is left to go by the sensor.
+        """
         import tomlkit
 
         document = tomlkit.parse(self.source.text)
         del document["simulation"]
+        if "schedule" in document:
+            document["schedule"]["daylight"] = False
         for name, address in addresses.items():
             document["instruments"][name]["resource"] = address
         return tomlkit.dumps(document)

@@ -24,6 +24,8 @@ def first_problem(config: BenchConfig) -> Problem | None:
         channel_problems,
         rating_problems,
         _mishaps,
+        _spells,
+        _schedule,
     )
     return next((problem for check in checks for problem in check(config)), None)
 
@@ -82,6 +84,28 @@ def _tracer_bus(config: BenchConfig) -> Iterator[Problem]:
                 "to the tracer"
             )
             yield ("strings", name, "tracer"), problem
+
+
+def _schedule(config: BenchConfig) -> Iterator[Problem]:
+    if (schedule := config.schedule) is None:
+        return
+    for name in schedule.strings or ():
+        if name not in config.strings:
+            yield ("schedule", "strings"), _not_defined("strings", name)
+
+
+def _spells(config: BenchConfig) -> Iterator[Problem]:
+    if (simulation := config.simulation) is None:
+        return
+    for index, outage in enumerate(simulation.outages):
+        if outage.instrument not in config.instruments:
+            place = ("simulation", "outages", index, "instrument")
+            yield place, _not_defined("instruments", outage.instrument)
+    for index, each in enumerate(simulation.faults):
+        if each.string not in config.strings:
+            yield ("simulation", "faults", index, "string"), _not_defined("strings", each.string)
+        if misfit := each.fault.misfit(config.designs[each.string]):
+            yield ("simulation", "faults", index, "fault"), misfit
 
 
 def _mishaps(config: BenchConfig) -> Iterator[Problem]:

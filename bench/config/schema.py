@@ -4,14 +4,16 @@ from datetime import date
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from analysis.curves.names import Name
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faults import Fault
 from bench.config import cec
+from sequences.schedule.settings import ScheduleSettings
 from sequences.sweep.settings import SweepSettings
-from sim_instruments.mishaps import Mishap
+from sequences.table import Table
+from sim_instruments.mishaps import Mishap, NaturalFault, Outage
 
 _FORMAT_VERSION = 1
 
@@ -32,11 +34,7 @@ def _readable_format(version: int) -> int:
 Channel = Annotated[int, Field(ge=101, le=9999)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class Site(_Table):
+class Site(Table):
     name: Name = "ivbench"
     timezone: Annotated[str, AfterValidator(lambda name: time_zone(name).key)] = "UTC"
     latitude: float = Field(default=35.05, ge=-90, le=90)
@@ -60,13 +58,13 @@ class Module(Datasheet):
         return table
 
 
-class Rating(_Table):
+class Rating(Table):
     voltage: float = Field(gt=0)
     current: float = Field(gt=0)
     power: float = Field(gt=0)
 
 
-class Instrument(_Table):
+class Instrument(Table):
     model: str
     resource: str = ""
     timeout: float = Field(default=2.0, ge=0.05, le=60)
@@ -77,14 +75,14 @@ class Instrument(_Table):
     nplc: float = Field(default=1, ge=0.01, le=10)
 
 
-class Sensors(_Table):
+class Sensors(Table):
     reference_cell: Channel | None = None
     volts_per_sun: float = Field(default=0.1, gt=0, le=300)
     thermocouple_type: Literal["B", "E", "J", "K", "N", "R", "S", "T"] = "T"
     wetting_voltage: float = Field(default=24, ge=1, le=300)
 
 
-class ContactorType(_Table):
+class ContactorType(Table):
     max_voltage: float = Field(gt=0)
     max_current: float = Field(gt=0)
     breaking_voltage: float = Field(default=0, ge=0)
@@ -92,13 +90,13 @@ class ContactorType(_Table):
     settle_time: float = Field(default=0.05, gt=0, le=10)
 
 
-class Crosspoint(_Table):
+class Crosspoint(Table):
     slot: int = Field(ge=1)
     row: int = Field(ge=1)
     column: int = Field(ge=1)
 
 
-class Contact(_Table):
+class Contact(Table):
     contactor: str
     drive: Channel | None = None
     crosspoint: Crosspoint | None = None
@@ -111,13 +109,13 @@ class Contact(_Table):
         return self
 
 
-class FaultRelay(_Table):
+class FaultRelay(Table):
     fault: Fault
     relay: Contact
     resistor_watts: float = Field(default=0, ge=0)
 
 
-class String(_Table):
+class String(Table):
     module: str
     modules: int = Field(ge=1, le=200)
     thermocouple: Channel | None = None
@@ -126,15 +124,25 @@ class String(_Table):
     faults: list[FaultRelay] = []
 
 
-class Simulation(_Table):
+class Simulation(Table):
     seed: int = Field(default=1, ge=0)
     start: date = Field(default=date(2026, 4, 15), ge=date(1971, 1, 1), le=date(2200, 1, 1))
     cloud_cover: float = Field(default=0.15, ge=0, le=1)
     capacitance: float = Field(default=0, ge=0, le=1)
     mishaps: list[Mishap] = []
+    outages: list[Outage] = []
+    faults: list[NaturalFault] = []
 
 
-class BenchConfig(_Table):
+class Alerts(Table):
+    open_after: int = Field(default=2, ge=1, le=100)
+    close_after: int = Field(default=3, ge=1, le=100)
+    min_loss_pct: float = Field(default=3, ge=0, le=100)
+    command: Annotated[list[str], Field(min_length=1)] | None = None
+    command_timeout: float = Field(default=30, gt=0, le=3600)
+
+
+class BenchConfig(Table):
     format: Annotated[int, AfterValidator(_readable_format)] = _FORMAT_VERSION
     site: Site = Site()
     modules: dict[Name, Module] = {}
@@ -143,6 +151,8 @@ class BenchConfig(_Table):
     contactors: dict[Name, ContactorType] = {}
     strings: dict[Name, String] = {}
     sweep: SweepSettings = SweepSettings()
+    schedule: ScheduleSettings | None = None
+    alerts: Alerts = Alerts()
     simulation: Simulation | None = None
 
     @property

@@ -1,15 +1,16 @@
 """The bench that bench.toml describes, in the terms of the rig and the runner."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 from analysis.physics.faults import Fault
 from bench.config import models, schema
 from bench.files.toml import Place
+from instruments.rig.timing import RigTiming
 from instruments.rig.wiring import Contact, SensorWiring, StringWiring, Wiring
 from instruments.switch_unit import SwitchUnit
-from instruments.tracer import Envelope
+from instruments.tracer import Envelope, Tracer
 from sequences.plan import Capabilities
 
 
@@ -71,6 +72,17 @@ def rig_wiring(config: schema.BenchConfig) -> Wiring:
     return Wiring(strings, SensorWiring(**config.sensors.model_dump()))
 
 
-def capabilities(config: schema.BenchConfig) -> Capabilities:
+def rig_timing(config: schema.BenchConfig) -> RigTiming:
+    sweep = config.sweep
+    (time,) = (
+        driver.sweep_time(sweep.all_points, sweep.settle_time, entry.nplc, sweep.method == "auto")
+        for entry in config.instruments.values()
+        if (driver := models.driver(entry.model)) and issubclass(driver, Tracer)
+    )
+    return RigTiming(rig_wiring(config), switch_unit(config), time)
+
+
+def capabilities(config: schema.BenchConfig, own_classes: Collection[str] = ()) -> Capabilities:
     relay_faults = {name: [w.fault for w in s.faults] for name, s in config.strings.items()}
-    return Capabilities(config.designs, relay_faults, is_simulated=config.simulation is not None)
+    is_simulated, measures_light = bool(config.simulation), bool(config.sensors.reference_cell)
+    return Capabilities(config.designs, relay_faults, is_simulated, measures_light, own_classes)

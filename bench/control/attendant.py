@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from bench.control.operator import Confirm
 from instruments.link.link import Transcript
@@ -9,12 +10,19 @@ from instruments.rig.rig import RigStatus
 from sequences.events import Event
 from sequences.stop import StopRequest
 
-Listener = Callable[[Event | RigStatus], None]
+if TYPE_CHECKING:
+    from analysis.diagnosis.result import Diagnosis
+    from bench.control.sequence_run import RunStarted
+    from bench.control.watchkeeper import Logged
+
+    News = Event | RigStatus | RunStarted | Diagnosis | Logged
+
+Listener = Callable[["News"], None]
 
 
 @dataclass(frozen=True)
 class Attendant:
-    """Hears of the work, may stop it, and places faults by hand. By default nobody is there."""
+    """Hears of the work, may stop it, and answers its prompts. By default nobody is there."""
 
     listener: Listener = lambda event: None
     stop: StopRequest = field(default_factory=StopRequest)

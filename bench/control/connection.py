@@ -23,8 +23,6 @@ from instruments.tracer import Envelope, Tracer, TracerOptions
 if TYPE_CHECKING:
     from sim_instruments.bench import SimulatedBench
 
-_PAUSE_BETWEEN_COMMANDS = 60.0
-
 
 @dataclass(frozen=True)
 class Observers:
@@ -40,11 +38,11 @@ class Connection:
 
 @contextmanager
 def connect(
-    bench: BenchFile, purpose: str, last_trace_time: Callable[[], float], observers: Observers
+    bench: BenchFile, purpose: str, last_used: Callable[[], float], observers: Observers
 ) -> Iterator[Connection]:
     """As the bench's only controller. No link opens before the rig needs it."""
     config = bench.config
-    _require_instruments(bench)
+    _require_addresses(bench)
     addresses = {name: instrument.resource for name, instrument in config.instruments.items()}
     with ExitStack() as stack:
         hardware = [] if config.simulation else list(addresses.values())
@@ -56,8 +54,7 @@ def connect(
             from bench.control import simulation
             from sim_instruments.clock import ControllerClock, VirtualClock
 
-            resume = last_trace_time() + _PAUSE_BETWEEN_COMMANDS
-            time = VirtualClock(max(simulation.first_morning(config, settings), resume))
+            time = VirtualClock(simulation.resumes_at(config, last_used()))
             simulated = simulation.start(bench, simulation.sky(config, settings), time)
             stack.enter_context(closing(simulated))
             clock, addresses = (
@@ -69,10 +66,9 @@ def connect(
         )
 
 
-def _require_instruments(bench: BenchFile) -> None:
+def _require_addresses(bench: BenchFile) -> None:
     """A file that is only used for analysis may leave out its instruments, or their addresses."""
-    if not bench.config.instruments:
-        raise bench.source.error(("instruments",), "is missing; ivbench init writes an example")
+    bench.require_instruments()
     if bench.config.simulation:
         return
     for name, instrument in bench.config.instruments.items():

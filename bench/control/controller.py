@@ -1,53 +1,109 @@
 """Everything that moves a workspace's bench."""
 
-import secrets
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
-from importlib.metadata import version
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 from bench.config.bench_file import BenchFile
 from bench.config.wiring import capabilities
+from bench.control import remote
 from bench.control.attendant import Attendant
 from bench.control.checklist import Item, checklist
 from bench.control.connection import Connection, Observers, connect
+from bench.control.journal import Journal
 from bench.control.operator import Operator
-from bench.errors import BadInputError
+from bench.control.sequence_run import RunResult, SequenceRun
+from bench.store.hdf5 import software
 from bench.store.traces import TraceStore
-from sequences import plan
-from sequences.events import Event, TraceTaken
-from sequences.runner import Runner
-from sequences.steps import Step
+from instruments.rig.rig import Rig
+from sequences.events import Emit, Event, Paused, Resumed, SweepStarted, TraceTaken
+from sequences.faults_in_place import FaultsInPlace
+from sequences.limits import Judge
+from sequences.plan import Plan
+from sequences.runner import Helpers, Runner
+from sequences.sweep.sweeper import Sweeper
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What a sequence and a schedule both work with."""
+
+    rig: Rig
+    sweeper: Sweeper
+    faults: FaultsInPlace
+    emit: Emit
 
 
 class Controller:
-    def __init__(self, bench: BenchFile, store: TraceStore, attendant: Attendant) -> None:
-        self._bench, self._store, self._attendant = bench, store, attendant
-        self._operator = Operator(bench.source.path.parent, attendant.confirm)
+    """`last_used` gives the latest time on record, from which a simulated bench carries on."""
 
-    def run(self, steps: Sequence[Step], title: str) -> None:
-        config, attendant = self._bench.config, self._attendant
-        try:
-            plan.check(steps, capabilities(config))
-        except plan.StepError as error:
-            raise BadInputError(f"{self._bench.source.path}: {error}") from None
-        provenance = {
-            "run": secrets.token_hex(6),
-            "sequence": title,
-            "simulated": config.simulation is not None,
-            "software": f"ivbench {version('ivbench')}",
-        }
-        self._operator.on_record()  # A record that cannot be read is refused before anything moves.
-        with self._connect(title) as connection:
-            hands = connection.simulated or self._operator
+    def __init__(
+        self,
+        bench: BenchFile,
+        store: TraceStore,
+        attendant: Attendant,
+        last_used: Callable[[], float],
+    ) -> None:
+        self.bench, self.attendant, self.root = bench, attendant, bench.source.path.parent
+        self._store, self._last_used = store, last_used
+        self._operator = Operator(self.root, attendant.confirm)
+
+    def run(
+        self, plan: Plan, title: str, judge: Judge, warn: Callable[[str], None], resume: bool | None
+    ) -> RunResult:
+        """With `resume` None, it keeps no journal."""
+        run = SequenceRun(plan, title, None if resume is None else Journal(self.root, title))
+        with self.working(title, run.hear) as parts:
+            if resume:
+                run.take_up(self._store, judge, warn)
+            if run.is_finished:
+                warn(f"run {run.result.run} of {title} had finished, so nothing is left to do")
+                parts.rig.make_safe()
+                return run.result
+            try:
+                self.attendant.listener(run.begin(parts.rig.clock.now()))
+            except BaseException:
+                # A full disk must not leave the bench as a killed run left it.
+                parts.rig.make_safe()
+                raise
+            helpers = Helpers(self.attendant.confirm, judge)
             runner = Runner(
-                connection.rig,
-                capabilities(config),
-                config.sweep,
-                hands,
-                self._emit,
-                attendant.stop,
+                parts.rig, parts.sweeper, parts.faults, helpers, parts.emit, self.attendant.stop
             )
-            runner.run(steps, provenance)
+            runner.run(plan, self.provenance(run.result.run, title), run.start)
+            run.finish()
+        return run.result
+
+    def provenance(self, run: str, title: str) -> dict[str, Any]:
+        is_simulated = self.bench.config.simulation is not None
+        return {"run": run, "sequence": title, "simulated": is_simulated, "software": software()}
+
+    @contextmanager
+    def working(self, purpose: str, hear: Emit) -> Iterator[Parts]:
+        config, attendant = self.bench.config, self.attendant
+
+        def emit(event: Event) -> None:
+            """Each trace is on disk before anyone hears of it."""
+            match event:
+                case SweepStarted():
+                    self._store.require_room()
+                case TraceTaken():
+                    self._store.add([event.trace])
+                case Paused() | Resumed():
+                    remote.report(self.root, isinstance(event, Paused))
+            attendant.listener(event)
+            hear(event)
+            if isinstance(event, TraceTaken):
+                self._store.merge()
+
+        self._operator.on_record()  # A record that cannot be read is refused before anything moves.
+        with self._connect(purpose) as connection, remote.listening(self.root, attendant.stop):
+            rig, hands = connection.rig, connection.simulated or self._operator
+            last_sweep = self._store.latest_time() if config.sweep.cooling_time else -math.inf
+            sweeper = Sweeper(rig, config.designs, config.sweep, emit, attendant.stop, last_sweep)
+            yield Parts(rig, sweeper, FaultsInPlace(rig, capabilities(config), hands, emit), emit)
 
     def make_safe(self, faults_removed: bool) -> None:
         with self._connect("safe") as connection:
@@ -57,16 +113,10 @@ class Controller:
 
     def check(self) -> Iterator[Item]:
         with self._connect("check") as connection:
-            yield from checklist(connection.rig, self._bench.config, self._attendant.stop)
+            yield from checklist(connection.rig, self.bench.config, self.attendant.stop)
         for placed in self._operator.on_record():
             yield Item(f"{placed.string} placed fault", "warn", f"still on record: {placed.fault}")
 
     def _connect(self, purpose: str) -> AbstractContextManager[Connection]:
-        observers = Observers(self._attendant.listener, self._attendant.transcript)
-        return connect(self._bench, purpose, self._store.latest_time, observers)
-
-    def _emit(self, event: Event) -> None:
-        """Each trace is on disk before anyone hears of it."""
-        if isinstance(event, TraceTaken):
-            self._store.add([event.trace])
-        self._attendant.listener(event)
+        observers = Observers(self.attendant.listener, self.attendant.transcript)
+        return connect(self.bench, purpose, self._last_used, observers)

@@ -33,6 +33,16 @@ def sole_controller(root: Path, resources: Sequence[str], purpose: str) -> Itera
         yield
 
 
+def is_held(root: Path) -> bool:
+    if not (root / ".controller.lock").exists():
+        return False
+    try:
+        with FileLock(root / ".controller.lock").acquire(blocking=False):
+            return False
+    except Timeout:
+        return True
+
+
 @contextlib.contextmanager
 def _held(note: Path, holder: str) -> Iterator[None]:
     lock = FileLock(note.with_name(note.name + ".lock"))

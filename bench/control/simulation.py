@@ -15,6 +15,7 @@ from sim_instruments.plant.plant import Plant
 from sim_instruments.plant.weather import Site, Sky, Weather
 
 _START_SOLAR_HOUR = 8
+_PAUSE_BETWEEN_COMMANDS = 60.0
 # A contactor arrives somewhat before the time that the rig allows it.
 _OPERATE_FRACTION = 0.8
 
@@ -24,6 +25,12 @@ def first_morning(config: BenchConfig, simulation: Simulation) -> float:
     return (
         datetime.combine(simulation.start, time(), UTC) + timedelta(minutes=minutes)
     ).timestamp()
+
+
+def resumes_at(config: BenchConfig, last_used: float) -> float:
+    """When the virtual clock starts."""
+    morning = first_morning(config, config.simulation or Simulation())
+    return max(morning, last_used + _PAUSE_BETWEEN_COMMANDS)
 
 
 def sky(config: BenchConfig, simulation: Simulation) -> Sky:
@@ -51,6 +58,11 @@ def start(bench: BenchFile, weather: Weather, clock: TimeSource) -> SimulatedBen
     )
     for mishap in settings.mishaps:
         simulated.arrange(mishap)
+    morning = first_morning(config, settings)
+    for outage in settings.outages:
+        simulated.ports[outage.instrument].outages.append(outage.span(morning))
+    for each in settings.faults:
+        simulated.plant.natural_faults[each.string].append((*each.span(morning), each.fault))
     return simulated
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.curves.trace import Trace
 from bench.exchange.reader import ImportOptions, read_csv
+from bench.store.query import Query
 from bench.store.traces import TraceStore
 
 
@@ -36,7 +37,7 @@ def import_files(
         for done, path in enumerate(paths)
         for trace in read_csv(path, options, warn, partial(progress, done))
     ]
-    known = {trace.id: trace for trace in store.read()}
+    known = {trace.id: trace for trace in store.read(_possible_twins(incoming))}
     added, labels = [], {}
     for trace in incoming:
         twin = known.get(trace.id) or _exported_as(trace, known)
@@ -47,7 +48,16 @@ def import_files(
             labels[twin.id] = trace.label
     store.add(added)
     store.relabel(labels)
+    store.merge()
     return Imported(added, len(incoming) - len(added), len(labels))
+
+
+def _possible_twins(incoming: Sequence[Trace]) -> Query:
+    ids = {key for trace in incoming for key in (trace.id, trace.name) if key}
+    times = [trace.time.timestamp() for trace in incoming if trace.time]
+    if not times or len(times) < len(incoming):
+        return Query(ids=ids)
+    return Query(since=min(times) - 1, until=max(times) + 1, ids=ids)
 
 
 def _exported_as(trace: Trace, known: dict[str, Trace]) -> Trace | None:

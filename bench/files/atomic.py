@@ -15,21 +15,28 @@ def new_file(path: Path) -> Iterator[BinaryIO]:
     """`path` appears, or is replaced, only once the block has ended and the bytes are on disk."""
     partial = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
-        _make_folder(path.parent)
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-        _sync_folder(path.parent)
+        with as_store_error(path):
+            _make_folder(path.parent)
+            with partial.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+            _sync_folder(path.parent)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+@contextlib.contextmanager
+def as_store_error(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise StoreError(
             f"{path} could not be written: {error.strerror}; check the disk's free space and "
             "the folder's permissions"
         ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def _make_folder(folder: Path) -> None:

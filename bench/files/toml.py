@@ -24,6 +24,7 @@ _WANTED_TYPES = {
     "int_type": "a whole number, without quotes",
     "float_type": "a number, without quotes or a unit",
     "string_type": "text in quotes",
+    "bool_type": "true or false, without quotes",
     "list_type": "a list in [brackets]",
     "dict_type": "a table",
     "model_type": "a table",
@@ -48,18 +49,24 @@ class TomlFile:
         try:
             return model.model_validate(self._data)
         except ValidationError as error:
-            # A misspelt key also makes its right spelling missing, so it is shown first.
-            found = sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-            lines = [
-                str(self.error(self._as_written(e["loc"]), _explain(e, model)))
-                for e in found[:_MOST_PROBLEMS_SHOWN]
-            ]
-            raise BadInputError("\n".join(lines)) from None
+            raise self.invalid(error, model) from None
+
+    def invalid(
+        self, error: ValidationError, model: type[BaseModel], within: Place = (), note: str = ""
+    ) -> BadInputError:
+        """`within` is where the part that was validated begins."""
+        # A misspelt key also makes its right spelling missing, so it is shown first.
+        found = sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        lines = [
+            str(self.error(self._as_written((*within, *e["loc"])), _explain(e, model) + note))
+            for e in found[:_MOST_PROBLEMS_SHOWN]
+        ]
+        return BadInputError("\n".join(lines))
 
     def error(self, place: Place, problem: str) -> BadInputError:
         line = self._line_of(place)
         where = f"{self.path}, line {line}" if line else str(self.path)
-        key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
+        key = key_of(place)
         return BadInputError(f"{where}: {key}: {problem}" if key else f"{where}: {problem}")
 
     def _as_written(self, location: Sequence[str | int]) -> Place:
@@ -71,7 +78,9 @@ class TomlFile:
             if _has(node, (part,)):
                 node = node[part]
                 place.append(part)
-            elif index == len(location) - 1 and not is_tag and part != "[key]":
+            elif index == len(location) - 1 and not (
+                is_tag or part == "[key]" or isinstance(node, str)
+            ):
                 place.append(part)
         return tuple(place)
 
@@ -92,6 +101,10 @@ class TomlFile:
                     return None
             absent, present = (absent, middle) if _has(start, place) else (middle, present)
         return present
+
+
+def key_of(place: Place) -> str:
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
 
 
 def _parsed(lines: list[str]) -> dict[str, Any] | None:

@@ -1,9 +1,8 @@
 """What all the store's files share: a kind, a format version and plain columns."""
 
 import contextlib
+import functools
 import io
-import secrets
-import time
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -14,37 +13,41 @@ from numpy.typing import ArrayLike
 
 from bench.errors import BadInputError
 from bench.files.atomic import new_file
+from bench.store import names
 
 FORMAT_VERSION = 1
 # Smaller columns gain less from compression than its index costs.
 _COMPRESS_FROM_BYTES = 8192
+_CHUNK_BYTES = 65536
 
 
 class DamagedFileError(Exception):
     pass
 
 
-def files_in(folder: Path) -> list[Path]:
-    """Oldest first. What a killed writer leaves behind has another suffix."""
-    return sorted(folder.glob("[!.]*.h5"))
+class GoneError(Exception):
+    """A merge has removed the file since it was listed."""
 
 
 @contextlib.contextmanager
-def create(folder: Path, kind: str, after: Sequence[Path] = ()) -> Iterator[h5py.File]:
-    """A new file, whose name sorts behind those in `after` even if the clock was set back.
+def image(kind: str) -> Iterator[tuple[h5py.File, io.BytesIO]]:
+    """A new file is built in memory, so that HDF5 itself never meets a full disk or a kill."""
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        file.attrs.update(format=kind, format_version=FORMAT_VERSION, software=software())
+        yield file, content
 
-    It is built in memory, so that HDF5 itself never meets a full disk or a kill.
-    """
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        file.attrs.update(
-            format=kind, format_version=FORMAT_VERSION, software=f"ivbench {version('ivbench')}"
-        )
-        yield file
-    taken = [int(path.name[:20]) for path in after if path.name[:20].isdecimal()]
-    stamp = max([time.time_ns(), *(earlier + 1 for earlier in taken)])
-    with new_file(folder / f"{stamp:020d}-{secrets.token_hex(4)}.h5") as target:
-        target.write(image.getbuffer())
+
+def save(content: io.BytesIO, folder: Path, stamp: int, holds: names.Holding | None = None) -> Path:
+    path = folder / names.name_for(content.getbuffer(), stamp, holds)
+    with new_file(path) as target:
+        target.write(content.getbuffer())
+    return path
+
+
+@functools.cache
+def software() -> str:
+    return f"ivbench {version('ivbench')}"
 
 
 @contextlib.contextmanager
@@ -60,13 +63,22 @@ def opened(path: Path, kind: str) -> Iterator[h5py.File]:
                 )
             yield file
     except (OSError, LookupError, ValueError, RuntimeError, TypeError) as error:
+        if not (path.exists() or path.is_symlink()):
+            raise GoneError from None
         raise DamagedFileError(f"{path} cannot be read ({error})") from error
 
 
 def put(group: h5py.Group, name: str, values: ArrayLike, units: str | None = None) -> None:
     array = np.asarray(values)
-    packed = {"compression": "gzip", "shuffle": True, "fletcher32": True}
-    options = packed if array.nbytes >= _COMPRESS_FROM_BYTES else {}
+    options = {}
+    if array.nbytes >= _COMPRESS_FROM_BYTES:
+        rows = min(max(_CHUNK_BYTES * len(array) // array.nbytes, 1), len(array))
+        options = {
+            "compression": "gzip",
+            "shuffle": array.dtype.kind != "S",
+            "fletcher32": True,
+            "chunks": (rows, *array.shape[1:]),
+        }
     dataset = group.create_dataset(name, data=array, **options)
     if units:
         dataset.attrs["units"] = units

@@ -8,14 +8,14 @@ from analysis.diagnosis.classifier import Classifier
 from analysis.diagnosis.model import SiteModel
 from analysis.healthy.model import HealthyModel
 from bench.errors import BadInputError
-from bench.store import hdf5
+from bench.store import hdf5, names
 
 _KIND = "ivbench model"
 
 
 def save(root: Path, model: SiteModel) -> None:
     folder = root / "models"
-    with hdf5.create(folder, _KIND, after=hdf5.files_in(folder)) as file:
+    with hdf5.image(_KIND) as (file, content):
         file.attrs["id"] = model.id
         hdf5.put_text(file, "trained_on", sorted(model.trained_on))
         _put_classifier(file.create_group("classifier"), model.classifier)
@@ -26,17 +26,23 @@ def save(root: Path, model: SiteModel) -> None:
             group = file.create_group(f"healthy/{number}")
             for name, array in healthy.to_arrays().items():
                 hdf5.put(group, name, array)
+    hdf5.save(content, folder, names.next_stamp(names.listing(folder)))
+
+
+def newest(root: Path) -> Path | None:
+    listed = names.listing(root / "models")
+    return root / "models" / listed[-1] if listed else None
 
 
 def load_newest(root: Path) -> SiteModel | None:
-    paths = hdf5.files_in(root / "models")
+    path = newest(root)
     try:
-        return _load(paths[-1]) if paths else None
+        return load(path) if path else None
     except hdf5.DamagedFileError as error:
         raise BadInputError(f"{error}; run ivbench train to make a new model") from None
 
 
-def _load(path: Path) -> SiteModel:
+def load(path: Path) -> SiteModel:
     with hdf5.opened(path, _KIND) as file:
         healthy = {
             string: HealthyModel.from_arrays({k: v[()] for k, v in file[f"healthy/{n}"].items()})

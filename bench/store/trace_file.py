@@ -2,22 +2,39 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
+import h5py
 import numpy as np
 
+from analysis.arrays import Floats, Indices
 from analysis.curves.trace import Trace
-from bench.store import hdf5
+from bench.store import hdf5, names
+from bench.store.query import Query
 
 _KIND = "ivbench traces"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TEXTS = ("id", "name", "string", "label", "flags", "provenance")
+_ROWS_AT_ONCE, _POINTS_AT_ONCE = 1024, 200_000
 
 
-def write(folder: Path, traces: Sequence[Trace]) -> None:
-    with hdf5.create(folder, _KIND) as file:
+class Stored(NamedTuple):
+    """Sorts by time, with untimed traces last, and then by when each was first stored."""
+
+    time: float
+    stored: int
+    id: str
+    trace: Trace
+
+
+def write(folder: Path, rows: Sequence[Stored], stamp: int, replaces: Sequence[str] = ()) -> Path:
+    rows = sorted(rows, key=lambda row: row[:3])
+    traces = [row.trace for row in rows]
+    with hdf5.image(_KIND) as (file, content):
         heads, points = file.create_group("traces"), file.create_group("points")
         for name in ("id", "name", "string", "label"):
             hdf5.put_text(heads, name, [getattr(trace, name) or "" for trace in traces])
@@ -30,6 +47,7 @@ def write(folder: Path, traces: Sequence[Trace]) -> None:
         ):
             hdf5.put(heads, name, np.array(values, dtype=float), units)
         hdf5.put(heads, "point_count", [trace.voltage.size for trace in traces])
+        hdf5.put(heads, "stored", [row.stored for row in rows], "ns since 1970-01-01 UTC")
 
         elapsed = [
             np.full(t.voltage.size, np.nan) if t.elapsed is None else t.elapsed for t in traces
@@ -37,49 +55,115 @@ def write(folder: Path, traces: Sequence[Trace]) -> None:
         hdf5.put(points, "voltage", np.concatenate([trace.voltage for trace in traces]), "V")
         hdf5.put(points, "current", np.concatenate([trace.current for trace in traces]), "A")
         hdf5.put(points, "elapsed", np.concatenate(elapsed), "s")
+        if replaces:
+            hdf5.put_text(file, "replaces", replaces)
+    times = [row.time for row in rows if row.time < math.inf]
+    first, last = (math.floor(times[0]), math.ceil(times[-1])) if times else (math.inf, -math.inf)
+    return hdf5.save(
+        content, folder, stamp, names.Holding(len(rows), first, last, len(times) < len(rows))
+    )
 
 
-def read(path: Path) -> list[Trace]:
+def as_stored(traces: Sequence[Trace], stamp: int) -> list[Stored]:
+    return [
+        Stored(trace.time.timestamp() if trace.time else math.inf, stamp + row, trace.id, trace)
+        for row, trace in enumerate(traces)
+    ]
+
+
+def read(path: Path, query: Query) -> Iterator[Stored]:
+    """In order, a slice at a time. The file is not held open between slices, so that a merge may
+    remove it. Labels are as first stored, and are not matched."""
     with hdf5.opened(path, _KIND) as file:
         heads = file["traces"]
-        ids, names, strings, labels, flags, provenance = (
-            hdf5.get_text(heads, column)
-            for column in ("id", "name", "string", "label", "flags", "provenance")
-        )
-        times, irradiance, module_temp = (
-            [None if math.isnan(value) else value for value in heads[column][()].tolist()]
-            for column in ("time", "irradiance", "module_temp")
-        )
-        ends = [0, *np.cumsum(heads["point_count"][()]).tolist()]
-        voltage, current, elapsed = (
-            file["points"][c][()] for c in ("voltage", "current", "elapsed")
-        )
-        if not ends[-1] == voltage.size == current.size:
+        ends = np.concatenate([[0], np.cumsum(heads["point_count"][()])])
+        if not ends[-1] == len(file["points/voltage"]) == len(file["points/current"]):
             raise ValueError("its point counts do not add up")
-        return [
-            Trace(
-                strings[row],
-                voltage[start:end],
-                current[start:end],
-                time=_time(times[row]),
-                irradiance=irradiance[row],
-                module_temp=module_temp[row],
-                name=names[row] or None,
-                label=labels[row] or None,
-                elapsed=None if math.isnan(elapsed[start]) else elapsed[start:end],
-                recorded_flags=tuple(flags[row].split()),
-                provenance=json.loads(provenance[row]),
-                id=ids[row],
-            )
-            for row, (start, end) in enumerate(pairwise(ends))
-        ]
+        if not (rows := _matching(heads, query)).size:
+            return
+        slices = _slices(rows, ends)
+        first = _read_rows(file, next(slices), ends, path)
+    yield from _of_run(first, query.run)
+    del first
+    for some in slices:
+        with hdf5.opened(path, _KIND) as file:
+            found = _read_rows(file, some, ends, path)
+        yield from _of_run(found, query.run)
 
 
-def latest_time(path: Path) -> float:
-    """In seconds since 1970; minus infinity if no trace has a time."""
+def replaced_by(path: Path) -> list[str]:
+    """The names of the files that were merged into this one."""
     with hdf5.opened(path, _KIND) as file:
-        return float(np.fmax.reduce(file["traces/time"][()], initial=-np.inf))
+        return hdf5.get_text(file, "replaces") if "replaces" in file else []
 
 
-def _time(seconds: float | None) -> datetime | None:
-    return None if seconds is None else _EPOCH + timedelta(seconds=seconds)
+def _matching(heads: h5py.Group, query: Query) -> Indices:
+    times = heads["time"][()]
+    matches = (times >= query.since) & (times < query.until) | np.isnan(times) & query.takes_untimed
+    if query.string is not None:
+        matches &= heads["string"][()] == query.string.encode(errors="replace")
+    if query.ids is not None:
+        matches &= [id_ in query.ids for id_ in hdf5.get_text(heads, "id")]
+    rows = np.flatnonzero(matches)
+    return rows[np.argsort(times[rows], kind="stable")]
+
+
+def _slices(rows: Indices, ends: Indices) -> Iterator[Indices]:
+    stretch = rows // _ROWS_AT_ONCE + ends[rows] // _POINTS_AT_ONCE
+    return iter(np.split(rows, np.flatnonzero(np.diff(stretch)) + 1))
+
+
+def _of_run(found: list[Stored], run: str | None) -> list[Stored]:
+    return (
+        found if run is None else [row for row in found if row.trace.provenance.get("run") == run]
+    )
+
+
+def _read_rows(file: h5py.File, rows: Indices, ends: Indices, path: Path) -> list[Stored]:
+    heads, low, high = file["traces"], int(rows.min()), int(rows.max()) + 1
+    texts = [
+        [text.decode() for text in heads[name][low:high][rows - low].tolist()] for name in _TEXTS
+    ]
+    numbers = [
+        [
+            None if math.isnan(value) else value
+            for value in heads[name][low:high][rows - low].tolist()
+        ]
+        for name in ("time", "irradiance", "module_temp")
+    ]
+    stored = (
+        heads["stored"][low:high][rows - low]
+        if "stored" in heads
+        else rows + names.stamp_of(path.name)
+    )
+    columns = [file["points"][name] for name in ("voltage", "current", "elapsed")]
+    voltage, current, elapsed = (column[ends[low] : ends[high]] for column in columns)
+    spans = map(slice, (ends[rows] - ends[low]).tolist(), (ends[rows + 1] - ends[low]).tolist())
+    found = []
+    for id_, name, string, label, flags, provenance, time, light, temp, order, span in zip(
+        *texts, *numbers, stored.tolist(), spans, strict=True
+    ):
+        trace = Trace(
+            string,
+            voltage[span].copy(),
+            current[span].copy(),
+            time=None if time is None else _EPOCH + timedelta(seconds=time),
+            irradiance=light,
+            module_temp=temp,
+            name=name or None,
+            label=label or None,
+            elapsed=_known(elapsed[span]),
+            recorded_flags=tuple(flags.split()),
+            provenance=json.loads(provenance),
+            id=id_,
+        )
+        found.append(Stored(math.inf if time is None else time, order, id_, trace))
+    # Small columns have no checksum of their own.
+    is_in_doubt = not columns[0].fletcher32 and not names.is_unchanged(path)
+    if is_in_doubt and any(replace(row.trace, id="").id != row.id for row in found):
+        raise ValueError("a trace does not match its id")
+    return found
+
+
+def _known(elapsed: Floats) -> Floats | None:
+    return None if math.isnan(elapsed[0]) else elapsed.copy()

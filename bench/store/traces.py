@@ -1,57 +1,131 @@
-"""The workspace's traces, and the labels given to them later."""
+"""The workspace's traces. Writers only add and merge files, so readers need no lock."""
 
+import heapq
+import math
+import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from analysis.curves.trace import Trace
-from bench.store import hdf5, trace_file
+from bench.errors import StoreError
+from bench.store import hdf5, names, trace_file
+from bench.store.labels import Labels
+from bench.store.merging import Merger
+from bench.store.query import Query
+from bench.store.trace_file import Stored
 
-_Content = TypeVar("_Content")
-_LABELS = "ivbench labels"
+_EVERYTHING = Query()
+_PROGRESS_EVERY = 500
+# Enough for a sweep, the log, and whatever else writes to the disk meanwhile.
+_LEAST_FREE_MB = 2
 
 
 class TraceStore:
-    """Writers only add files, so readers need no lock."""
-
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
-        self._traces, self._labels, self._warn = root / "traces", root / "labels", warn
+        self._root, self._folder, self._warn = root, root / "traces", warn
+        self._labels, self._merger = Labels(root / "labels", self._on_damage), Merger(self._folder)
+        self._warned: set[str] = set()
 
     def add(self, traces: Sequence[Trace]) -> None:
         """All of them are on disk when this returns, or none is."""
         if traces:
-            trace_file.write(self._traces, traces)
+            stamp = names.next_stamp()
+            trace_file.write(self._folder, trace_file.as_stored(traces, stamp), stamp)
+
+    def merge(self) -> None:
+        """Call it after adding. If it fails, nothing is lost."""
+        try:
+            self._merger.merge()
+        except StoreError as error:
+            self._warn_once("merge", f"small files were not merged: {error}")
+
+    def require_room(self) -> None:
+        """So that no sweep is taken only to be lost."""
+        if shutil.disk_usage(self._root).free < _LEAST_FREE_MB << 20:
+            raise StoreError(
+                f"{self._root}: the disk has under {_LEAST_FREE_MB} MB free; make room"
+            )
 
     def relabel(self, labels: Mapping[str, str]) -> None:
         """By trace id. The traces' own files stay as they are."""
-        if labels:
-            with hdf5.create(self._labels, _LABELS, after=hdf5.files_in(self._labels)) as file:
-                hdf5.put_text(file, "id", list(labels))
-                hdf5.put_text(file, "label", list(labels.values()))
+        self._labels.add(labels)
 
-    def read(self) -> list[Trace]:
-        """In order of time; then those without one, in the order they were stored."""
-        found: dict[str, Trace] = {}
-        for traces in self._readable(self._traces, trace_file.read):
-            for trace in traces:
-                found.setdefault(trace.id, trace)
-        for labels in self._readable(self._labels, _read_labels):
-            for id_ in labels.keys() & found.keys():
-                found[id_] = replace(found[id_], label=labels[id_] or None)
-        return sorted(found.values(), key=lambda t: t.time.timestamp() if t.time else float("inf"))
+    def read(
+        self, query: Query = _EVERYTHING, on_progress: Callable[[float], None] | None = None
+    ) -> Iterator[Trace]:
+        """In order of time; then those without one, in the order they were stored. It holds only
+        a slice of each file in memory."""
+        labels = self._labels.current()
+        at_most = sum(holds.count for _, holds in self._files(query)) if on_progress else 0
+        for done, trace in enumerate(self._each_once(query)):
+            if on_progress and at_most and not done % _PROGRESS_EVERY:
+                on_progress(min(done / at_most, 1.0))
+            if trace.id in labels:
+                trace = replace(trace, label=labels[trace.id] or None)
+            if query.label in (None, trace.label):
+                yield trace
 
     def latest_time(self) -> float:
-        return max(self._readable(self._traces, trace_file.latest_time), default=-float("inf"))
+        """In seconds since 1970; minus infinity if no trace has a time."""
+        ends = [holds.last for _, holds in self._files(_EVERYTHING) if holds.last < math.inf]
+        end = max(ends, default=-math.inf)
+        latest = self._each_once(Query(since=max(end - 1, 0)))
+        return max((trace.time.timestamp() for trace in latest if trace.time), default=end)
 
-    def _readable(self, folder: Path, read: Callable[[Path], _Content]) -> Iterator[_Content]:
-        for path in hdf5.files_in(folder):
+    def _each_once(self, query: Query) -> Iterator[Trace]:
+        reached = -math.inf
+        given: set[str] = set()
+        while True:
             try:
-                yield read(path)
+                for row in self._in_order(query, reached):
+                    if row.time > reached:
+                        reached, given = row.time, set()
+                    if row.time == reached and row.id not in given:
+                        given.add(row.id)
+                        yield row.trace
+            except hdf5.GoneError:
+                continue  # A merge has moved the rest to a new file.
+            return
+
+    def _in_order(self, query: Query, reached: float) -> Iterator[Stored]:
+        """Each file is opened only when its first trace may be next."""
+        files = [(name, h) for name, h in self._files(query) if h.last >= reached or h.has_untimed]
+        waiting = sorted(files, key=lambda file: file[1].first, reverse=True)
+        fronts: list[tuple[float, int, str, int, Trace, Iterator[Stored]]] = []
+
+        def advance(rows: Iterator[Stored], number: int) -> None:
+            try:
+                if row := next(rows, None):
+                    heapq.heappush(fronts, (*row[:3], number, row.trace, rows))
             except hdf5.DamagedFileError as error:
-                self._warn(f"{error}, and is left out; restore it from a backup")
+                self._on_damage(error)
 
+        while waiting or fronts:
+            if waiting and (not fronts or waiting[-1][1].first <= fronts[0][0]):
+                advance(trace_file.read(self._folder / waiting.pop()[0], query), len(waiting))
+            else:
+                time, stored, id_, number, trace, rows = heapq.heappop(fronts)
+                yield Stored(time, stored, id_, trace)
+                advance(rows, number)
 
-def _read_labels(path: Path) -> dict[str, str]:
-    with hdf5.opened(path, _LABELS) as file:
-        return dict(zip(hdf5.get_text(file, "id"), hdf5.get_text(file, "label"), strict=True))
+    def _files(self, query: Query) -> list[tuple[str, names.Holding]]:
+        held = ((name, names.holding(name)) for name in names.listing(self._folder))
+        return [
+            (name, holds)
+            for name, holds in held
+            if (
+                holds.last >= query.since
+                and holds.first < query.until
+                and holds.first <= holds.last
+            )
+            or (holds.has_untimed and query.takes_untimed)
+        ]
+
+    def _on_damage(self, error: hdf5.DamagedFileError) -> None:
+        self._warn_once(str(error), f"{error}, and is left out; restore it from a backup")
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            self._warn(message)

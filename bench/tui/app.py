@@ -134,7 +134,11 @@ class BenchApp(App[None]):
             case FaultInjected():
                 self._injected.append(event)
             case FaultsCleared():
-                self._injected = [i for i in self._injected if i.string != event.string]
+                self._injected = [
+                    i
+                    for i in self._injected
+                    if i.string != event.string or event.fault not in (None, i.fault)
+                ]
             case Unjudged():
                 self._add_row(event.trace, None)
             case Diagnosis():

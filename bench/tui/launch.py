@@ -14,7 +14,6 @@ from sequences.stop import StoppedError, StopRequest
 
 # On the virtual clock a sweep would be over before it could be seen.
 _DEMO_SWEEP_SECONDS = 0.12
-_MOST_BROWSED = 1000
 
 
 def demo_job(workspace: Workspace, stop: StopRequest) -> Job:
@@ -35,15 +34,15 @@ def demo_job(workspace: Workspace, stop: StopRequest) -> Job:
     return Job(work, stop)
 
 
-def browsing_job(workspace: Workspace, traces: Sequence[Trace], stop: StopRequest) -> Job:
+def browsing_job(
+    workspace: Workspace, latest: Sequence[Trace], stored: int, stop: StopRequest
+) -> Job:
     def work(listener: Callable[[DemoEvent], None]) -> str:
-        latest = traces[-_MOST_BROWSED:]
-        for diagnosis in workspace.diagnose(
-            latest, lambda done: listener(Stage("Diagnosing", done))
-        ):
+        listener(Stage("Diagnosing", 0.0))
+        for diagnosis in workspace.diagnose(latest):
             stop.check()
             listener(diagnosis)
-        return f"The latest {len(latest):,} of {wording.count(len(traces), 'stored trace')}."
+        return f"The latest {len(latest):,} of {wording.count(stored, 'stored trace')}."
 
     return Job(work, stop)
 

@@ -63,12 +63,22 @@ class Session:
 
     def read(self, extra_time: float = 0.0) -> str:
         resource = self._opened()
+        self._await_reply(self._address.timeout + extra_time)
         if extra_time:
             resource.timeout = 1000 * (self._address.timeout + extra_time)
         reply = resource.read().strip()
         if extra_time:
             resource.timeout = 1000 * self._address.timeout
         return reply
+
+    def _await_reply(self, seconds: float) -> None:
+        """pyvisa-py would spin on a closed socket until its timeout."""
+        if (connection := self._socket) is None or self._backend._pending_buffer:
+            return
+        if not select.select([connection], [], [], seconds)[0]:
+            raise TimeoutError(f"no answer within {seconds:.3g} s")
+        if not connection.recv(1, socket.MSG_PEEK):
+            raise ConnectionError("it hung up")
 
     def require_silence(self) -> None:
         """Bytes that nobody asked for would be read as the next reply."""

@@ -24,6 +24,7 @@ _RATINGS = {
 class Bk8600(Load):
     description = "a B&K Precision 8600 load"
     identity_pattern = r"B&?K[ -]?Precision[^,]*,\s*(?:BK)?(86\d\d)"
+    seconds_to_prepare, seconds_a_point = 0.16, 0.031
 
     def take_control(self) -> None:
         self.write("SYST:REM")

@@ -19,6 +19,7 @@ _TRIPS = {
 class Chroma63200a(Load):
     description = "a Chroma 63200A load"
     identity_pattern = r"Chroma[^,]*,\s*632\d\dA"
+    seconds_to_prepare, seconds_a_point = 0.05, 0.004
 
     def take_control(self) -> None:
         self.write("SYST:REM")

@@ -8,7 +8,7 @@ from functools import partial
 from instruments.errors import InstrumentError, ProtectionTripError
 from instruments.link import replies
 from instruments.loads.load import Load
-from instruments.tracer import Envelope, ListTracer, SweepSetup
+from instruments.tracer import Envelope, ListTracer, SweepSetup, SweepTime
 
 _ALARMS = {
     "overvoltage": 1,
@@ -32,10 +32,19 @@ class EaLoad(Load, ListTracer):
     description = "an EA EL or ELR load"
     identity_pattern = r"(EA|Elektro-Automatik)[^,]*,\s*(EA-)?ELR?\s*\d"
     message_gap = 0.01
+    seconds_to_prepare, seconds_a_point = 0.33, 0.012
 
     _list_points = 0
     _list_seconds = _list_due = 0.0
     _list_has_stopped = False
+
+    @classmethod
+    def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
+        if not may_list or points > _MOST_LIST_POINTS:
+            return super().sweep_time(points, max(dwell, cls.message_gap), nplc, may_list)
+        # Each point takes two messages to load and two to read.
+        aside = cls.seconds_to_prepare + points * (3 * cls.message_gap + cls.seconds_a_point)
+        return SweepTime(aside, 0.09 + points * max(dwell, _SHORTEST_DWELL_MS / 1000))
 
     def take_control(self) -> None:
         self._list_has_stopped = False

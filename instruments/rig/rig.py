@@ -87,6 +87,9 @@ class Rig:
     def conditions(self, string: str) -> Conditions:
         return self._sensors.conditions(self.wiring.strings[string])
 
+    def irradiance(self) -> float | None:
+        return self.conditions(next(iter(self.wiring.strings))).irradiance
+
     @contextmanager
     def on_tracer(
         self,
@@ -123,12 +126,13 @@ class Rig:
             self._contactors.move(wired.faults[fault], True)
             self._rest(wired)
 
-    def clear(self, string: str) -> None:
+    def clear(self, string: str, faults: Sequence[str] | None = None) -> None:
+        """All of the string's faults, unless some are named."""
         wired = self._idle(string)
         with self._safe_after_error():
             self._contactors.survey(wired.contacts)
-            for relay in wired.faults.values():
-                self._contactors.move(relay, False)
+            for fault in wired.faults if faults is None else faults:
+                self._contactors.move(wired.faults[fault], False)
             self._rest(wired)
 
     def prove_watchdog(self) -> bool | None:

@@ -14,6 +14,7 @@ _BUFFER_FULL, _MEASUREMENT_SUMMARY = 512, 1
 class Keithley2400(SourceMeter):
     description = "a Keithley 2400-series source-meter"
     identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 24(0[01]|10|20|25|40)"
+    seconds_a_point = 0.03
     corners: ClassVar = {
         "2400": ((21, 1.05), (210, 0.105)),
         "2410": ((1100, 0.021),),

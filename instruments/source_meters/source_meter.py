@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from instruments.errors import InstrumentError
 from instruments.link import replies
-from instruments.tracer import HEADROOM, Envelope, ListTracer, SweepSetup
+from instruments.tracer import HEADROOM, Envelope, ListTracer, SweepSetup, SweepTime
 
 _OUTPUT_RELAY_SECONDS = 0.02
 _LINE_PERIOD = 1 / 50
@@ -21,6 +21,13 @@ class SourceMeter(ListTracer, ABC):
 
     role = "source_meter"
     corners: ClassVar[Mapping[str, Sequence[tuple[float, float]]]]
+    seconds_to_prepare, seconds_a_point = 0.07, 0.0005
+
+    @classmethod
+    def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
+        """The points are read out once the string is back."""
+        aside = cls.seconds_to_prepare + points * cls.seconds_a_point
+        return SweepTime(aside, points * (dwell + 2 * nplc * _LINE_PERIOD))
 
     @abstractmethod
     def turn_off(self) -> None:

@@ -9,6 +9,7 @@ from instruments.switch_unit import SECONDS_A_CHANNEL, Inputs, SwitchUnit, chann
 class KeithleyDaq6510(SwitchUnit):
     description = "a Keithley DAQ6510"
     identity_pattern = r"KEITHLEY[^,]*,\s*MODEL DAQ6510"
+    seconds_a_channel, seconds_a_sensor = 0.023, 0.0
     slots = 2
     matrix_shape = (6, 8)
 

@@ -64,6 +64,7 @@ class KeysightDaq970a(SwitchUnit):
 class Keysight34970a(KeysightDaq970a):
     description = "a Keysight 34970A or 34972A"
     identity_pattern = _MAKERS + "3497[02]A"
+    seconds_a_scan, seconds_a_channel = 0.025, 0.034
 
 
 class Keysight34980a(KeysightDaq970a):

@@ -3,14 +3,15 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from sequences.table import Table
 
 
-class SweepSettings(BaseModel):
+class SweepSettings(Table):
     """`points` is for each direction. The two maxima are fractions, beyond which a trace is
-    flagged: the change of irradiance over the sweep, and of Pmp between its directions."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+    flagged: the change of irradiance over the sweep, and of Pmp between its directions.
+    `cooling_time` is the least time from one sweep's end to the next one's start."""
 
     points: int = Field(default=100, ge=10, le=1000)
     settle_time: float = Field(default=0.02, ge=0, le=2)
@@ -18,6 +19,7 @@ class SweepSettings(BaseModel):
     direction: Literal["down", "up", "both"] = "down"
     max_drift: float = Field(default=0.02, gt=0, le=1)
     max_hysteresis: float = Field(default=0.01, gt=0, le=1)
+    cooling_time: float = Field(default=0, ge=0, le=86400)
 
     @property
     def all_points(self) -> int:

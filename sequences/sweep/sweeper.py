@@ -1,10 +1,12 @@
 """One sweep. Whatever can be done while the string is on the inverter, is."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from analysis.curves import flags
+from analysis.curves.trace import Trace
 from analysis.physics.datasheet import StringDesign
 from instruments.errors import InterlockError, LinkError, ProtectionTripError, StateUnknownError
 from instruments.loads.load import Load
@@ -28,16 +30,25 @@ _ABOVE_VOC = 1.02
 _TO_START, _TO_READ_A_POINT = 5.0, 0.25
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sweeper:
+    """`last_ended` is when the tracer last took power, in seconds since 1970."""
+
     rig: Rig
     designs: Mapping[str, StringDesign]
     settings: SweepSettings
     emit: Emit
     stop: StopRequest
+    last_ended: float = -math.inf
 
-    def sweep(self, string: str, label: str | None, provenance: Mapping[str, Any]) -> None:
+    def cooling_left(self) -> float:
+        cooling = self.settings.cooling_time
+        return min(max(self.last_ended + cooling - self.rig.clock.now(), 0.0), cooling)
+
+    def sweep(self, string: str, label: str | None, provenance: Mapping[str, Any]) -> Trace:
         """Emits what was read even if the sweep fails part way, flagged with the reason."""
+        if cooling := self.cooling_left():
+            self.rig.clock.sleep(cooling, self.stop.is_requested)
         readings = Readings(
             self.rig.wiring.strings[string], self.settings, self.rig.conditions(string)
         )
@@ -49,9 +60,12 @@ class Sweeper:
             readings.cut_short = _CUT_SHORT_FLAGS.get(type(cause), flags.SWEEP_FAILED)
             raise
         finally:
+            self.last_ended = self.rig.clock.now()
             if readings.points:
                 provenance = {**provenance, "instruments": self.rig.identities}
-                self.emit(TraceTaken(readings.trace(label, provenance)))
+                trace = readings.trace(label, provenance)
+                self.emit(TraceTaken(trace))
+        return trace
 
     def _acquire(self, readings: Readings) -> None:
         string, settings = readings.string.name, self.settings

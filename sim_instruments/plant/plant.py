@@ -38,6 +38,8 @@ class Plant:
         self.damage = DamageMonitor()
         self.sink: Sink | None = None
         self.placed_faults: dict[str, list[Fault]] = defaultdict(list)
+        # By string: when each begins and ends.
+        self.natural_faults: dict[str, list[tuple[float, float, Fault]]] = defaultdict(list)
         # By drive channel: contacts that will not open, and that will not close.
         self.welded: set[int] = set()
         self.stuck: set[int] = set()
@@ -114,6 +116,7 @@ class Plant:
         relayed = sorted((c for c in self.closed if c.fault), key=lambda c: c.drive)
         faults = {
             name: self.placed_faults[name]
+            + [fault for start, end, fault in self.natural_faults[name] if start <= self.time < end]
             + [c.fault for c in relayed if c.fault and c.string == name]
             for name in strings
         }

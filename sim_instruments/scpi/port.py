@@ -36,6 +36,7 @@ class Port:
     device: Device
     strike: Callable[[Mishap], None]
     mishaps: list[Mishap] = field(default_factory=list)
+    outages: list[tuple[float, float]] = field(default_factory=list)
     messages: int = 0
     clients: list[Client] = field(default_factory=list)
     _struck: dict[str, Mishap] = field(default_factory=dict)
@@ -45,7 +46,10 @@ class Port:
 
     def admits(self) -> bool:
         is_taken = self.clients or self.device.clock.now() < self._released_at
-        return not ("slow_release" in self._struck and is_taken)
+        return not ("slow_release" in self._struck and is_taken) and not self._is_away()
+
+    def _is_away(self) -> bool:
+        return any(start <= self.device.clock.now() < end for start, end in self.outages)
 
     def part_from(self, client: Client) -> None:
         self.clients.remove(client)
@@ -58,6 +62,8 @@ class Port:
     def receive(self, client: Client, data: bytes) -> bool:
         """False to hang up."""
         device = self.device
+        if self._is_away():
+            return False
         if device.idle_timeout and device.clock.now() - client.last_heard > device.idle_timeout:
             return False
         *lines, client.unread = (client.unread + data).split(b"\n")

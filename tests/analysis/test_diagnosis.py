@@ -12,7 +12,7 @@ from sklearn.gaussian_process.kernels import Matern
 from analysis.curves.trace import Trace
 from analysis.diagnosis.classifier import matern
 from analysis.diagnosis.deviations import deviations
-from analysis.diagnosis.together import Neighbours
+from analysis.diagnosis.together import mark
 from analysis.diagnosis.training import train
 from bench import explain
 from tests.analysis.circuit_cases import CASES, CURVES
@@ -216,6 +216,6 @@ def test_strings_that_fall_together_point_at_the_sensor(
             25.0,
         ),
     ]
-    (found,) = Neighbours(model, lambda: traces).mark(model.diagnose(traces[:1]))
+    (found,) = mark(model.diagnose(traces[:1]), model, lambda since, until: traces)
     assert (found.verdict, found.fell_with) == ("low_current", fell_with)
     assert ("fell together" in explain(found)) == bool(fell_with)

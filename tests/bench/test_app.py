@@ -63,7 +63,7 @@ def test_browsing_shows_each_traces_verdict_and_watts(tmp_path):
         await pilot.press("up")
         await until(pilot, "[bold]x: normal", "Lost 0 (")
 
-    job = browsing_job(workspace, workspace.traces(), StopRequest())
+    job = browsing_job(workspace, workspace.traces(), len(workspace.traces()), StopRequest())
     drive(BenchApp(workspace, job, drives_bench=False), job, journey)
 
 

@@ -25,6 +25,7 @@ TRACE_KEYS = {
         "points",
         "flags",
         "hysteresis",
+        "run",
     ),
     *("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor"),
 }

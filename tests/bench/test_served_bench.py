@@ -109,3 +109,17 @@ def test_a_fault_placed_by_hand_labels_traces_until_confirmed_gone(served, tmp_p
     assert label() == "normal"
     ivbench("-C", client, "run", "dirt", typed="\nyes\n")
     assert Workspace(client).placed_faults() == []
+
+
+def test_a_disk_that_takes_no_more_stops_the_run_with_the_bench_safe(served, tmp_path):
+    resource = pytest.importorskip("resource")
+    client = shutil.copytree(served.client, tmp_path / "full")
+    done = subprocess.run(
+        command_line("-C", client, "run", "fault-campaign"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "could not be written" in done.stderr and "The bench is safe" in done.stderr
+    assert served.is_safe() and all(check.status == "ok" for check in Workspace(client).verify())

@@ -1,13 +1,47 @@
 import os
-from datetime import UTC, datetime
+import random
+import shutil
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
-from bench import BadInputError, StoreError
+from bench import BadInputError, StoreError, Workspace
+from bench.store import hdf5
+from bench.store.log import Log
+from bench.store.query import Query
 from bench.store.traces import TraceStore
-from tests.support import pvlib_trace, snapshot
+from tests.bench import kills
+from tests.support import ivbench, pvlib_trace, snapshot
+
+NOON = datetime(2026, 4, 15, 12, tzinfo=UTC)
+ONE = pvlib_trace()
+
+
+def hourly(hours):
+    return [
+        replace(
+            ONE,
+            string=f"S{n % 2}",
+            time=NOON + timedelta(hours=n),
+            provenance={"run": f"r{n % 3}"},
+            id="",
+        )
+        for n in hours
+    ]
+
+
+def add_singly(store, traces):
+    for trace in traces:
+        store.add([trace])
+        store.merge()
+
+
+def ids(traces):
+    return [trace.id for trace in traces]
 
 
 @pytest.fixture
@@ -72,7 +106,7 @@ def test_a_newer_format_is_refused_by_name(store, tmp_path):
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 2
     with pytest.raises(BadInputError, match=f"{path.name}.*upgrade"):
-        store.read()
+        list(store.read())
 
 
 def test_a_failed_write_leaves_nothing(store, tmp_path, monkeypatch):
@@ -86,3 +120,107 @@ def test_a_failed_write_leaves_nothing(store, tmp_path, monkeypatch):
     with pytest.raises(StoreError, match="No space left"):
         store.add([pvlib_trace(900.0)])
     assert snapshot(tmp_path) == before
+
+
+def test_merging_keeps_every_trace_and_the_order_of_those_with_no_time(store, tmp_path):
+    timed, untimed = hourly(range(270)), [replace(ONE, name=f"n{n}", id="") for n in range(20)]
+    shuffled = random.Random(0).sample(timed, len(timed))
+    add_singly(store, untimed[:10] + shuffled + untimed[10:])
+    assert len(list(tmp_path.glob("traces/*.h5"))) == 1 + 2 + 2
+    assert ids(store.read()) == ids(timed + untimed)
+    assert store.latest_time() == timed[-1].time.timestamp()
+
+
+def test_queries_combine_and_open_only_the_files_of_their_time(tmp_path, store, monkeypatch):
+    traces = hourly(range(48))
+    add_singly(store, traces)
+    store.relabel({traces[18].id: "shunt"})
+    opened, real = [], hdf5.opened
+    monkeypatch.setattr(hdf5, "opened", lambda path, kind: opened.append(path) or real(path, kind))
+    workspace, day = Workspace(tmp_path), {"since": traces[17].time, "until": traces[30].time}
+    assert ids(workspace.traces(**day)) == ids(traces[17:30])
+    assert len({path for path in opened if path.parent.name == "traces"}) == 1
+    assert ids(workspace.traces(**day, string="S0", run="r0")) == ids(traces[18:30:6])
+    assert ids(workspace.traces(label="Shunt")) == [traces[18].id]
+    assert workspace.traces(string="S7") == []
+
+
+def test_a_reader_that_a_merge_overtakes_still_gives_each_trace_once(store, tmp_path):
+    traces = hourly(range(16))
+    add_singly(store, traces[:15])
+    reading = TraceStore(tmp_path, pytest.fail).read()
+    begun = [next(reading) for _ in range(4)]
+    add_singly(store, traces[15:])
+    assert len(list(tmp_path.glob("traces/*.h5"))) == 1
+    assert ids([*begun, *reading]) == ids(traces)
+
+
+def test_a_merge_cut_short_is_finished_by_the_next(store, tmp_path, monkeypatch):
+    traces = hourly(range(17))
+    add_singly(store, traces[:15])
+    store.add([traces[15]])
+    with monkeypatch.context() as patched:
+        patched.setattr(Path, "unlink", lambda path, missing_ok=False: Path("absent").stat())
+        store.merge()
+    assert kills.stored_twice(tmp_path) == 16 and ids(store.read()) == ids(traces[:16])
+    add_singly(TraceStore(tmp_path, pytest.fail), traces[16:])
+    assert kills.stored_twice(tmp_path) == 0 and ids(store.read()) == ids(traces)
+
+
+def test_label_files_are_merged_and_the_last_label_still_wins(store, tmp_path):
+    store.add(traces := hourly(range(3)))
+    for number in range(40):
+        store.relabel({traces[number % 3].id: f"l{number}"})
+    assert len(list(tmp_path.glob("labels/*.h5"))) < 17
+    assert [trace.label for trace in store.read()] == ["l39", "l37", "l38"]
+
+
+def test_one_flipped_bit_is_found_by_verify_and_never_merged_in(store, tmp_path, warnings):
+    traces = hourly(range(20))
+    add_singly(store, traces[:3])
+    path = sorted(tmp_path.glob("traces/*.h5"))[1]
+    content = bytearray(path.read_bytes())
+    content[content.index(ONE.current.tobytes()) + 99] ^= 1
+    path.write_bytes(content)
+    add_singly(store, traces[3:])
+    assert ids(store.read()) == ids(traces[:1] + traces[2:]) and path.name in warnings[0]
+    said = ivbench("-C", tmp_path, "verify", code=1).stdout
+    assert said.count("DAMAGED") == 1 and path.name in said
+    path.unlink()
+    (tmp_path / "traces/.0123.partial").write_bytes(b"half")
+    assert "all are whole" in ivbench("-C", tmp_path, "verify").stdout
+
+
+def test_a_renamed_file_is_still_read(store, tmp_path):
+    store.add(traces := hourly(range(3)))
+    next(tmp_path.glob("traces/*.h5")).rename(tmp_path / "traces/from the roof.h5")
+    assert ids(store.read(Query(since=traces[1].time.timestamp()))) == ids(traces[1:])
+
+
+def test_a_torn_log_line_is_no_damage_and_a_garbled_one_is_named(tmp_path, warnings):
+    log, entry = Log(tmp_path, "events", warnings.append), {"kind": "k", "time": NOON.isoformat()}
+    log.add([entry])
+    (path,) = log.files()
+    path.write_bytes(path.read_bytes() + b'{"format": 1, "ki')
+    assert list(log.read()) == [entry]
+    log.add([entry])
+    assert (list(log.read()), warnings) == ([entry] * 2, [])
+    path.write_bytes(b"[1]\n" + path.read_bytes())
+    assert list(log.read()) == [entry] * 2 and "line 1" in warnings[0]
+    path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 2'))
+    with pytest.raises(BadInputError, match=f"{path.name}.*upgrade"):
+        list(log.read())
+
+
+@pytest.mark.parametrize("work", kills.WORKS)
+def test_a_kill_loses_nothing_that_was_printed(tmp_path, work):
+    rng = random.Random(work)
+    assert [kills.killed_while(work, tmp_path, rng) for _ in range(2)] == [[], []]
+
+
+def test_a_full_disk_stops_the_run_before_a_sweep_is_wasted(workspace, monkeypatch):
+    workspace.sweep("S1")
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: shutil._ntuple_diskusage(9, 9, 0))
+    with pytest.raises(StoreError, match="make room"):
+        workspace.sweep("S1")
+    assert len(workspace.traces()) == 1

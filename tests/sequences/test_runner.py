@@ -1,10 +1,13 @@
 import pytest
 
 from analysis.physics import faults
-from sequences.steps import Clear, Inject, Repeat, Sweep, Wait
+from instruments.errors import BenchError
+from sequences.events import Paused, Waiting
+from sequences.steps import Clear, For, Hold, Inject, Repeat, Sweep, Wait
 from sequences.stop import StoppedError
 from sim_instruments.plant.weather import SteadySun
-from tests.live_bench import Run
+from tests.live_bench import PAIRS, Run, live_bench, two_strings
+from tests.sequences.rehearsals import EVERY_KIND, error_of
 
 
 def test_a_sweep_measures_the_plants_true_curve(bench):
@@ -59,5 +62,83 @@ def test_a_wait_for_light_ends_when_it_is_high_and_steady_or_at_its_limit(bench,
     start = bench.clock.now()
     bench.plant.weather = SteadySun(300)
     bench.plant.after(600, lambda: setattr(bench.plant, "weather", SteadySun(900)))
-    Run(bench)(Wait(irradiance=least, hours=1))
+    Run(bench)(Wait(irradiance=least, hours=1, on_timeout="continue"))
     assert bench.clock.now() - start == pytest.approx(waited, abs=8)
+
+
+def test_light_that_never_comes_fails_the_run(bench):
+    with pytest.raises(BenchError, match="not a steady 950 W/m²"):
+        Run(bench)(Wait(irradiance=950, minutes=5), Sweep())
+
+
+def test_a_hold_removes_its_own_fault_and_no_other(bench):
+    joint, short, sweep = (
+        faults.SeriesResistance(ohm=8),
+        faults.ShortedModules(count=2),
+        Sweep(string="S1"),
+    )
+    inner = Hold(string="S1", fault=short, steps=[sweep])
+    traces = Run(bench)(Hold(string="S1", fault=joint, steps=[inner, sweep]), sweep)
+    assert [len(trace.provenance["injected_faults"]) for trace in traces] == [2, 1, 0]
+    assert traces[1].label == "series_resistance" and bench.is_safe()
+
+
+def test_loops_fill_in_strings_and_values(bench):
+    shade = {"kind": "shade", "light": "$light"}
+    step = {"do": "hold", "string": "$string", "fault": shade, "steps": [Sweep(string="$string")]}
+    traces = Run(bench)(For(each={"string": ["S2", "S4"], "light": [0.25, 0.5]}, steps=[step]))
+    assert [trace.string for trace in traces] == ["S2", "S2", "S4", "S4"]
+    assert traces[1].key_points.i_sc / traces[0].key_points.i_sc == pytest.approx(2, rel=0.01)
+
+
+def test_a_pause_makes_the_bench_safe_and_the_fault_and_the_wait_carry_on(bench):
+    run, while_paused = Run(bench, at_point=lambda run: run.stop.pause()), []
+
+    def on_event(event):
+        if isinstance(event, Paused):
+            while_paused.append(bench.is_safe())
+            bench.clock.sleep(1000)
+            run.stop.resume()
+        elif isinstance(event, Waiting) and len(while_paused) == 1:
+            run.stop.pause()
+
+    run.on_event, sweep = on_event, Sweep(string="S1")
+    steps = [sweep, Wait(hours=1), sweep]
+    first, second = run(Hold(string="S1", fault=faults.ShortedModules(count=2), steps=steps))
+    assert while_paused == [True, True] and first.flags == ()
+    assert second.key_points.v_oc == pytest.approx(first.key_points.v_oc, rel=2e-3)
+    assert (second.time - first.time).total_seconds() == pytest.approx(4600, abs=15)
+    assert bench.plant.damage.violations == []
+
+
+def test_an_abort_lets_the_sweep_finish(bench):
+    run = Run(bench, at_point=lambda run: run.stop.abort())
+    with pytest.raises(StoppedError):
+        run(Sweep())
+    assert [trace.flags for trace in run.traces] == [()] and bench.is_safe()
+
+
+def test_the_load_gets_its_cooling_time(tmp_path):
+    with live_bench(two_strings(tmp_path, cooling_time=120)) as bench:
+        first, second = Run(bench)(Sweep())
+    assert 120 < (second.time - first.time).total_seconds() < 125
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_the_dry_run_foretells_the_duration(tmp_path, pair):
+    assert abs(error_of(two_strings(tmp_path, *pair), EVERY_KIND)) < 0.1
+
+
+def test_the_dry_run_foretells_the_relay_moves_and_the_time_off_the_inverter(bench):
+    toggles = []
+    bench.plant.on_toggle = lambda contactor: toggles.append((bench.plant.time, contactor))
+    rehearsal = bench.workspace.dry_run(
+        EVERY_KIND[:1] + bench.workspace.read_sequence("fault-campaign")
+    )
+    moves = [contact.drive for step in rehearsal.steps() for contact, _ in step.moves]
+    Run(bench)(Sweep(), *bench.workspace.read_sequence("fault-campaign"))
+    assert moves == [contactor.drive for _, contactor in toggles]
+    times = [time for time, c in toggles if (c.string, c.purpose) == ("S1", "inverter")]
+    assert rehearsal.off_inverter["S1"] == pytest.approx(
+        sum(times[1::2]) - sum(times[::2]), rel=0.1
+    )

@@ -1,0 +1,50 @@
+"""Slots and events, a line each."""
+
+from collections import defaultdict
+from datetime import datetime, tzinfo
+
+from bench import wording
+from bench.cli.output import as_text
+from bench.store.log import Entry
+
+
+def line_of(entry: Entry, zone: tzinfo) -> str:
+    return as_text(f"{_local(entry['time'], zone)}  {_said(entry, zone)}")
+
+
+def _said(entry: Entry, zone: tzinfo) -> str:
+    match entry["kind"]:
+        case "slot":
+            return _slot(entry)
+        case "alert_opened" | "alert_worsened":
+            watts = [entry[key] for key in ("lost_w", "lost_w_low", "lost_w_high")]
+            cost = "" if watts[0] is None else f", losing {wording.interval(*watts)} W"
+            what = "ALERT" if entry["kind"] == "alert_opened" else "ALERT WORSE"
+            return (
+                f"{what} {entry['string']}: {entry['verdict']}{cost}, since "
+                f"{_local(entry['since'], zone)}. {entry['explanation']}"
+            )
+        case "alert_closed":
+            return f"CLEARED {entry['string']}: {entry['verdict']} is gone."
+        case "bench_unknown":
+            return f"THE BENCH'S STATE IS UNKNOWN, so treat it as live: {entry['problem']}"
+        case "bench_safe":
+            return "The instruments are back, and the bench is safe."
+        case "string_suspended":
+            return (
+                f"SUSPENDED {entry['string']} until the schedule is restarted: {entry['problem']}"
+            )
+    return str(entry["kind"])
+
+
+def _slot(entry: Entry) -> str:
+    by_reason = defaultdict(list)
+    for string, reason in sorted(entry["skipped"].items()):
+        by_reason[reason].append(string)
+    parts = [f"traced {', '.join(sorted(entry['traced']))}"] * bool(entry["traced"])
+    parts += [f"skipped {', '.join(strings)}: {reason}" for reason, strings in by_reason.items()]
+    return "; ".join(parts) + (f" ({entry['detail']})" if entry["detail"] else "")
+
+
+def _local(time: str, zone: tzinfo) -> str:
+    return wording.local_time(datetime.fromisoformat(time), zone)

@@ -1,0 +1,113 @@
+"""Merges small files of traces into larger ones, sixteen of a size at a time.
+
+The new file is on disk, and read back, before the old ones go. A kill in between leaves traces in
+two files, which readers allow for and the next merge tidies.
+"""
+
+import contextlib
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from bench.errors import StoreError
+from bench.store import hdf5, names, trace_file
+from bench.store.query import Query
+from bench.store.trace_file import Stored
+
+_FILES_A_MERGE = 16
+# Files of fewer traces than each of these are merged with each other.
+_TIERS = (16, 256, 4096)
+_LARGEST_MERGED_BYTES = 8 << 20
+_LEFTOVER_SECONDS = 86400
+
+
+class Merger:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._passed_over: set[str] = set()
+
+    def merge(self) -> None:
+        """Does nothing until a tier is full. Raises StoreError if the new file cannot be made."""
+        while sources := self._due():
+            # Another process is merging the same files.
+            with contextlib.suppress(hdf5.GoneError):
+                if not self._finish_earlier_merge(sources):
+                    self._merge(sources)
+                    self._remove_leftovers()
+
+    def _due(self) -> list[str]:
+        tiers = defaultdict(list)
+        for name in names.listing(self._folder):
+            count = names.holding(name).count
+            if 0 < count < _TIERS[-1] and name not in self._passed_over:
+                tiers[sum(count >= limit for limit in _TIERS)].append(name)
+        full = (tier for _, tier in sorted(tiers.items()) if len(tier) >= _FILES_A_MERGE)
+        return next(full, [])[:_FILES_A_MERGE]
+
+    def _finish_earlier_merge(self, sources: list[str]) -> bool:
+        """A merged file bears the stamp of the last that it replaces, or one soon after."""
+        listed, oldest = names.listing(self._folder), names.stamp_of(sources[0])
+        least = min(names.holding(name).count for name in sources)
+        for name in listed:
+            if names.stamp_of(name) >= oldest and names.holding(name).count > least:
+                path = self._folder / name
+                with contextlib.suppress(hdf5.DamagedFileError, FileNotFoundError):
+                    left = (
+                        set(trace_file.replaced_by(path)).intersection(listed) - self._passed_over
+                    )
+                    if left and names.is_unchanged(path):
+                        self._remove(sorted(left))
+                        return True
+        return False
+
+    def _merge(self, sources: list[str]) -> None:
+        rows: dict[str, Stored] = {}
+        for name in sources:
+            if (found := self._whole(self._folder / name)) is None:
+                self._passed_over.add(name)
+                return
+            rows = {row.id: row for row in found} | rows
+        stamp = names.stamp_of(sources[-1]) + 1
+        merged = trace_file.write(self._folder, list(rows.values()), stamp, sources)
+        back = self._whole(merged, any_size=True) or []
+        if len(back) != len(rows) or not all(_is_same(row, rows.get(row.id)) for row in back):
+            merged.unlink(missing_ok=True)
+            raise StoreError(f"{merged} did not read back as it was written; check the disk")
+        self._remove(sources)
+
+    def _whole(self, path: Path, any_size: bool = False) -> list[Stored] | None:
+        """None for a file that is damaged, which must stay for `verify` to name."""
+        try:
+            if (any_size or path.stat().st_size <= _LARGEST_MERGED_BYTES) and names.is_unchanged(
+                path
+            ):
+                return list(trace_file.read(path, Query()))
+        except FileNotFoundError:
+            if not path.is_symlink():
+                raise hdf5.GoneError from None
+        except (hdf5.DamagedFileError, OSError):
+            pass
+        return None
+
+    def _remove(self, merged: list[str]) -> None:
+        for name in merged:
+            try:
+                (self._folder / name).unlink(missing_ok=True)
+            except OSError:
+                # Windows refuses while someone reads it.
+                self._passed_over.add(name)
+
+    def _remove_leftovers(self) -> None:
+        for path in self._folder.glob(".*.partial"):
+            with contextlib.suppress(OSError):
+                if time.time() - path.stat().st_mtime > _LEFTOVER_SECONDS:
+                    path.unlink()
+
+
+def _is_same(row: Stored, source: Stored | None) -> bool:
+    return source is not None and all(
+        np.array_equal(getattr(row.trace, name), getattr(source.trace, name), equal_nan=True)
+        for name in ("voltage", "current")
+    )

@@ -1,0 +1,58 @@
+"""A simulated year of hourly traces of 4 strings, with outages and faults that come and go."""
+
+import os
+import random
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from bench import Attendant
+from bench.control.watchkeeper import Logged
+from tests.bench import long_schedule
+
+_DAYS = 365
+
+
+def measure(seed: int = 0) -> Iterator[tuple[str, str]]:
+    rng = random.Random(seed)
+    faults = [
+        (f"S{string}", 24 * day + rng.uniform(0, 300), rng.uniform(24, 200), fault)
+        for string in range(1, 5)
+        for day in range(3, _DAYS - 30, 30)
+        for fault in [rng.choice(long_schedule.FAULTS)]
+    ]
+    outages = [
+        (rng.choice(["load", "daq"]), 24 * day + rng.uniform(0, 300), rng.uniform(0.5, 30))
+        for day in range(2, _DAYS - 20, 18)
+    ]
+    usage = []
+
+    def listener(news: object) -> None:
+        if isinstance(news, Logged) and news.entry.get("traced"):
+            usage.append(_usage())
+
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = long_schedule.site(Path(folder), "2026-01-10", faults, outages)
+        workspace.schedule(days=_DAYS, attendant=Attendant(listener))
+        found = long_schedule.audit(workspace)
+        lost = sum(event["kind"] == "bench_unknown" for event in workspace.events())
+        damaged = sum(check.status != "ok" for check in workspace.verify())
+    yield "Slots", f"{found.slots:,}: {dict(found.reasons.most_common())}"
+    yield "Slots missing, repeated, or at odds with the store", f"{len(found.slot_errors)}"
+    yield f"Of {len(outages)} outages, noticed; damaged files", f"{lost}; {damaged}"
+    yield "Faults that cost 5 % or more", f"{found.faults} of {len(faults)}"
+    yield "Of those, without exactly one alert and its closing", f"{found.fault_errors}"
+    yield "Most valid traces at that cost up to an alert", f"{found.slowest_alert}"
+    yield "False alerts in 48 string-months", f"{found.false_alerts}"
+    quarter = len(usage) // 4
+    for place, name in enumerate(("Memory in MB", "Threads", "Descriptors")):
+        peaks = [max(row[place] for row in usage[n * quarter :][:quarter]) for n in range(4)]
+        yield f"{name}, the most in each quarter", f"{peaks}"
+
+
+def _usage() -> tuple[int, int, int]:
+    """On Linux."""
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    descriptors = len(list(Path("/proc/self/fd").iterdir()))
+    return pages * os.sysconf("SC_PAGE_SIZE") >> 20, threading.active_count(), descriptors

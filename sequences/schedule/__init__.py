@@ -1,0 +1,1 @@
+"""In-situ traces by the clock."""

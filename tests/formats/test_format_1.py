@@ -1,0 +1,49 @@
+"""A workspace of format version 1, which every later version must open. Never make it anew."""
+
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from bench import Workspace, records
+
+FOLDER = Path(__file__).parent / "1"
+
+
+@pytest.fixture
+def old(tmp_path):
+    return Workspace(shutil.copytree(FOLDER / "workspace", tmp_path / "old"), pytest.fail)
+
+
+def test_its_traces_labels_and_model_are_read_whole(old):
+    expected = map(json.loads, (FOLDER / "expected.jsonl").read_text().splitlines())
+    for found, then in zip(old.diagnose(), expected, strict=True):
+        now = records.of_diagnosis(found)
+        for key, value in then.items():
+            assert now[key] == (
+                pytest.approx(value, rel=2e-3) if "p_mp" in key and value else value
+            )
+        assert replace(found.trace, id="").id == then["id"]
+    assert {check.status for check in old.verify()} == {"ok"}
+
+
+def test_its_log_sequences_and_records_are_read(old):
+    assert [event["kind"] for event in old.events()] == ["alert_opened"]
+    assert [list(slot["traced"]) for slot in old.slots()] == [["S1"]] * 3
+    assert [str(placed.fault) for placed in old.placed_faults()] == ["10 % soiling"]
+    plans = {path.stem: old.read_sequence(path) for path in (old.path / "sequences").iterdir()}
+    assert [old.dry_run(plans[name]).plan.sweeps for name in sorted(plans)] == [1, 12, 6]
+    heard = []
+    resumed = Workspace(old.path, heard.append)
+    assert resumed.run(plans["shade-campaign"], title="shade-campaign", resume=True).traces == 6
+    assert "had finished" in heard[0]
+
+
+def test_it_can_be_added_to(old):
+    before = {trace.id for trace in old.traces()}
+    old.sweep("S1", repeat=16)
+    old.schedule(days=1 / 24)
+    assert before < {trace.id for trace in old.traces()}
+    assert len(list(old.events())) == 1
