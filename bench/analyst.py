@@ -54,11 +54,11 @@ class Analyst:
         """A model that another process has trained meanwhile is taken up."""
         if (path := models.newest(self._root)) != self._loaded[0]:
             self._loaded = path, models.load_newest(self._root)
-        return self._loaded[1]
+        return self._loaded[1] if path else None
 
     def ready(self) -> SiteModel:
         """The newest model, or else a new one."""
-        if model := self.newest():
+        if model := self.newest() or self._loaded[1]:
             return model
         self._warn("there is no model yet, so one is being trained")
         model = self._fit(self._store.read(), lambda done: None)

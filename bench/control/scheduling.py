@@ -1,7 +1,6 @@
 """Checks that a bench can keep its schedule, and wires the schedule's parts together."""
 
 import math
-import secrets
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
@@ -9,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from bench.config.bench_file import BenchFile
 from bench.control.hook import Hook
+from bench.control.sequence_run import run_id
 from bench.control.watchkeeper import Books, Watchkeeper
 from bench.errors import BadInputError
 from sequences.events import Event, Paused, Resumed, TraceTaken
@@ -82,4 +82,4 @@ def keep_schedule(
             return keeper.catch_up(calendar, now)
 
         until = now + 86400 * days if days else math.inf
-        scheduler.run(prepare, until, controller.provenance(secrets.token_hex(6), "schedule"))
+        scheduler.run(prepare, until, controller.provenance(run_id("schedule", now), "schedule"))

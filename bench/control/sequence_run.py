@@ -1,6 +1,6 @@
 """One run of a sequence: its journal, its pass or fail, and taking it up after a crash."""
 
-import secrets
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -39,14 +39,17 @@ class RunStarted:
     sweeps_done: int
 
 
+def run_id(title: str, started: float) -> str:
+    """Not random, so that the same seed gives the same simulated run."""
+    return hashlib.blake2b(f"{title}{started}".encode(errors="replace"), digest_size=6).hexdigest()
+
+
 class SequenceRun:
     """With no `journal`, it cannot be resumed."""
 
     def __init__(self, plan: Plan, title: str, journal: Journal | None) -> None:
         self._plan, self._journal = plan, journal
-        self._progress = Progress(
-            sequence=title, digest=plan.digest, run=secrets.token_hex(6), started=0
-        )
+        self._progress = Progress(sequence=title, digest=plan.digest, run="", started=0)
         self.result, self.start = RunResult(self._progress.run), Checkpoint()
 
     @property
@@ -76,7 +79,9 @@ class SequenceRun:
         self.start = Checkpoint(done, earlier.wait_ends if done == earlier.done else None)
 
     def begin(self, now: float) -> RunStarted:
-        self._note(started=self._progress.started or now)
+        if not self.result.run:
+            self.result.run = run_id(self._progress.sequence, now)
+            self._note(run=self.result.run, started=now)
         return RunStarted(self.result.run, self._plan.sweeps, self.result.traces)
 
     def hear(self, event: Event) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.errors import StoreError
+from bench.errors import BadInputError, StoreError
 from bench.store import hdf5, names, trace_file
 from bench.store.query import Query
 from bench.store.trace_file import Stored
@@ -53,7 +53,7 @@ class Merger:
         for name in listed:
             if names.stamp_of(name) >= oldest and names.holding(name).count > least:
                 path = self._folder / name
-                with contextlib.suppress(hdf5.DamagedFileError, FileNotFoundError):
+                with contextlib.suppress(hdf5.DamagedFileError, BadInputError, FileNotFoundError):
                     left = (
                         set(trace_file.replaced_by(path)).intersection(listed) - self._passed_over
                     )
@@ -78,7 +78,7 @@ class Merger:
         self._remove(sources)
 
     def _whole(self, path: Path, any_size: bool = False) -> list[Stored] | None:
-        """None for a file that is damaged, which must stay for `verify` to name."""
+        """None for a file that is damaged or newer, which must stay for `verify` to name."""
         try:
             if (any_size or path.stat().st_size <= _LARGEST_MERGED_BYTES) and names.is_unchanged(
                 path
@@ -87,7 +87,7 @@ class Merger:
         except FileNotFoundError:
             if not path.is_symlink():
                 raise hdf5.GoneError from None
-        except (hdf5.DamagedFileError, OSError):
+        except (hdf5.DamagedFileError, BadInputError, OSError):
             pass
         return None
 

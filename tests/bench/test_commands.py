@@ -106,7 +106,7 @@ def test_the_same_seed_gives_the_same_traces(tmp_path):
         (["-C", "lab", "run", "bad.toml"], "bad.toml, line 3: steps[2].string"),
         (["-C", "lab", "import", "good.csv", "bad.csv"], "bad.csv, line 3: current_a"),
         (["-C", "new", "import", "absent.csv"], "absent.csv: cannot be read"),
-        (["-C", "lab", "run", "absent"], "one of baseline"),
+        (["-C", "lab", "run", "absent"], "one of acceptance, baseline"),
         (["-C", "lab", "sweep", "S9"], "there is no string 'S9'"),
         (["-C", "lab", "sweep", "S1", "--repeat", "0"], "give 1 to"),
         (["-C", "lab", "traces", "--since", "noon"], "--since"),
