@@ -32,12 +32,21 @@ _MOST_SHORTFALL = 0.12
 _HOW_TO_TEACH = "label healthy traces normal, or describe the strings in bench.toml"
 
 
+_primers: list[Primer] = []
+
+
+def standard_primer(on_progress: OnProgress = lambda done: None) -> Primer:
+    """It is the same for every workspace, so a process makes it once."""
+    if not _primers:
+        _primers.append(Primer(np.random.default_rng(_TRAINING_SEED), on_progress))
+    return _primers[0]
+
+
 class Analyst:
     def __init__(
         self, root: Path, config: BenchConfig, store: TraceStore, warn: Callable[[str], None]
     ) -> None:
         self._root, self._config, self._store, self._warn = root, config, store, warn
-        self._primer: Primer | None = None
         self._loaded: tuple[Path | None, SiteModel | None] = None, None
 
     def train(self, traces: Iterable[Trace], on_progress: OnProgress) -> SiteModel:
@@ -85,7 +94,7 @@ class Analyst:
                 "with ivbench label, or import them with --label"
             )
         zone = ZoneInfo(self._config.site.timezone)
-        primer = self._primed(lambda done: None)
+        primer = standard_primer()
         return evaluation.evaluate(labelled, self._config.designs, primer, zone, on_progress)
 
     def translate(self, traces: Iterable[Trace], procedure: int) -> Iterator[stc.Translated]:
@@ -118,7 +127,7 @@ class Analyst:
                 named.add(trace.label or verdicts.NORMAL)
                 yield trace
 
-        primer = self._primed(lambda done: on_progress(_PRIMER_SHARE * done))
+        primer = standard_primer(lambda done: on_progress(_PRIMER_SHARE * done))
         model = training.train(
             noting_labels(),
             self._config.designs,
@@ -134,10 +143,6 @@ class Analyst:
                 "healthy curve"
             )
         return model
-
-    def _primed(self, on_progress: OnProgress) -> Primer:
-        self._primer = self._primer or Primer(np.random.default_rng(_TRAINING_SEED), on_progress)
-        return self._primer
 
     def _check_against_datasheets(self, model: SiteModel) -> None:
         """A fault that every baseline trace shares would otherwise become the string's normal."""

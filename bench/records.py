@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
+    from analysis.monitoring.monitor import Alarm
     from sequences.events import Checked
 
 Record = dict[str, Any]
@@ -114,6 +115,24 @@ def of_check(checked: "Checked") -> Record:
         "passed": checked.passed,
         "limits": [vars(outcome) for outcome in checked.outcomes],
     }
+
+
+def of_finding(alarm: "Alarm") -> Record:
+    return {
+        "detector": alarm.detector,
+        "string": alarm.place.string or None,
+        "module": alarm.place.module or None,
+        "finding": alarm.finding,
+        "low_by_pct": 100 * float(alarm.shortfall) / alarm.samples,
+    }
+
+
+def of_sweep(diagnosis: "Diagnosis") -> Record:
+    """What an event says of the trace that settled it."""
+    record = of_diagnosis(diagnosis)
+    losses = ("lost_w", "lost_w_low", "lost_w_high", "lost_pct")
+    kept = ("string", "verdict", "irradiance", *losses, "explanation", "all_strings_fell")
+    return {"trace": record["id"], **{key: record[key] for key in kept}}
 
 
 def of_model(model: "SiteModel") -> Record:

@@ -14,10 +14,10 @@ from datetime import UTC, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Literal, Self, TypedDict, TypeVar, Unpack
 from zoneinfo import ZoneInfo
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from analysis import verdicts
 from analysis.curves.names import checked_name
@@ -25,6 +25,7 @@ from analysis.curves.trace import Trace
 from bench.config import bench_file, scaffold
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig, time_zone
+from bench.config.taps import MonitorSettings
 from bench.control.attendant import Attendant
 from bench.control.operator import Operator, PlacedFault
 from bench.errors import BadInputError
@@ -33,6 +34,7 @@ from bench.exchange.reader import ImportOptions
 from bench.exchange.writer import write_csv
 from bench.files.atomic import new_file
 from bench.store.log import Entry, Log, seconds_of
+from bench.store.points import PointStore
 from bench.store.query import Query
 from bench.store.traces import TraceStore
 from bench.store.verify import FileCheck, verify
@@ -46,15 +48,18 @@ if TYPE_CHECKING:
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
+    from analysis.studies.results import Study
     from bench.analyst import Analyst
     from bench.control.attendant import News
     from bench.control.checklist import Item
     from bench.control.controller import Controller
     from bench.control.sequence_run import RunResult
     from bench.planning import Planner
+    from bench.review import Review
     from sequences.dry_run import DryRun
 
 AnyPath = str | PathLike[str]
+_Settings = TypeVar("_Settings", bound=BaseModel)
 OnProgress = Callable[[float], None]
 
 
@@ -81,7 +86,7 @@ class Workspace:
         if self.path.exists() and not self.path.is_dir():
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
         self._warn = warn
-        self._store = TraceStore(self.path, warn)
+        self._store, self._points = TraceStore(self.path, warn), PointStore(self.path, warn)
         self._slots, self._events = Log(self.path, "slots", warn), Log(self.path, "events", warn)
         described = self.path / bench_file.NAME
         self._bench = BenchFile.read(described, warn) if described.exists() else None
@@ -91,7 +96,7 @@ class Workspace:
     def create(
         cls,
         path: AnyPath,
-        layout: Literal["array", "module"] = "array",
+        layout: Literal["array", "module", "taps"] = "array",
         *,
         simulated: bool,
         warn: Callable[[str], None] = warnings.warn,
@@ -166,7 +171,7 @@ class Workspace:
         from bench.control.scheduling import keep_schedule
         from bench.control.watchkeeper import Books
 
-        books = Books(self._store, self._slots, self._events)
+        books = Books(self._store, self._points, self._slots, self._events)
         keep_schedule(self._controller(attendant), books, self._analyst, days, self._warn)
 
     def next_slots(self) -> Iterator[datetime]:
@@ -209,14 +214,20 @@ class Workspace:
         string: str | None = None,
         label: str | None = None,
         timezone: str | None = None,
+        dates: Literal["dmy", "mdy"] | None = None,
+        points: bool = False,
         on_progress: OnProgress = _ignore,
     ) -> Imported:
         try:
             zone = self.zone if timezone is None else time_zone(timezone)
         except ValueError as error:
             raise BadInputError(str(error)) from None
-        options = ImportOptions(zone, _name("the string's name", string), _name("the label", label))
-        return import_files(self._store, list(map(Path, files)), options, self._warn, on_progress)
+        options = ImportOptions(
+            zone, _name("the string's name", string), _name("the label", label), dates, points
+        )
+        return import_files(
+            self._store, self._points, list(map(Path, files)), options, self._warn, on_progress
+        )
 
     def export_csv(self, file: AnyPath, traces: Iterable[Trace]) -> int:
         """Returns how many were written."""
@@ -312,6 +323,41 @@ class Workspace:
 
         return lost_power(self.diagnose(traces))
 
+    def monitor(
+        self,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        traces: bool = False,
+        **settings: object,
+    ) -> "Review":
+        """Over the stored operating points; or the traces' own, if asked or there are no others.
+        `settings` overrule those of bench.toml's [monitor]."""
+        from bench import monitoring
+        from bench.review import Review
+
+        self._require_folder()
+        chosen = _checked(MonitorSettings, dict(self.config.monitor) | settings)
+        if not traces and self._points.latest_time() > -math.inf:
+            watching = monitoring.of_points(
+                self.config, chosen, self._points, self.model(), math.inf
+            )
+            return Review(watching, self._points.read(*_span(since, until)), of_traces=False)
+        found = self.traces(since=since, until=until)
+        watching, snapshots = monitoring.of_traces(self.config, chosen, found, self.model())
+        return Review(watching, [snapshots], of_traces=True, is_timed=all(t.time for t in found))
+
+    def study(
+        self,
+        kind: Literal["sensing", "detectors"],
+        on_progress: OnProgress = _ignore,
+        **settings: object,
+    ) -> "Study":
+        """`settings` are the command's options."""
+        from bench import studying
+
+        return studying.study(self.bench, kind, _checked(studying.Settings, settings), on_progress)
+
     @cached_property
     def _analyst(self) -> "Analyst":
         from bench.analyst import Analyst
@@ -334,7 +380,11 @@ class Workspace:
 
     def _last_used(self) -> float:
         slot = self._slots.last()
-        return max(self._store.latest_time(), seconds_of(slot) if slot else -math.inf)
+        return max(
+            self._store.latest_time(),
+            self._points.latest_time(),
+            seconds_of(slot) if slot else -math.inf,
+        )
 
     def _or_all(self, traces: Iterable[Trace] | None) -> Iterable[Trace]:
         return self.stream() if traces is None else traces
@@ -342,6 +392,16 @@ class Workspace:
     def _require_folder(self) -> None:
         if not self.path.is_dir():
             raise BadInputError(f"{self.path}: no such folder; check the workspace's path")
+
+
+def _checked(model: type[_Settings], values: dict[str, object]) -> _Settings:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise BadInputError(
+            f"{first['loc'][0]} is {first['input']!r}: {first['msg'].lower()}"
+        ) from None
 
 
 def _span(since: datetime | None, until: datetime | None) -> tuple[float, float]:

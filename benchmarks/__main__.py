@@ -1,7 +1,18 @@
 import argparse
 import importlib
 
-NAMES = ["solver", "demo", "diagnosis", "sweeps", "dry_run", "store", "kills", "year", "safety"]
+NAMES = [
+    "solver",
+    "demo",
+    "diagnosis",
+    "monitoring",
+    "sweeps",
+    "dry_run",
+    "store",
+    "kills",
+    "year",
+    "safety",
+]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")

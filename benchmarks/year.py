@@ -37,6 +37,7 @@ def measure(seed: int = 0) -> Iterator[tuple[str, str]]:
         workspace.schedule(days=_DAYS, attendant=Attendant(listener))
         found = long_schedule.audit(workspace)
         lost = sum(event["kind"] == "bench_unknown" for event in workspace.events())
+        alarms = [event for event in workspace.events() if event["kind"] == "alarm"]
         damaged = sum(check.status != "ok" for check in workspace.verify())
     yield "Slots", f"{found.slots:,}: {dict(found.reasons.most_common())}"
     yield "Slots missing, repeated, or at odds with the store", f"{len(found.slot_errors)}"
@@ -45,6 +46,8 @@ def measure(seed: int = 0) -> Iterator[tuple[str, str]]:
     yield "Of those, without exactly one alert and its closing", f"{found.fault_errors}"
     yield "Most valid traces at that cost up to an alert", f"{found.slowest_alert}"
     yield "False alerts in 48 string-months", f"{found.false_alerts}"
+    idle = sum(long_schedule.is_quiet_at(workspace, alarm) for alarm in alarms)
+    yield "The monitor's alarms; those with no fault on any string", f"{len(alarms)}; {idle}"
     quarter = len(usage) // 4
     for place, name in enumerate(("Memory in MB", "Threads", "Descriptors")):
         peaks = [max(row[place] for row in usage[n * quarter :][:quarter]) for n in range(4)]

@@ -1,11 +1,12 @@
 """Checks a whole sequence against the bench, before anything moves, and lays out its actions."""
 
 import hashlib
+import json
 from collections.abc import Collection, Iterator, Mapping
 from collections.abc import Sequence as SequenceOf
 from dataclasses import dataclass
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from analysis import verdicts
 from analysis.physics.datasheet import StringDesign
@@ -13,7 +14,7 @@ from analysis.physics.faults import Fault, SeriesArc
 from sequences import loops
 from sequences.actions import Action, Block, Held, Release, SweepOne, after
 from sequences.limits import INJECTED
-from sequences.steps import Clear, For, Hold, Inject, Repeat, Step, Sweep, Wait
+from sequences.steps import Clear, For, Hold, Inject, Repeat, Step, Sweep, Wait, as_written
 
 Place = tuple[str | int, ...]
 _DEEPEST_NESTING = 8
@@ -55,8 +56,14 @@ class Plan:
 
     @property
     def digest(self) -> str:
-        """The same for two files that differ only in comments or layout."""
-        return hashlib.blake2b(repr(self.actions).encode(), digest_size=8).hexdigest()
+        """The same for two files that differ only in comments or layout, and after an upgrade
+        that gives a step a new key."""
+        spelt = json.dumps(self.actions, default=_given, sort_keys=True)
+        return hashlib.blake2b(spelt.encode(), digest_size=8).hexdigest()
+
+
+def _given(part: object) -> object:
+    return as_written(part) if isinstance(part, BaseModel) else vars(part)
 
 
 def lay_out(steps: SequenceOf[Step], bench: Capabilities) -> Plan:

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +11,8 @@ import pvlib
 import pytest
 
 from analysis.curves.trace import Trace
-from analysis.diagnosis.primer import Primer
 from analysis.physics.datasheet import Datasheet, StringDesign
+from bench.analyst import standard_primer
 
 ROOT = Path(__file__).parents[1]
 MEASURED = ROOT.parent / "shared" / "data"
@@ -48,10 +47,7 @@ def pvlib_trace(irradiance=1000.0, temp=25.0, **fields):
     return Trace("M1", voltage, current, irradiance=irradiance, module_temp=temp, **fields)
 
 
-@cache
-def primer():
-    """The one that `ivbench train` uses."""
-    return Primer(np.random.default_rng(0))
+primer = standard_primer
 
 
 def pvlib_baseline(count, seed=0, sensor_error=0.003):

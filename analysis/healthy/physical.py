@@ -41,7 +41,12 @@ def open_circuit_voltage(diodes: DiodeParameters) -> Floats:
 
 
 def maximum_power(diodes: DiodeParameters) -> Floats:
-    """Power is flat at its peak, so a few rounds of dP/dV = 0 are plenty."""
+    voltage, current = peak(diodes)
+    return voltage * current
+
+
+def peak(diodes: DiodeParameters) -> tuple[Floats, Floats]:
+    """Vmp and Imp. Power is flat at its peak, so a few rounds of dP/dV = 0 are plenty."""
     a, series = diodes.n_ns_vth, diodes.resistance_series
     junction = open_circuit_voltage(diodes) - 3 * a
     for _ in range(2 * _NEWTON_ROUNDS):
@@ -49,8 +54,7 @@ def maximum_power(diodes: DiodeParameters) -> Floats:
         wanted = current / np.maximum(voltage - current * series, a) - 1 / diodes.resistance_shunt
         at_wanted = a * np.log(np.maximum(wanted * a / diodes.saturation_current, 1.0))
         junction = (junction + at_wanted) / 2
-    voltage, current = diodes.at_junction(junction)
-    return voltage * current
+    return diodes.at_junction(junction)
 
 
 def profile(diodes: DiodeParameters, v_oc: Floats) -> Floats:

@@ -29,6 +29,18 @@ class Characteristic:
     def with_series(self, ohm: float, volts_dropped: float) -> "Characteristic":
         return Characteristic(self.voltage - ohm * self.current - volts_dropped, self.current)
 
+    def with_mayr_arc(self, watts: float) -> tuple["Characteristic", float]:
+        """In series with an arc of constant power; and the current under which it cannot burn.
+
+        Below that the arc's drop would outrun the source, so there it is held at that current's.
+        """
+        if not watts:
+            return self, 1.0
+        burning = self.voltage - watts / np.maximum(self.current, 1e-9)
+        least = max(float(self.current[np.argmax(burning)]), 1e-9)
+        voltage = self.voltage - watts / np.maximum(self.current, least)
+        return Characteristic(np.minimum.accumulate(voltage), self.current), least
+
     def with_parallel(self, ohm: float) -> "Characteristic":
         return Characteristic(self.voltage, self.current - self.voltage / ohm)
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from analysis.arrays import Floats
 from analysis.physics.characteristic import Characteristic, in_parallel, in_series
 from analysis.physics.diode import DiodeParameters
-from analysis.physics.substring import BypassDiode, tabulate
+from analysis.physics.substring import Bypass, BypassDiode, tabulate
 
 _SHORT_OHM = 1e-6
 _DEFAULT_BYPASS = BypassDiode()
@@ -31,14 +31,16 @@ class Resistor:
 @dataclass(frozen=True)
 class StringCircuit:
     """`cells` has the shape (modules, substrings): each entry is its whole module's parameters
-    at that substring's light and temperature. `arcs` maps a module to the volts lost in it."""
+    at that substring's light and temperature. `arcs` maps a module to the volts lost in it, and
+    `arc_watts` to the power."""
 
     cells: DiodeParameters
-    bypass: BypassDiode | None = _DEFAULT_BYPASS
+    bypass: Bypass | None = _DEFAULT_BYPASS
     series_ohm: float = 0.0
     resistors: Sequence[Resistor] = ()
     arcs: Mapping[int, float] = field(default_factory=dict)
     is_open: bool = False
+    arc_watts: Mapping[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,9 @@ class Solution:
         """Valid from 0 A to Isc."""
         return self._terminals.voltage_at(current)
 
+    def string_currents(self, voltage: float) -> Floats:
+        return np.array([string.current_at(voltage) for string in self._strings])
+
     def module_points(self, voltage: float) -> list[ModulePoints]:
         """Each string's modules while the terminals are held at `voltage`."""
         return [string.module_points(voltage) for string in self._strings]
@@ -88,6 +93,7 @@ class _Span:
     inner: list["_Span"]
     without_resistor: Characteristic
     terminals: Characteristic
+    least_arc_current: float
 
 
 class _SolvedString:
@@ -121,13 +127,16 @@ class _SolvedString:
             [self._tables[kind] for kind in kinds] + [span.terminals for span in inner],
             counts.tolist() + [1] * len(inner),
         ).with_series(0.0, sum(self.circuit.arcs.get(module, 0.0) for module in own))
+        chain, least = chain.with_mayr_arc(sum(self.circuit.arc_watts.get(m, 0.0) for m in own))
         terminals = chain if ohm is None else chain.with_parallel(max(ohm, _SHORT_OHM))
-        return _Span(own, inner, chain, terminals)
+        return _Span(own, inner, chain, terminals, least)
+
+    def current_at(self, voltage: float) -> float:
+        return 0.0 if self.circuit.is_open else float(self.terminals.current_at(voltage))
 
     def module_points(self, voltage: float) -> ModulePoints:
         points = ModulePoints(np.empty(self._count), np.empty(self._count))
-        current = 0.0 if self.circuit.is_open else float(self.terminals.current_at(voltage))
-        self._fill(points, self._whole, current)
+        self._fill(points, self._whole, self.current_at(voltage))
         return points
 
     def _fill(self, points: ModulePoints, span: _Span, terminal_current: float) -> None:
@@ -136,6 +145,7 @@ class _SolvedString:
         )
         for module in span.modules:
             volts = sum(float(self._tables[k].voltage_at(current)) for k in self._kinds[module])
+            volts -= self.circuit.arc_watts.get(module, 0.0) / max(current, span.least_arc_current)
             points.voltage[module] = volts - self.circuit.arcs.get(module, 0.0)
             points.current[module] = current
         for inner in span.inner:

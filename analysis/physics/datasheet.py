@@ -1,5 +1,6 @@
 """What a module's datasheet states, and the string built from it. Needs no pvlib."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,6 +10,18 @@ STC_IRRADIANCE = 1000.0
 STC_TEMP = 25.0
 # For crystalline silicon: the fraction that Voc gains for each unit of ln(irradiance).
 VOC_PER_LOG_SUN = 0.045
+
+
+class DiodeTable(BaseModel):
+    """A module's single-diode parameters at STC, under pvlib's names."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    I_L_ref: float = Field(gt=0)
+    I_o_ref: float = Field(gt=0)
+    R_s: float = Field(ge=0)
+    R_sh_ref: float = Field(gt=0)
+    a_ref: float = Field(gt=0)
 
 
 class Datasheet(BaseModel):
@@ -24,6 +37,10 @@ class Datasheet(BaseModel):
     beta_voc: float
     bypass_diodes: int = Field(default=3, ge=0, le=12)
     cells: int | None = Field(default=None, ge=1, le=1000)
+    # With these two, a bypass diode drops bypass_volts + bypass_ohm × I.
+    bypass_volts: float | None = Field(default=None, gt=0, le=5)
+    bypass_ohm: float = Field(default=0.02, gt=0, le=5)
+    diode: DiodeTable | None = None
 
     @model_validator(mode="after")
     def _describes_a_pv_module(self) -> Self:
@@ -41,6 +58,13 @@ class Datasheet(BaseModel):
                 f"alpha_sc is in A/K, about {0.0005 * self.i_sc:.2g} for this module; "
                 "multiply a value in %/K by i_sc / 100"
             )
+        if diode := self.diode:
+            v_oc = diode.a_ref * math.log1p(diode.I_L_ref / diode.I_o_ref)
+            if max(abs(v_oc / self.v_oc - 1), abs(diode.I_L_ref / self.i_sc - 1)) > 0.2:
+                raise ValueError(
+                    f"diode gives about {v_oc:.3g} V and {diode.I_L_ref:.3g} A, unlike v_oc and "
+                    "i_sc; fit one module's curve, not a string's"
+                )
         return self
 
 

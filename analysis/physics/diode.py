@@ -80,6 +80,9 @@ class DeSotoModel:
     def of_string(cls, design: StringDesign) -> Self:
         """The whole healthy string as one device."""
         sheet, count = design.module, design.modules
+        if one := sheet.diode:
+            resistances = count * one.R_sh_ref, count * one.R_s
+            return cls(sheet.alpha_sc, count * one.a_ref, one.I_L_ref, one.I_o_ref, *resistances)
         return cls.from_ratings(
             count * sheet.v_oc,
             sheet.i_sc,

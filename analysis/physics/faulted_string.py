@@ -1,5 +1,6 @@
 """Builds the circuit of a string from its weather and its faults."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import assert_never
 
@@ -10,7 +11,7 @@ from analysis.physics import faults as kinds
 from analysis.physics.circuit import Resistor, StringCircuit
 from analysis.physics.datasheet import StringDesign
 from analysis.physics.diode import DeSotoModel
-from analysis.physics.substring import BypassDiode
+from analysis.physics.substring import BypassDiode, LinearBypass
 
 
 def string_circuit(
@@ -24,7 +25,8 @@ def string_circuit(
     light = np.ones((design.modules, max(diodes, 1))) * np.asarray(irradiance, dtype=float)
     series_ohm, is_open = 0.0, False
     resistors: list[Resistor] = []
-    arcs: dict[int, float] = {}
+    arcs: dict[int, float] = defaultdict(float)
+    arc_watts: dict[int, float] = defaultdict(float)
     for fault in faults:
         match fault:
             case kinds.Shade(modules=modules, substring=substring):
@@ -33,7 +35,8 @@ def string_circuit(
             case kinds.Soiling():
                 light *= 1 - fault.loss
             case kinds.SeriesArc():
-                arcs[fault.module - 1] = arcs.get(fault.module - 1, 0.0) + fault.volts
+                arcs[fault.module - 1] += fault.volts or 0.0
+                arc_watts[fault.module - 1] += fault.watts or 0.0
             case kinds.SeriesResistance():
                 series_ohm += fault.ohm
             case kinds.Shunt():
@@ -47,5 +50,10 @@ def string_circuit(
             case _:
                 assert_never(fault)
     cells = DeSotoModel.of_module(design).at(light, temp_cell)
-    bypass = BypassDiode() if diodes else None
-    return StringCircuit(cells, bypass, series_ohm, resistors, arcs, is_open)
+    sheet = design.module
+    bypass = (
+        LinearBypass(sheet.bypass_volts, sheet.bypass_ohm) if sheet.bypass_volts else BypassDiode()
+    )
+    return StringCircuit(
+        cells, bypass if diodes else None, series_ohm, resistors, arcs, is_open, arc_watts
+    )

@@ -4,9 +4,9 @@ Users write these in bench and sequence files, so modules count from 1, at the n
 """
 
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from analysis import verdicts
 from analysis.physics.datasheet import StringDesign
@@ -78,13 +78,21 @@ class Soiling(_Fault):
 
 
 class SeriesArc(_Fault):
-    """A steady drop of `volts` inside one module's terminals."""
+    """A steady arc inside one module's terminals: Cassie's drops constant `volts`, Mayr's burns
+    constant `watts`, and Habedank's is both in series."""
 
     made_by_relay: ClassVar[bool] = False
 
     kind: Literal["series_arc"] = "series_arc"
-    volts: float = Field(gt=0, le=200)
+    volts: float | None = Field(default=None, gt=0, le=200)
+    watts: float | None = Field(default=None, gt=0, le=2000)
     module: _Position = 1
+
+    @model_validator(mode="after")
+    def _burns(self) -> Self:
+        if not (self.volts or self.watts):
+            raise ValueError("give volts, watts or both")
+        return self
 
     def verdict(self, design: StringDesign) -> str:
         return verdicts.LOW_VOLTAGE
@@ -93,7 +101,10 @@ class SeriesArc(_Fault):
         return self.module
 
     def __str__(self) -> str:
-        return f"{self.volts:g} V arc in module {self.module}"
+        sizes = (
+            f"{size:g} {unit}" for size, unit in ((self.volts, "V"), (self.watts, "W")) if size
+        )
+        return f"{' and '.join(sizes)} arc in module {self.module}"
 
 
 class SeriesResistance(_Fault):

@@ -28,8 +28,25 @@ class BypassDiode:
         return -self.n_vth * np.log1p(current / self.saturation_current)
 
 
+@dataclass(frozen=True)
+class LinearBypass:
+    """A diode that drops `volts`, and `ohm` more for each amp."""
+
+    volts: float
+    ohm: float
+
+    def current_at(self, substring_voltage: Floats) -> Floats:
+        return np.maximum(-substring_voltage - self.volts, 0.0) / self.ohm
+
+    def substring_voltage_at(self, current: Floats) -> Floats:
+        return -self.volts - self.ohm * current
+
+
+Bypass = BypassDiode | LinearBypass
+
+
 def tabulate(
-    cells: DiodeParameters, bypass: BypassDiode | None, photocurrent: float, backfeed: float
+    cells: DiodeParameters, bypass: Bypass | None, photocurrent: float, backfeed: float
 ) -> list[Characteristic]:
     """One table for each row of `cells`, whose fields are columns.
 

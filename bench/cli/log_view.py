@@ -3,6 +3,8 @@
 from collections import defaultdict
 from datetime import datetime, tzinfo
 
+from analysis.monitoring.snapshots import Place
+from analysis.verdicts import NORMAL
 from bench import wording
 from bench.cli.output import as_text
 from bench.store.log import Entry
@@ -26,6 +28,10 @@ def _said(entry: Entry, zone: tzinfo) -> str:
             )
         case "alert_closed":
             return f"CLEARED {entry['string']}: {entry['verdict']} is gone."
+        case "alarm":
+            return _alarm(entry)
+        case "alarm_ended":
+            return "The monitor's alarms have ended."
         case "bench_unknown":
             return f"THE BENCH'S STATE IS UNKNOWN, so treat it as live: {entry['problem']}"
         case "bench_safe":
@@ -35,6 +41,26 @@ def _said(entry: Entry, zone: tzinfo) -> str:
                 f"SUSPENDED {entry['string']} until the schedule is restarted: {entry['problem']}"
             )
     return str(entry["kind"])
+
+
+def _alarm(entry: Entry) -> str:
+    findings = ", ".join(
+        f"{Place(each['string'] or '', each['module'] or 0)} {each['finding']}"
+        for each in entry["findings"]
+    )
+    said = [f"ALARM {findings}."]
+    if sound := [each["string"] for each in entry["sweeps"] if each["verdict"] == NORMAL]:
+        said.append(f"Swept {', '.join(sound)}: normal.")
+    said += [
+        f"Swept {each['string']}: {each['verdict']}. {each['explanation']}"
+        for each in entry["sweeps"]
+        if each["verdict"] != NORMAL
+    ]
+    if any(each["module"] and each["string"] in sound for each in entry["findings"]):
+        said.append("A sweep can miss a fault in one module, even an arc: inspect it.")
+    if entry["swept_lately"]:
+        said.append(f"Not swept again so soon: {', '.join(entry['swept_lately'])}.")
+    return " ".join(said)
 
 
 def _slot(entry: Entry) -> str:

@@ -11,9 +11,11 @@ import typer
 from bench.cli import (
     analysis_commands,
     bench_commands,
+    monitor_commands,
     schedule_commands,
     setup_commands,
     store_commands,
+    study_commands,
 )
 from bench.cli.options import Invocation
 from bench.cli.output import note, prepare_streams
@@ -53,6 +55,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "diagnose": analysis_commands.diagnose,
     "evaluate": analysis_commands.evaluate,
     "translate": analysis_commands.translate,
+    "monitor": monitor_commands.monitor,
+    "fit": monitor_commands.fit,
+    "study": study_commands.study,
     "report": analysis_commands.report,
 }
 for name, command in _COMMANDS.items():

@@ -48,8 +48,8 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to make.")],
     sim: Annotated[
-        Literal["array", "module"] | None,
-        typer.Option(help="Simulate it: four strings on a load, or one module on a source-meter."),
+        Literal["array", "module", "taps"] | None,
+        typer.Option(help="Simulate it: four strings; one module; or strings with module taps."),
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -24,7 +24,10 @@ from bench.errors import BadInputError
 
 def import_(
     context: typer.Context,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exchange CSV files.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV files of curves or operating points."),
+    ],
     string: Annotated[
         str | None, typer.Option(metavar="S", help="Put every curve on this string.")
     ] = None,
@@ -35,22 +38,38 @@ def import_(
         str | None,
         typer.Option(metavar="ZONE", help="For times with no zone; the site's if left out."),
     ] = None,
+    dates: Annotated[
+        Literal["dmy", "mdy"] | None, typer.Option(help="How to read 1/5/2022.")
+    ] = None,
+    points: Annotated[bool, typer.Option("--points", help="They are operating points.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Store curves from CSV files: all of them, or none."""
+    """Store curves or operating points from CSV files: all of them, or none."""
     from analysis.curves.trace import measure_together
     from bench import records
 
     workspace = open_workspace(context)
     with progress("Importing") as on_progress:
         imported = workspace.import_csv(
-            *files, string=string, label=label, timezone=timezone, on_progress=on_progress
+            *files,
+            string=string,
+            label=label,
+            timezone=timezone,
+            dates=dates,
+            points=points,
+            on_progress=on_progress,
         )
     if as_json:
         measure_together(imported.added)
         for trace in imported.added:
             print_json(records.of_trace(trace))
     summary = f"Imported {wording.count(len(imported.added), 'trace')}"
+    if moments := len(imported.points):
+        places = ", ".join(sorted({place.string or "array" for place in imported.points.metered}))
+        summary = f"{summary} and" if imported.added else "Imported"
+        summary += f" operating points at {wording.count(moments, 'time')}, of {places}"
+        if as_json:
+            print_json({"kind": "points", "times": moments})
     if imported.already_stored:
         summary += f"; {imported.already_stored:,} already stored"
     if imported.relabelled:

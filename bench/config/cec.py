@@ -24,22 +24,28 @@ def datasheet(name: str) -> Datasheet:
 
 
 def ratings(name: str) -> dict[str, Any]:
-    """Case and punctuation are ignored, so pvlib's spelling with underscores works too."""
     with _table().open(encoding="utf-8", newline="") as file:
         rows = csv.reader(file)
         heading = next(rows)
         next(rows), next(rows)
         modules = {row[0]: row for row in rows}
-    wanted = _plain(name)
-    matches = [name] if name in modules else [each for each in modules if _plain(each) == wanted]
-    if len(matches) != 1:
-        raise ValueError(_advice(name, matches or _near(wanted, list(modules))))
-    row = dict(zip(heading, modules[matches[0]], strict=False))
+    row = dict(zip(heading, modules[one_named(name, list(modules), "CEC")], strict=False))
     found: dict[str, Any] = {key: float(row[column]) for key, column in _COLUMNS.items()}
     # The table counts both halves of half-cut cells, which are not in series.
     if 0.55 < found["v_oc"] / int(row["N_s"]) < 0.8:
         found["cells"] = int(row["N_s"])
     return found
+
+
+def one_named(name: str, names: list[str], table: str) -> str:
+    """Case and punctuation are ignored, so pvlib's spelling with underscores works too."""
+    wanted = _plain(name)
+    matches = [name] if name in names else [each for each in names if _plain(each) == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    near = (matches or _near(wanted, names))[:3]
+    hint = f"did you mean {' or '.join(map(repr, near))}? If not, " if near else ""
+    raise ValueError(f"{name!r} is not one module of the {table} table; {hint}go by its datasheet")
 
 
 def _table() -> Path:
@@ -60,8 +66,3 @@ def _near(wanted: str, names: list[str]) -> list[str]:
     plain = {_plain(name): name for name in names}
     holding = [each for each in plain if wanted and wanted in each]
     return [plain[each] for each in holding or difflib.get_close_matches(wanted, plain, cutoff=0.7)]
-
-
-def _advice(name: str, near: list[str]) -> str:
-    hint = f"did you mean {' or '.join(map(repr, near[:3]))}? If not, " if near else ""
-    return f"{name!r} is not one module of the CEC table; {hint}give its datasheet's values"

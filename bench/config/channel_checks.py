@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bench.config.schema import BenchConfig
+from bench.config.taps import taps_of
 from bench.config.wiring import contacts, drive_channel, switch_unit
 from bench.files.toml import Place, Problem
 
@@ -60,5 +61,10 @@ def _inputs(config: BenchConfig) -> list[tuple[Place, int]]:
         (("sensors", "reference_cell"), config.sensors.reference_cell),
         *(((*wired.place, "aux"), wired.contact.aux) for wired in contacts(config)),
         *((place, channel) for channel, place in shared.items()),
+        *(
+            (("monitor", "channels", entry), tap.channel)
+            for entry, mapped in enumerate(config.monitor.channels)
+            for tap in taps_of(mapped, config.designs)
+        ),
     ]
     return [(place, channel) for place, channel in inputs if channel is not None]

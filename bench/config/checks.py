@@ -6,6 +6,7 @@ from bench.config import models
 from bench.config.channel_checks import channel_problems
 from bench.config.rating_checks import rating_problems
 from bench.config.schema import BenchConfig
+from bench.config.taps import tap_problems
 from bench.config.wiring import contacts
 from bench.files.toml import Problem
 from instruments.loads.load import Load
@@ -21,6 +22,7 @@ def first_problem(config: BenchConfig) -> Problem | None:
         _faults,
         _instruments,
         _tracer_bus,
+        lambda config: tap_problems(config.monitor, config.designs),
         channel_problems,
         rating_problems,
         _mishaps,

@@ -7,6 +7,8 @@ from bench.config import bench_file
 from bench.errors import BadInputError
 from bench.files.atomic import new_file
 
+_EXAMPLES = {"taps": "array"}
+
 
 def write(root: Path, layout: str, simulated: bool) -> None:
     if (root / bench_file.NAME).exists():
@@ -14,8 +16,13 @@ def write(root: Path, layout: str, simulated: bool) -> None:
     if root.exists() and not root.is_dir():
         raise BadInputError(f"{root}: is a file; choose a folder")
     examples = resources.files("sequences") / "examples"
-    for example in (*examples.iterdir(), *(examples / layout).iterdir()):
-        if example.is_file() and not (copy := root / "sequences" / example.name).exists():
+    for example in (*examples.iterdir(), *(examples / _EXAMPLES.get(layout, layout)).iterdir()):
+        is_unwired = layout == "taps" and example.name == "fault-campaign.toml"
+        if (
+            example.is_file()
+            and not is_unwired
+            and not (copy := root / "sequences" / example.name).exists()
+        ):
             with new_file(copy) as file:
                 file.write(example.read_bytes())
     templates = resources.files("bench.config") / "templates"

@@ -7,9 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, Field, model_validator
 
 from analysis.curves.names import Name
+from analysis.monitoring.snapshots import Tap
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faults import Fault
 from bench.config import cec
+from bench.config.taps import Channel, MonitorSettings, taps_of
 from sequences.schedule.settings import ScheduleSettings
 from sequences.sweep.settings import SweepSettings
 from sequences.table import Table
@@ -31,9 +33,6 @@ def _readable_format(version: int) -> int:
     return version
 
 
-Channel = Annotated[int, Field(ge=101, le=9999)]
-
-
 class Site(Table):
     name: Name = "ivbench"
     timezone: Annotated[str, AfterValidator(lambda name: time_zone(name).key)] = "UTC"
@@ -49,6 +48,7 @@ class Module(Datasheet):
     """With `cec`, the ratings that are left out come from the CEC table."""
 
     cec: str | None = None
+    sandia: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -152,8 +152,13 @@ class BenchConfig(Table):
     strings: dict[Name, String] = {}
     sweep: SweepSettings = SweepSettings()
     schedule: ScheduleSettings | None = None
+    monitor: MonitorSettings = MonitorSettings()
     alerts: Alerts = Alerts()
     simulation: Simulation | None = None
+
+    @property
+    def taps(self) -> list[Tap]:
+        return [tap for mapped in self.monitor.channels for tap in taps_of(mapped, self.designs)]
 
     @property
     def designs(self) -> dict[str, StringDesign]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from analysis.monitoring.snapshots import TEMP
 from analysis.physics.faults import Fault
 from bench.config import models, schema
 from bench.files.toml import Place
@@ -69,7 +70,12 @@ def rig_wiring(config: schema.BenchConfig) -> Wiring:
         )
         for name, string in config.strings.items()
     }
-    return Wiring(strings, SensorWiring(**config.sensors.model_dump()))
+    volts, temps = (
+        [t.channel for t in config.taps if (t.quantity == TEMP) == x] for x in (False, True)
+    )
+    return Wiring(
+        strings, SensorWiring(**config.sensors.model_dump(), voltages=volts, thermocouples=temps)
+    )
 
 
 def rig_timing(config: schema.BenchConfig) -> RigTiming:

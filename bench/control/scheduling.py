@@ -8,10 +8,13 @@ from zoneinfo import ZoneInfo
 
 from bench.config.bench_file import BenchFile
 from bench.control.hook import Hook
+from bench.control.lookout import Lookout
 from bench.control.sequence_run import run_id
 from bench.control.watchkeeper import Books, Watchkeeper
 from bench.errors import BadInputError
+from bench.monitoring import expectations
 from sequences.events import Event, Paused, Resumed, TraceTaken
+from sequences.schedule.sampling import Sampling
 from sequences.schedule.scheduler import ScheduleEvent, Scheduler
 from sequences.schedule.slots import Calendar
 
@@ -66,13 +69,25 @@ def keep_schedule(
         parts = stack.enter_context(controller.working("schedule", hear_sweep))
         notify = hook.send if hook else lambda entry: None
         keeper = Watchkeeper(bench.config, books, analyst.diagnose, attendant.listener, notify)
+        sampling = None
+        if taps := bench.config.taps:
+            lookout = Lookout(bench.config, bench.config.monitor, books.points, analyst, keeper)
+            sampling = Sampling(bench.config.monitor.every_seconds, taps, lookout)
         scheduler = Scheduler(
-            parts.rig, parts.sweeper, parts.faults, calendar, hear_schedule, attendant.stop
+            parts.rig,
+            parts.sweeper,
+            parts.faults,
+            calendar,
+            hear_schedule,
+            attendant.stop,
+            sampling,
         )
         now = parts.rig.clock.now()
 
         def prepare() -> float:
             healthy = analyst.ready().healthy
+            for place in {tap.place._replace(module=0) for tap in taps}:
+                expectations(bench.config, bench.config.monitor.model, analyst.ready())(place)
             strings = calendar.settings.strings or bench.config.strings
             if untaught := [s for s in strings if s not in healthy or not healthy[s].traces_learnt]:
                 warn(

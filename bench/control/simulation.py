@@ -91,4 +91,5 @@ def _layout(config: BenchConfig, settings: Simulation) -> Layout:
         sensors.wetting_voltage,
         {point.slot for wired in contacts(config) if (point := wired.contact.crosspoint)},
         settings.capacitance,
+        config.taps,
     )

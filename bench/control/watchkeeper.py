@@ -12,6 +12,7 @@ from analysis.diagnosis.alerts import Alert, Change, Watch
 from bench import records
 from bench.config.schema import BenchConfig
 from bench.store.log import Entry, Log, seconds_of, standing_alerts, utc
+from bench.store.points import PointStore
 from bench.store.query import Query
 from bench.store.traces import TraceStore
 from sequences.events import Notice
@@ -36,6 +37,7 @@ class Logged:
 @dataclass(frozen=True)
 class Books:
     store: TraceStore
+    points: PointStore
     slots: Log
     events: Log
 
@@ -110,12 +112,12 @@ class Watchkeeper:
                 self._close(event)
             case BenchLost() if not self._is_lost:
                 self._is_lost = True
-                self._raise("bench_unknown", now, {"problem": event.problem})
+                self.raise_event("bench_unknown", now, {"problem": event.problem})
             case BenchRegained() if self._is_lost:
                 self._is_lost = False
-                self._raise("bench_safe", now, {})
+                self.raise_event("bench_safe", now, {})
             case StringSuspended():
-                self._raise("string_suspended", now, vars(event))
+                self.raise_event("string_suspended", now, vars(event))
 
     def _close(self, slot: Slot) -> None:
         """Alerts wait for the slot's end, when it is known whether all strings fell together."""
@@ -125,11 +127,20 @@ class Watchkeeper:
         slot.skipped = {name: why for name, why in slot.skipped.items() if name not in slot.traced}
         self._books.slots.add([entry := _entry_of(slot)])
         self._tell(Logged(entry))
-        for found in self._diagnose(taken):
-            if (change := self._watch.see(found)) and found.trace.time:
-                self._raise(change.kind, found.trace.time.timestamp(), _details_of(change))
+        self._watch_for_alerts(self._diagnose(taken))
 
-    def _raise(self, kind: str, time: float, details: Entry) -> None:
+    def judge_extra_traces(self) -> list["Diagnosis"]:
+        """Those taken outside any slot."""
+        taken, self._taken = self._taken, []
+        self._watch_for_alerts(judged := list(self._diagnose(taken)))
+        return judged
+
+    def _watch_for_alerts(self, judged: Iterable["Diagnosis"]) -> None:
+        for found in judged:
+            if (change := self._watch.see(found)) and found.trace.time:
+                self.raise_event(change.kind, found.trace.time.timestamp(), _details_of(change))
+
+    def raise_event(self, kind: str, time: float, details: Entry) -> None:
         site = {"site": self._config.site.name, "simulated": self._config.simulation is not None}
         entry = {"kind": kind, "time": utc(time), **site, **details}
         self._books.events.add([entry])
@@ -142,12 +153,10 @@ def _entry_of(slot: Slot) -> Entry:
 
 
 def _details_of(change: Change) -> Entry:
-    record, alert = records.of_diagnosis(change.diagnosis), change.alert
-    copied = ("string", "irradiance", "lost_w", "lost_w_low", "lost_w_high", "lost_pct")
-    return {key: record[key] for key in (*copied, "explanation", "all_strings_fell")} | {
+    alert = change.alert
+    return records.of_sweep(change.diagnosis) | {
         "verdict": alert.verdict,
         "since": utc(alert.since),
-        "trace": record["id"],
     }
 
 

@@ -1,29 +1,36 @@
-"""Adds curves from files to the store: all of them or none, and none twice."""
+"""Adds curves and operating points from files to the store: all of them or none, and none twice."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from analysis.curves.trace import Trace
+from analysis.monitoring.snapshots import Snapshots
+from bench.exchange.grid import Grid
+from bench.exchange.points_reader import read_points
 from bench.exchange.reader import ImportOptions, read_csv
+from bench.store.points import PointStore
 from bench.store.query import Query
 from bench.store.traces import TraceStore
 
 
 @dataclass(frozen=True)
 class Imported:
-    """`relabelled` counts those of `already_stored` that came with a new label."""
+    """`relabelled` counts those of `already_stored` that came with a new label. `points` has
+    the operating points that were added."""
 
     added: list[Trace]
     already_stored: int
     relabelled: int
+    points: Snapshots
 
 
 def import_files(
     store: TraceStore,
+    points: PointStore,
     paths: Sequence[Path],
     options: ImportOptions,
     warn: Callable[[str], None],
@@ -32,12 +39,17 @@ def import_files(
     def progress(files_done: int, fraction: float) -> None:
         on_progress((files_done + fraction) / len(paths))
 
-    incoming = [
-        trace
-        for done, path in enumerate(paths)
-        for trace in read_csv(path, options, warn, partial(progress, done))
-    ]
-    known = {trace.id: trace for trace in store.read(_possible_twins(incoming))}
+    incoming, logs = [], []
+    for done, path in enumerate(paths):
+        grid = Grid(path, warn)
+        if (log := read_points(grid, options, warn)) is not None:
+            logs.append(log)
+        else:
+            incoming += read_csv(grid, options, warn, partial(progress, done))
+    if logs and options.label:
+        warn("operating points take no label; monitor's --baseline-until says which were healthy")
+    new_points = _not_yet_stored(Snapshots.joined(logs), points)
+    known = {trace.id: trace for trace in store.read(_possible_twins(incoming))} if incoming else {}
     added, labels = [], {}
     for trace in incoming:
         twin = known.get(trace.id) or _exported_as(trace, known)
@@ -49,7 +61,18 @@ def import_files(
     store.add(added)
     store.relabel(labels)
     store.merge()
-    return Imported(added, len(incoming) - len(added), len(labels))
+    points.add(new_points)
+    return Imported(added, len(incoming) - len(added), len(labels), new_points)
+
+
+def _not_yet_stored(log: Snapshots, points: PointStore) -> Snapshots:
+    if not len(log):
+        return log
+    stored = points.between(log.time[0], log.time[-1] + 1)
+    blank = replace(log, values=np.full_like(log.values, np.nan))
+    before, after = Snapshots.joined([stored, blank]), Snapshots.joined([stored, log])
+    is_new = (np.isnan(before.values) & ~np.isnan(after.values)).any(axis=(1, 2))
+    return log.only(np.isin(log.time, after.time[is_new]))
 
 
 def _possible_twins(incoming: Sequence[Trace]) -> Query:

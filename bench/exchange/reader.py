@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from analysis.curves import flags
 from analysis.curves.trace import Trace
 from bench.errors import BadInputError
 from bench.exchange import cells, columns
+from bench.exchange.grid import Grid
 from bench.exchange.table import Table
 
 DEFAULT_STRING = "unnamed"
@@ -22,11 +23,14 @@ _MOST_POINTS = 100_000
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """`string` and `label` overrule the file's own. `zone` is for times that name none."""
+    """`string` and `label` overrule the file's own. `zone` is for times that name none, and
+    `dates` for those that could be read two ways. `points` insists on operating points."""
 
     zone: tzinfo
     string: str | None = None
     label: str | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+    points: bool = False
 
 
 @dataclass
@@ -43,12 +47,13 @@ class _Curve:
 
 
 def read_csv(
-    path: Path,
+    grid: Grid,
     options: ImportOptions,
     warn: Callable[[str], None],
     on_progress: Callable[[float], None],
 ) -> list[Trace]:
-    curves = _Reader(Table(path, warn), options.zone).curves(on_progress)
+    path = grid.path
+    curves = _Reader(Table(grid, warn), options.zone).curves(on_progress)
     if not curves:
         raise BadInputError(f"{path}: has a header but no points; check that it was saved whole")
     if lone := [curve.first_line for curve in curves if len(curve.voltage) == 1]:

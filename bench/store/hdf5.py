@@ -51,10 +51,10 @@ def software() -> str:
 
 
 @contextlib.contextmanager
-def opened(path: Path, kind: str) -> Iterator[h5py.File]:
+def opened(path: Path, kind: str | None) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
-            if file.attrs["format"] != kind:
+            if kind not in (None, file.attrs["format"]):
                 raise ValueError(f"it does not hold {kind}")
             if (found := int(file.attrs["format_version"])) > FORMAT_VERSION:
                 raise BadInputError(
@@ -66,6 +66,12 @@ def opened(path: Path, kind: str) -> Iterator[h5py.File]:
         if not (path.exists() or path.is_symlink()):
             raise GoneError from None
         raise DamagedFileError(f"{path} cannot be read ({error})") from error
+
+
+def replaced_by(path: Path) -> list[str]:
+    """The names of the files that were merged into this one."""
+    with opened(path, None) as file:
+        return get_text(file, "replaces") if "replaces" in file else []
 
 
 def put(group: h5py.Group, name: str, values: ArrayLike, units: str | None = None) -> None:

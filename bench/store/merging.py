@@ -1,31 +1,40 @@
-"""Merges small files of traces into larger ones, sixteen of a size at a time.
+"""Merges small files into larger ones, sixteen of a size at a time.
 
-The new file is on disk, and read back, before the old ones go. A kill in between leaves traces in
+The new file is on disk, and read back, before the old ones go. A kill in between leaves rows in
 two files, which readers allow for and the next merge tidies.
 """
 
 import contextlib
 import time
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from pathlib import Path
-
-import numpy as np
+from typing import Generic, TypeVar
 
 from bench.errors import BadInputError, StoreError
-from bench.store import hdf5, names, trace_file
-from bench.store.query import Query
-from bench.store.trace_file import Stored
+from bench.store import hdf5, names
 
 _FILES_A_MERGE = 16
-# Files of fewer traces than each of these are merged with each other.
+# Files of fewer rows than each of these are merged with each other.
 _TIERS = (16, 256, 4096)
 _LARGEST_MERGED_BYTES = 8 << 20
 _LEFTOVER_SECONDS = 86400
 
 
-class Merger:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+_Content = TypeVar("_Content")
+
+
+class Merger(Generic[_Content]):
+    """`write` takes the folder, the parts, a stamp, and the names of the files that it replaces."""
+
+    def __init__(
+        self,
+        folder: Path,
+        read: Callable[[Path], _Content],
+        write: Callable[[Path, list[_Content], int, Sequence[str]], Path],
+        is_same: Callable[[_Content, list[_Content]], bool],
+    ) -> None:
+        self._folder, self._read, self._write, self._is_same = folder, read, write, is_same
         self._passed_over: set[str] = set()
 
     def merge(self) -> None:
@@ -54,36 +63,32 @@ class Merger:
             if names.stamp_of(name) >= oldest and names.holding(name).count > least:
                 path = self._folder / name
                 with contextlib.suppress(hdf5.DamagedFileError, BadInputError, FileNotFoundError):
-                    left = (
-                        set(trace_file.replaced_by(path)).intersection(listed) - self._passed_over
-                    )
+                    left = set(hdf5.replaced_by(path)).intersection(listed) - self._passed_over
                     if left and names.is_unchanged(path):
                         self._remove(sorted(left))
                         return True
         return False
 
     def _merge(self, sources: list[str]) -> None:
-        rows: dict[str, Stored] = {}
+        parts = []
         for name in sources:
             if (found := self._whole(self._folder / name)) is None:
                 self._passed_over.add(name)
                 return
-            rows = {row.id: row for row in found} | rows
-        stamp = names.stamp_of(sources[-1]) + 1
-        merged = trace_file.write(self._folder, list(rows.values()), stamp, sources)
-        back = self._whole(merged, any_size=True) or []
-        if len(back) != len(rows) or not all(_is_same(row, rows.get(row.id)) for row in back):
+            parts.append(found)
+        merged = self._write(self._folder, parts, names.stamp_of(sources[-1]) + 1, sources)
+        back = self._whole(merged, any_size=True)
+        if back is None or not self._is_same(back, parts):
             merged.unlink(missing_ok=True)
             raise StoreError(f"{merged} did not read back as it was written; check the disk")
         self._remove(sources)
 
-    def _whole(self, path: Path, any_size: bool = False) -> list[Stored] | None:
+    def _whole(self, path: Path, any_size: bool = False) -> _Content | None:
         """None for a file that is damaged or newer, which must stay for `verify` to name."""
         try:
-            if (any_size or path.stat().st_size <= _LARGEST_MERGED_BYTES) and names.is_unchanged(
-                path
-            ):
-                return list(trace_file.read(path, Query()))
+            fits = any_size or path.stat().st_size <= _LARGEST_MERGED_BYTES
+            if fits and names.is_unchanged(path):
+                return self._read(path)
         except FileNotFoundError:
             if not path.is_symlink():
                 raise hdf5.GoneError from None
@@ -104,10 +109,3 @@ class Merger:
             with contextlib.suppress(OSError):
                 if time.time() - path.stat().st_mtime > _LEFTOVER_SECONDS:
                     path.unlink()
-
-
-def _is_same(row: Stored, source: Stored | None) -> bool:
-    return source is not None and all(
-        np.array_equal(getattr(row.trace, name), getattr(source.trace, name), equal_nan=True)
-        for name in ("voltage", "current")
-    )

@@ -91,10 +91,29 @@ def read(path: Path, query: Query) -> Iterator[Stored]:
         yield from _of_run(found, query.run)
 
 
-def replaced_by(path: Path) -> list[str]:
-    """The names of the files that were merged into this one."""
-    with hdf5.opened(path, _KIND) as file:
-        return hdf5.get_text(file, "replaces") if "replaces" in file else []
+def read_whole(path: Path) -> list[Stored]:
+    return list(read(path, Query()))
+
+
+def write_merged(
+    folder: Path, parts: list[list[Stored]], stamp: int, replaces: Sequence[str]
+) -> Path:
+    return write(folder, list(_by_id(parts).values()), stamp, replaces)
+
+
+def is_same(merged: list[Stored], parts: list[list[Stored]]) -> bool:
+    sources = _by_id(parts)
+    return sorted(row.id for row in merged) == sorted(sources) and all(
+        np.array_equal(
+            getattr(row.trace, name), getattr(sources[row.id].trace, name), equal_nan=True
+        )
+        for row in merged
+        for name in ("voltage", "current")
+    )
+
+
+def _by_id(parts: list[list[Stored]]) -> dict[str, Stored]:
+    return {row.id: row for part in reversed(parts) for row in part}
 
 
 def _matching(heads: h5py.Group, query: Query) -> Indices:

@@ -24,7 +24,10 @@ _LEAST_FREE_MB = 2
 class TraceStore:
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
         self._root, self._folder, self._warn = root, root / "traces", warn
-        self._labels, self._merger = Labels(root / "labels", self._on_damage), Merger(self._folder)
+        self._labels = Labels(root / "labels", self._on_damage)
+        self._merger = Merger(
+            self._folder, trace_file.read_whole, trace_file.write_merged, trace_file.is_same
+        )
         self._warned: set[str] = set()
 
     def add(self, traces: Sequence[Trace]) -> None:

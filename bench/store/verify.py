@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from bench.errors import BadInputError
-from bench.store import hdf5, labels, log, names, trace_file
+from bench.store import hdf5, labels, log, names, points, trace_file
 from bench.store.query import Query
 
 
@@ -37,7 +37,7 @@ def verify(root: Path, on_progress: Callable[[float], None]) -> Iterator[FileChe
 
 
 def _files(root: Path) -> list[Path]:
-    folders = [root / name for name in ("traces", "labels", "models")]
+    folders = [root / name for name in ("traces", "points", "labels", "models")]
     stored = [folder / name for folder in folders for name in names.listing(folder)]
     return stored + sorted((root / "log").glob("*.jsonl"))
 
@@ -63,6 +63,8 @@ def _entries(path: Path, on_damage: Callable[[str], None]) -> Iterator[object]:
     match path.parent.name:
         case "traces":
             yield from trace_file.read(path, Query())
+        case "points":
+            yield from points.read(path).time
         case "labels":
             yield from labels.read(path)
         case "log":

@@ -1,7 +1,7 @@
 """Speeds, as ratios to a peer in the same run. Each is the best of several turns."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,11 @@ from analysis.physics.circuit import Solution
 from analysis.physics.faulted_string import string_circuit
 from analysis.physics.faults import Shade
 from benchmarks.diagnosis.measured import conditions, plain_gp
+from benchmarks.racing import TURNS, race
 from tests.analysis import measured_curves, simulated_curves
 from tests.support import MEASURED, SHARP_STRING, primer
 
 Figures = Iterator[tuple[str, str]]
-_TURNS = 7
 
 
 def measure() -> Figures:
@@ -46,14 +46,14 @@ def measure() -> Figures:
 def _diagnosing(title: str, baseline: list[Trace], traces: list[Trace]) -> Figures:
     model, peer = train(baseline, {}, primer()), plain_gp(baseline)
     # Fresh copies, since a trace remembers its key points.
-    copies = [[replace(trace) for trace in traces] for _ in range(_TURNS)]
+    copies = [[replace(trace) for trace in traces] for _ in range(TURNS)]
 
     def one_at_a_time() -> None:
         for trace in traces[::10]:
             astm_e1036(trace.voltage, trace.current)
             peer.predict(conditions([trace]), return_std=True)
 
-    ours, theirs = _race(lambda: model.diagnose(copies.pop()), one_at_a_time)
+    ours, theirs = race(lambda: model.diagnose(copies.pop()), one_at_a_time)
     ours, theirs = ours / len(traces), theirs / len(traces[::10])
     yield (
         f"Diagnosing {title}, against pvlib and a GP",
@@ -72,20 +72,10 @@ def _solving() -> Figures:
         module = pvmodule.PVmodule(pvmodule.STD72)
         pvstring.PVstring(pvmods=[module] * 13, pvconst=module.pvconst).setSuns(suns)
 
-    our_time, their_time = _race(lambda: [ours() for _ in range(20)], theirs)
+    our_time, their_time = race(lambda: [ours() for _ in range(20)], theirs)
     our_time /= 20
     yield (
         "Solving a shaded 13-module string, against PVMismatch",
         f"{their_time / our_time:.1f} times as fast: {1e3 * our_time:.2f} ms, "
         f"not {1e3 * their_time:.1f}",
     )
-
-
-def _race(*runners: Callable[[], object]) -> list[float]:
-    best = [float("inf")] * len(runners)
-    for _ in range(_TURNS):
-        for lane, run in enumerate(runners):
-            start = time.perf_counter()
-            run()
-            best[lane] = min(best[lane], time.perf_counter() - start)
-    return best

@@ -87,6 +87,10 @@ class Rig:
     def conditions(self, string: str) -> Conditions:
         return self._sensors.conditions(self.wiring.strings[string])
 
+    def read_inputs(self, channels: Sequence[int]) -> Mapping[int | None, float | None]:
+        """In V or °C. It moves nothing."""
+        return self._sensors.read(channels)
+
     def irradiance(self) -> float | None:
         return self.conditions(next(iter(self.wiring.strings))).irradiance
 

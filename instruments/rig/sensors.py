@@ -25,14 +25,14 @@ class Sensors:
 
     def conditions(self, string: StringWiring) -> Conditions:
         sensors = self._wiring.sensors
-        values = self._read({sensors.reference_cell, string.thermocouple})
+        values = self.read({sensors.reference_cell, string.thermocouple})
         volts = values.get(sensors.reference_cell)
         irradiance = None if volts is None else _ONE_SUN * volts / sensors.volts_per_sun
         return Conditions(irradiance, values.get(string.thermocouple))
 
     def auxiliary_contacts(self, channels: Collection[int]) -> dict[int, bool | None]:
         """None for a voltage that is clearly neither off nor the wetting supply."""
-        values = self._read(channels)
+        values = self.read(channels)
         return {channel: self._level(values[channel]) for channel in channels}
 
     def _level(self, volts: float | None) -> bool | None:
@@ -41,7 +41,7 @@ class Sensors:
         fraction = abs(volts) / self._wiring.sensors.wetting_voltage
         return None if _LOW < fraction < _HIGH else fraction >= _HIGH
 
-    def _read(self, wanted: Collection[int | None]) -> dict[int | None, float | None]:
+    def read(self, wanted: Collection[int | None]) -> dict[int | None, float | None]:
         channels = [channel for channel in wanted if channel is not None]
         if not (channels and self._unit):
             return {}
@@ -54,8 +54,9 @@ class Sensors:
 
     def _inputs(self) -> Inputs:
         sensors, strings = self._wiring.sensors, self._wiring.strings.values()
+        thermocouples = [*(s.thermocouple for s in strings), *sensors.thermocouples]
         return Inputs(
-            [sensors.reference_cell] if sensors.reference_cell else [],
+            [channel for channel in (sensors.reference_cell, *sensors.voltages) if channel],
             [contact.aux for contact in self._wiring.contacts if contact.aux],
-            {s.thermocouple: sensors.thermocouple_type for s in strings if s.thermocouple},
+            {channel: sensors.thermocouple_type for channel in thermocouples if channel},
         )

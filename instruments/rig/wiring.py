@@ -1,6 +1,6 @@
 """How the strings, contactors and sensors are connected."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from instruments.tracer import Envelope
@@ -41,10 +41,14 @@ class StringWiring:
 
 @dataclass(frozen=True)
 class SensorWiring:
+    """`voltages` and `thermocouples` are further inputs, which only a monitor reads."""
+
     reference_cell: int | None
     volts_per_sun: float
     thermocouple_type: str
     wetting_voltage: float
+    voltages: Sequence[int] = ()
+    thermocouples: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

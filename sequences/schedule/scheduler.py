@@ -13,6 +13,7 @@ from instruments.rig.rig import Rig, RigState
 from sequences.events import Paused, Resumed
 from sequences.faults_in_place import FaultsInPlace
 from sequences.light import Light, wait_for_light
+from sequences.schedule.sampling import Sampling
 from sequences.schedule.slots import Calendar
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.sweeper import Sweeper
@@ -66,7 +67,9 @@ class Scheduler:
         calendar: Calendar,
         emit: Callable[[ScheduleEvent], None],
         stop: StopRequest,
+        sampling: Sampling | None = None,
     ) -> None:
+        self._sampling, self._sampled_at = sampling, -math.inf
         self._rig, self._sweeper, self._faults, self._calendar = rig, sweeper, faults, calendar
         self._emit, self._stop, self._clock = emit, stop, rig.clock
         self._settings = calendar.settings
@@ -84,7 +87,7 @@ class Scheduler:
         try:
             self._start()
             for time, following in self._slots(prepare()):
-                self._idle_until(min(time, until))
+                self._idle_until(min(time, until), provenance)
                 if time > until:
                     break
                 self._keep(Slot(time), following, provenance)
@@ -104,15 +107,42 @@ class Scheduler:
         else:
             self._emit(BenchRegained())
 
-    def _idle_until(self, moment: float) -> None:
+    def _idle_until(self, moment: float, provenance: Mapping[str, Any]) -> None:
         while True:
             self._stop.check_between_sweeps()
             self._note_pause()
             if (left := moment - self._clock.now()) <= 1e-3:
                 return
+            if self._sampling and (due := self._sample_due(self._sampling.seconds)) < left:
+                if due <= 1e-3:
+                    self._sample(self._sampling, provenance)
+                    continue
+                left = due
             self._clock.sleep(min(left, _LONGEST_NAP), self._has_news)
             if self._lost:
                 self._seek_safety()
+
+    def _sample_due(self, seconds: float) -> float:
+        return min(self._sampled_at + seconds - self._clock.now(), seconds)
+
+    def _sample(self, sampling: Sampling, provenance: Mapping[str, Any]) -> None:
+        """An alarm's sweeps belong to no slot."""
+        self._sampled_at = now = self._clock.now()
+        if self._lost or self._is_paused or self._calendar.is_night(now):
+            return
+        try:
+            suspects = sampling.lookout.suspects(sampling.snapshot(self._rig))
+            if strings := [s for s in suspects if self._failures[s] < _FAILURES_TO_SUSPEND]:
+                with self._rig.control():
+                    for string in strings:
+                        self._stop.check_between_sweeps()
+                        self._sweep(string, Slot(now), {**provenance, "alarm": _utc(now)})
+        except BenchError:
+            self._seek_safety()
+        finally:
+            sampling.lookout.conclude()
+        # However long that took, the bench gets a rest before the next.
+        self._sampled_at = max(now, self._clock.now() - sampling.seconds / 2)
 
     def _has_news(self) -> bool:
         return self._stop.is_ending() or self._stop.is_paused != self._is_paused
@@ -175,7 +205,7 @@ class Scheduler:
 
     def _trace(self, slot: Slot, following: float, provenance: Mapping[str, Any]) -> str:
         """Returns why any string that is left was not traced."""
-        provenance = {**provenance, "slot": datetime.fromtimestamp(slot.time, UTC).isoformat()}
+        provenance = {**provenance, "slot": _utc(slot.time)}
         patience = 60 * self._settings.wait_minutes
         with self._rig.control():
             for string in list(self._strings):
@@ -210,7 +240,7 @@ class Scheduler:
         return light.value
 
     def _sweep(self, string: str, slot: Slot, provenance: Mapping[str, Any]) -> None:
-        self._strings.append(self._strings.pop(self._strings.index(string)))
+        self._strings.sort(key=string.__eq__)
         try:
             slot.traced[string] = self._faults.sweep(self._sweeper, string, None, provenance).id
             self._failures[string] = 0
@@ -223,3 +253,7 @@ class Scheduler:
             self._failures[string] += _FAILURES_TO_SUSPEND if is_unsafe else 1
             if self._failures[string] >= _FAILURES_TO_SUSPEND:
                 self._emit(StringSuspended(string, str(error)))
+
+
+def _utc(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat()

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from analysis.monitoring.snapshots import Tap
 from analysis.physics.datasheet import StringDesign
 from analysis.physics.faults import Fault
 
@@ -39,3 +40,4 @@ class Layout:
     wetting_voltage: float
     matrix_slots: Collection[int] = ()
     capacitance: float = 0.0
+    taps: Sequence[Tap] = ()

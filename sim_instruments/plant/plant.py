@@ -9,16 +9,20 @@ from typing import Protocol
 
 import numpy as np
 
+from analysis.monitoring.snapshots import TEMP
 from analysis.physics.faults import Fault
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.array import Array, Source
 from sim_instruments.plant.damage import DamageMonitor
+from sim_instruments.plant.inverter import Readings, working_points
 from sim_instruments.plant.layout import Contactor, Layout
 from sim_instruments.plant.weather import Waves, Weather
 
 _MODULE_SPREAD = 0.005
 _IRRADIANCE_NOISE, _IRRADIANCE_DRIFT = 0.001, 0.003
 _TEMP_NOISE = 0.15
+_TAP_GAIN_ERROR, _TAP_NOISE = 0.005, 0.003
+_INVERTER_SECONDS = 5.0
 # The back of a module is cooler than its cells, in K at 1000 W/m².
 _BACK_TO_CELL = 2.0
 
@@ -43,13 +47,18 @@ class Plant:
         # By drive channel: contacts that will not open, and that will not close.
         self.welded: set[int] = set()
         self.stuck: set[int] = set()
-        self.thermocouples = set(layout.thermocouples)
+        self.thermocouples = {
+            *layout.thermocouples,
+            *(t.channel for t in layout.taps if t.quantity == TEMP),
+        }
         self.on_toggle: Callable[[Contactor], None] = lambda contactor: None
         built = np.random.default_rng([seed, 1])
         self._array = Array(layout.strings, _MODULE_SPREAD, built)
         self._sensor_drift = Waves(86400, 20 * 86400, built)
         # The plant is the same at every start, but its noise must not repeat.
         self.noise = np.random.default_rng([seed, 2, int(abs(clock.now()))])
+        self._taps = {tap.channel: (tap, built.normal(1, _TAP_GAIN_ERROR)) for tap in layout.taps}
+        self._working: tuple[float, Readings] = (float("nan"), {})
         self._by_drive = {contactor.drive: contactor for contactor in layout.contactors}
         self._by_aux = {contactor.aux: contactor for contactor in layout.contactors}
         self.closed = {c for c in layout.contactors if c.purpose == "inverter"}
@@ -133,8 +142,22 @@ class Plant:
             drift = _IRRADIANCE_DRIFT * float(self._sensor_drift.at(self.time))
             gain = self.noise.normal(1 + drift, _IRRADIANCE_NOISE)
             return self.layout.volts_per_sun * self.conditions()[0] / 1000 * gain
+        if channel in self._taps:
+            tap, gain_error = self._taps[channel]
+            true = self._working_points().get((tap.place, tap.quantity), 0.0)
+            return true / tap.gain * self.noise.normal(gain_error, _TAP_NOISE)
         pulled_in = self._by_aux.get(channel) in self.closed
         return self.noise.normal(self.layout.wetting_voltage * pulled_in, 1e-5)
+
+    def _working_points(self) -> Readings:
+        """An inverter moves slowly, so one solution does for a whole scan."""
+        if not 0 <= self.time - self._working[0] < _INVERTER_SECONDS:
+            producing = sorted(c.string for c in self.closed if c.purpose == "inverter")
+            idle = {
+                name: self.source_of(name) for name in self.layout.strings if name not in producing
+            }
+            self._working = self.time, working_points(producing, self.source_of(*producing), idle)
+        return self._working[1]
 
     def input_temperature(self, channel: int) -> float | None:
         """None where no thermocouple is connected."""
@@ -154,5 +177,6 @@ class Plant:
             source = self._array.source({contactor.string: []}, *self.conditions())
             voltage, current = source.v_oc, source.current_at(0.0)
             self.closed ^= {contactor}
+        self._working = float("nan"), {}
         self.damage.switched(self.time, contactor, voltage, current)
         self.on_toggle(contactor)

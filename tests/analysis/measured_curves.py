@@ -9,13 +9,16 @@ import pandas as pd
 from scipy.spatial import ConvexHull
 
 from analysis.diagnosis.training import train
+from bench.exchange.grid import Grid
 from bench.exchange.reader import ImportOptions, read_csv
 from tests.support import MEASURED, primer
 
 
 @cache
 def curves(file):
-    return read_csv(MEASURED / file, ImportOptions(UTC, None, None), print, lambda done: None)
+    return read_csv(
+        Grid(MEASURED / file, print), ImportOptions(UTC, None, None), print, lambda done: None
+    )
 
 
 @cache

@@ -31,6 +31,7 @@ def site(folder, start, faults, outages, every_minutes=60, extra=""):
     for old, new in {
         "start = 2026-04-15": f"start = {start}",
         "every_minutes = 30": f"every_minutes = {every_minutes}",
+        "every_seconds = 300": "every_seconds = 1800",
         "points = 100": "points = 40",
         'method = "auto"': 'method = "step"',
         "[alerts]": f"[alerts]\n{extra}",
@@ -86,6 +87,12 @@ def audit(workspace, every_minutes=60):
         sum(e["kind"] != "alert_closed" and e["trace"] not in explained for e in events),
         max(delays, default=0),
     )
+
+
+def is_quiet_at(workspace, event):
+    morning = first_morning(workspace.config, workspace.config.simulation)
+    spans = (fault.span(morning) for fault in workspace.config.simulation.faults)
+    return not any(start <= _time(event) < end for start, end in spans)
 
 
 def _slot_errors(slots, traces, strings, every_minutes):

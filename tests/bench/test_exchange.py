@@ -71,7 +71,7 @@ def test_what_was_assumed_or_ignored_is_said(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("voltage_v", "volts", "line 1: the header has no voltage_v"),
+        ("voltage_v", "watts", "line 1: the header has no voltage_v"),
         ("label", "string", "line 1: the column string appears twice"),
         ("30.5", "30.5 V", "line 3: voltage_v: '30.5 V' is not a number"),
         ("30.5", "nan", "line 3: voltage_v"),

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from analysis.monitoring.snapshots import Place
 from bench import Workspace, records
+from bench.store.points import PointStore
 
 FOLDER = Path(__file__).parent / "1"
 
@@ -39,6 +41,11 @@ def test_its_log_sequences_and_records_are_read(old):
     resumed = Workspace(old.path, heard.append)
     assert resumed.run(plans["shade-campaign"], title="shade-campaign", resume=True).traces == 6
     assert "had finished" in heard[0]
+
+
+def test_its_operating_points_are_read(old):
+    (found,) = PointStore(old.path, pytest.fail).read()
+    assert found.at(Place("S1", 1))[:, :2].tolist() == [[13.5, 0.5], [13.25, 0.5]]
 
 
 def test_it_can_be_added_to(old):

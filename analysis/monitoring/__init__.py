@@ -1,0 +1,1 @@
+"""Watching the array while it produces power."""

@@ -1,0 +1,1 @@
+"""Monte Carlo studies of what sensors and detectors would find on an array."""

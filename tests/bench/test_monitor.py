@@ -1,0 +1,187 @@
+"""fit, monitor and study as commands, and the monitor under a schedule."""
+
+import shutil
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from analysis.monitoring.snapshots import ARRAY, Place
+from bench import BadInputError, Workspace
+from bench.store.points import PointStore
+from tests.support import (
+    CS6K,
+    MEASURED,
+    edit,
+    ivbench,
+    ivbench_json,
+    needs_measured_curves,
+    pvlib_trace,
+)
+
+
+def stored(folder):
+    return PointStore(folder, pytest.fail).between(-np.inf, np.inf)
+
+
+@needs_measured_curves
+@pytest.mark.parametrize(
+    ("file", "cells", "temp", "rmse"),
+    [("RTFrance", 1, 33, 7.7301e-4), ("Photowatt25", 36, 45, 2.0530e-3)],
+)
+def test_fit_reaches_the_best_known_error(file, cells, temp, rmse):
+    (found,) = ivbench_json(
+        "fit", MEASURED / f"benchmarks/{file}.csv", "--cells", cells, "--module-temp", temp
+    )
+    assert found["rmse"] == pytest.approx(rmse, rel=1e-3) and 1.2 < found["ideality"] < 1.6
+
+
+def test_fit_recovers_pvlibs_parameters_from_a_curve_and_meets_a_datasheet(tmp_path):
+    Workspace(tmp_path).export_csv(tmp_path / "one.csv", [pvlib_trace(700.0, 45.0)])
+    (found,) = ivbench_json("fit", tmp_path / "one.csv")
+    assert found["diode"] == pytest.approx({k: CS6K[k] for k in found["diode"]}, rel=3e-3)
+    (sheet,) = ivbench_json("fit", "--datasheet", "Canadian Solar Inc. CS6K-275M", cwd=tmp_path)
+    assert sheet["rmse"] < 1e-4 and sheet["resistance_series"] == pytest.approx(
+        CS6K["R_s"], rel=0.2
+    )
+
+
+@needs_measured_curves
+def test_the_snow_is_flagged_and_the_days_before_are_not(tmp_path):
+    for _ in range(2):
+        said = ivbench("import", MEASURED / "snow/snow_data.csv", cwd=tmp_path).stderr
+    assert "month first" in said and len(list(tmp_path.glob("points/*.h5"))) == 1
+    samples = [
+        r for r in ivbench_json("monitor", "--samples", cwd=tmp_path) if r["kind"] == "sample"
+    ]
+    out = {
+        day: np.mean([bool(r["finding"]) for r in samples if r["time"][8:10] == day])
+        for day in ("06", "07", "08")
+    }
+    assert out["06"] == 0 and out["07"] > 0.5 and out["08"] > 0.9
+    assert "INV1 CB2" in ivbench("monitor", cwd=tmp_path).stdout
+
+
+@needs_measured_curves
+def test_sandias_healthy_maximum_power_points_stay_within_the_limits(tmp_path):
+    workspace = Workspace(tmp_path)
+    workspace.import_csv(MEASURED / "sandia/baseline.csv", MEASURED / "sandia/later.csv")
+    ((_, charted),) = next(workspace.monitor().seen()).charts.values()
+    assert (
+        len(charted.findings) == 960 and np.mean([bool(f) for f in charted.findings[60:]]) <= 0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,string,module,voltage_v,current_a,irradiance_w_m2\n"
+        "2026-03-02T10:00Z,S1,3,35.5,4.9,800\n2026-03-02T11:00Z,S1,3,35.0,,810\n",
+        "Date;Time;S1 M3 Voltage (V);S1 M3 Current (mA);POA [W/m²];Ambient Temp [C]\n"
+        "02.03.2026;10:00;35,5;4900;800;3\n02.03.2026;11:00;35;;810;4\n",
+    ],
+)
+def test_a_log_is_read_with_a_row_for_each_place_or_a_column(tmp_path, text):
+    (tmp_path / "log.csv").write_text(text, encoding="utf-8")
+    Workspace(tmp_path, str).import_csv(tmp_path / "log.csv", dates="dmy")
+    found = stored(tmp_path)
+    assert found.time[0] == datetime(2026, 3, 2, 10, tzinfo=UTC).timestamp()
+    np.testing.assert_allclose(
+        found.at(Place("S1", 3))[:, :4], [[35.5, 4.9, np.nan, 800], [35, np.nan, np.nan, 810]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2026-03-02 25:00,1,2", "line 4: time: .* is no date"),
+        ("2026-03-02 12:00,1,x", "line 4: I: 'x' is not"),
+    ],
+)
+def test_a_bad_log_names_its_line_and_stores_nothing(tmp_path, row, message):
+    (tmp_path / "log.csv").write_text(
+        f"time,V,I\n2026-03-02 10:00,1,2\n2026-03-02 11:00,1,2\n{row}\n"
+    )
+    with pytest.raises(BadInputError, match=message):
+        Workspace(tmp_path, str).import_csv(tmp_path / "log.csv")
+    assert not len(stored(tmp_path))
+
+
+@pytest.fixture(scope="module")
+def model_folder(tmp_path_factory):
+    workspace = Workspace.create(tmp_path_factory.mktemp("datasheet"), simulated=True)
+    workspace.train()
+    return workspace.path / "models"
+
+
+def with_fault(folder, layout, model_folder, *faults):
+    """The schedule's one slot is at night, so that every trace is an alarm's."""
+    Workspace.create(folder, layout, simulated=True)
+    shutil.copytree(model_folder, folder / "models")
+    edit(folder / "bench.toml", "every_minutes = 30", 'cron = "0 1 * * *"')
+    edit(folder / "bench.toml", "points = 100", "points = 40")
+    spells = ", ".join(
+        f"{{ string = '{s}', from_hour = {h}, hours = {n}, fault = {f} }}" for s, h, n, f in faults
+    )
+    edit(folder / "bench.toml", "seed", f"faults = [{spells}]\nseed")
+    return Workspace(folder, str)
+
+
+def test_deep_shade_that_the_charts_call_a_short_is_swept_and_ends_as_mismatch(
+    tmp_path, model_folder
+):
+    shade = "{ kind = 'shade', modules = [1, 2, 3], light = 0.2 }"
+    workspace = with_fault(tmp_path, "array", model_folder, ("S2", 26, 1.5, shade))
+    workspace.schedule(days=1.3)
+    alarm, *_, ended = (event for event in workspace.events() if event["kind"].startswith("alarm"))
+    assert (alarm["kind"], ended["kind"]) == ("alarm", "alarm_ended")
+    alarms = [event for event in workspace.events() if event["kind"] == "alarm"]
+    assert {"string": None, "finding": "short"}.items() <= next(
+        f for e in alarms for f in e["findings"] if not f["string"]
+    ).items()
+    swept = {each["string"]: each["verdict"] for event in alarms for each in event["sweeps"]}
+    assert swept.pop("S2") == "mismatch" and set(swept.values()) <= {"normal"}
+    assert len(workspace.traces()) == len(swept) + 1
+    assert stored(tmp_path).at(ARRAY)[0, 0] == pytest.approx(460, rel=0.05)
+    assert "Swept S2: mismatch" in ivbench("log", cwd=tmp_path).stdout
+
+
+def test_an_arc_is_found_by_its_module_live_and_again_in_the_store(tmp_path, model_folder):
+    arc = "{ kind = 'series_arc', volts = 3, watts = 5, module = 7 }"
+    workspace = with_fault(tmp_path, "taps", model_folder, ("S3", 25, 9, arc))
+    workspace.schedule(days=1.1)
+    (alarm,) = workspace.events()
+    assert [(f["string"], f["module"]) for f in alarm["findings"]] == [("S3", 7)]
+    assert [each["string"] for each in alarm["sweeps"]] == ["S3"]
+    again = [r for r in ivbench_json("monitor", cwd=tmp_path) if r["kind"] == "alarm"]
+    assert [(r["string"], r["module"], r["start"]) for r in again] == [("S3", 7, alarm["time"])]
+    assert {check.status for check in workspace.verify()} == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("channel = 106", "channel = 101", "channel 101 is also used"),
+        ('string = "S4", channel = 111', 'string = "S9", channel = 111', "must be one of S1"),
+        (
+            '"string_current", string = "S4", channel = 111',
+            '"module_voltage", string = "S4", channels = [111]',
+            "give 13",
+        ),
+    ],
+)
+def test_a_bad_channel_is_refused(workspace, old, new, message):
+    edit(workspace.path / "bench.toml", old, new)
+    with pytest.raises(BadInputError, match=message):
+        Workspace(workspace.path)
+
+
+def test_a_study_is_repeatable_and_draws_its_curves(workspace, tmp_path):
+    options = "study", "--false-alarms", 0.01, "--trials", 2000, "--seed", 3
+    rows = ivbench_json("-C", workspace.path, *options, "--plot", tmp_path / "roc.png")
+    assert (tmp_path / "roc.png").read_bytes().startswith(b"\x89PNG") and len(rows) == 17 + 5
+    again = workspace.study("detectors", false_alarms=0.01, trials=2000, seed=3)
+    assert [row.detection for row in again.rows] == [row["detection"] for row in rows[17:]]
+    assert rows[0]["detection"]["array"] < 0.1 < 0.99 < rows[0]["detection"]["module"]
+    with pytest.raises(BadInputError, match="100,000 or more"):
+        workspace.study("sensing", trials=2000)
