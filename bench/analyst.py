@@ -1,5 +1,6 @@
 """Trains, keeps and applies a workspace's models."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -32,6 +33,8 @@ _MOST_SHORTFALL = 0.12
 _HOW_TO_TEACH = "label healthy traces normal, or describe the strings in bench.toml"
 
 
+# The app asks from several threads, and one first model is enough.
+_TRAINING = threading.RLock()
 _primers: list[Primer] = []
 
 
@@ -67,6 +70,10 @@ class Analyst:
 
     def ready(self) -> SiteModel:
         """The newest model, or else a new one."""
+        with _TRAINING:
+            return self._ready()
+
+    def _ready(self) -> SiteModel:
         if model := self.newest() or self._loaded[1]:
             return model
         self._warn("there is no model yet, so one is being trained")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from analysis.physics.faults import Fault, SeriesArc, Shade, Soiling
 from bench.control.attendant import Attendant
 from bench.files.atomic import new_file
 from bench.workspace import Workspace
+from instruments.link.link import Transcript
 from instruments.rig.rig import RigStatus
 from sequences import steps
 from sequences.events import Event, SweepStarted, TraceTaken
@@ -74,6 +76,11 @@ class Unjudged:
 DemoEvent = Event | RigStatus | Stage | Prediction | Unjudged | Diagnosis
 
 
+def free_folder(parent: Path) -> Path:
+    names = (parent / ("ivbench-demo" + f"-{n}" * (n > 1)) for n in count(1))
+    return next(path for path in names if not path.exists())
+
+
 def create_workspace(folder: Path, warn: Callable[[str], None] = print) -> Workspace:
     """The load is stepped, because a list shows no point until it has ended. Stepping
     places its points well, and needs fewer."""
@@ -86,9 +93,14 @@ def create_workspace(folder: Path, warn: Callable[[str], None] = print) -> Works
 
 class Demo:
     def __init__(
-        self, workspace: Workspace, listener: Callable[[DemoEvent], None], stop: StopRequest
+        self,
+        workspace: Workspace,
+        listener: Callable[[DemoEvent], None],
+        stop: StopRequest,
+        transcript: Transcript | None = None,
     ) -> None:
         self._workspace, self._listener, self._stop = workspace, listener, stop
+        self._transcript = transcript
         designs = workspace.config.designs
         self._datasheets = {name: HealthyModel.from_datasheet(d) for name, d in designs.items()}
         self._model: SiteModel | None = None
@@ -138,7 +150,9 @@ class Demo:
                 self._listener(Stage(title, (self._traces - first) / planned))
 
         self._listener(Stage(title, 0.0))
-        self._workspace.run(to_run, title="demo", attendant=Attendant(hear, self._stop))
+        self._workspace.run(
+            to_run, title="demo", attendant=Attendant(hear, self._stop, transcript=self._transcript)
+        )
 
     def _train(self, title: str) -> None:
         def on_progress(fraction: float) -> None:

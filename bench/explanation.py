@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.model import Layout
 
-_WHY_SPOILT = {
+WHY_SPOILT = {
     flags.LOW_LIGHT: f"the light is under {flags.LOWEST_IRRADIANCE:g} W/m², as at night",
     flags.IMPLAUSIBLE_CONDITIONS: "the irradiance or the temperature cannot be right",
     flags.IRRADIANCE_DRIFT: "the light changed during the sweep",
@@ -43,7 +43,7 @@ _WORTH_A_MENTION = 0.15
 def explain(diagnosis: "Diagnosis") -> str:
     """What the curve shows, where and how much; the likely causes; and what limits the verdict."""
     if diagnosis.verdict == verdicts.INVALID:
-        why = [_WHY_SPOILT.get(flag, flag) for flag in diagnosis.flags if flags.spoils([flag])]
+        why = [WHY_SPOILT.get(flag, flag) for flag in diagnosis.flags if flags.spoils([flag])]
         return f"Cannot be judged: {'; '.join(why)}."
     seen = [describe(each, diagnosis) for each in kinds.deviations(diagnosis)]
     return " ".join([*seen, *_conclusion(diagnosis, bool(seen)), *_caveats(diagnosis)])

@@ -8,11 +8,12 @@ from analysis.curves.trace import Trace
 
 if TYPE_CHECKING:
     from analysis.diagnosis.evaluation import Evaluation
-    from analysis.diagnosis.lost_power import Estimate, LostPower
+    from analysis.diagnosis.lost_power import Estimate
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
     from analysis.monitoring.monitor import Alarm
+    from bench.report.content import Report
     from sequences.events import Checked
 
 Record = dict[str, Any]
@@ -144,7 +145,9 @@ def of_model(model: "SiteModel") -> Record:
     }
 
 
-def of_report(report: "LostPower") -> list[Record]:
+def of_report(whole: "Report") -> list[Record]:
+    report = whole.lost
+    ranks = {id(repair.finding): rank for rank, repair in enumerate(whole.repairs, start=1)}
     findings = [
         {
             "kind": "finding",
@@ -156,6 +159,9 @@ def of_report(report: "LostPower") -> list[Record]:
             "lost_pct": finding.percent,
             "hours": finding.hours,
             **_estimate("lost_kwh", finding.kwh),
+            **_estimate("lost_money", whole.money(finding.kwh)),
+            "fix_order": ranks.get(id(finding)),
+            "since": _utc(finding.since),
             "last_seen": _utc(finding.last_seen),
             "latest": finding.is_latest,
             "fell_together": finding.fell_together,
@@ -168,6 +174,7 @@ def of_report(report: "LostPower") -> list[Record]:
             "traces": total.traces,
             **_estimate("latest_lost_w", total.watts),
             **_estimate("lost_kwh", total.kwh),
+            **_estimate("lost_money", whole.money(total.kwh)),
             "hours": report.hours,
             "simulated": report.is_simulated,
         }

@@ -1,9 +1,16 @@
 """Numbers and times as people read them, the same on every screen."""
 
 import math
+import re
 from datetime import datetime, tzinfo
 
 MISSING = "-"
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def as_text(message: str) -> str:
+    """Messages quote users' files, whose control characters must not act on the terminal."""
+    return _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], message)
 
 
 def number(value: float | None, decimals: int = 0) -> str:

@@ -8,9 +8,10 @@ import io
 import math
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -32,8 +33,8 @@ from bench.errors import BadInputError
 from bench.exchange.importer import Imported, import_files
 from bench.exchange.reader import ImportOptions
 from bench.exchange.writer import write_csv
-from bench.files.atomic import new_file
-from bench.store.log import Entry, Log, seconds_of
+from bench.files.atomic import for_writing, new_file
+from bench.store.log import Entry, Log, seconds_of, utc
 from bench.store.points import PointStore
 from bench.store.query import Query
 from bench.store.traces import TraceStore
@@ -44,7 +45,6 @@ from sequences.limits import Judgement
 
 if TYPE_CHECKING:
     from analysis.diagnosis.evaluation import Evaluation
-    from analysis.diagnosis.lost_power import LostPower
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
@@ -53,13 +53,16 @@ if TYPE_CHECKING:
     from bench.control.attendant import News
     from bench.control.checklist import Item
     from bench.control.controller import Controller
+    from bench.control.manual import Orders
     from bench.control.sequence_run import RunResult
     from bench.planning import Planner
+    from bench.report.content import Report
     from bench.review import Review
     from sequences.dry_run import DryRun
 
 AnyPath = str | PathLike[str]
 _Settings = TypeVar("_Settings", bound=BaseModel)
+_ALL_DAYS, _LONG_AGO = 20_000, datetime.min.replace(tzinfo=UTC)
 OnProgress = Callable[[float], None]
 
 
@@ -88,6 +91,7 @@ class Workspace:
         self._warn = warn
         self._store, self._points = TraceStore(self.path, warn), PointStore(self.path, warn)
         self._slots, self._events = Log(self.path, "slots", warn), Log(self.path, "events", warn)
+        self._acknowledged = Log(self.path, "acknowledged", warn)
         described = self.path / bench_file.NAME
         self._bench = BenchFile.read(described, warn) if described.exists() else None
         self.config = self._bench.config if self._bench else BenchConfig()
@@ -166,6 +170,10 @@ class Workspace:
             self._analyst.ready()
         return self._controller(attendant).run(plan, title, self._judge, self._warn, resume)
 
+    def obey(self, orders: "Orders", attendant: Attendant) -> None:
+        """Until no order is left and no fault is held."""
+        self._controller(attendant).obey(orders)
+
     def schedule(self, *, days: float | None = None, attendant: Attendant | None = None) -> None:
         """Keep bench.toml's schedule, for `days` or until stopped."""
         from bench.control.scheduling import keep_schedule
@@ -231,9 +239,7 @@ class Workspace:
 
     def export_csv(self, file: AnyPath, traces: Iterable[Trace]) -> int:
         """Returns how many were written."""
-        if Path(file).is_dir() or not Path(file).parent.is_dir():
-            raise BadInputError(f"{file}: give the name of a file, in a folder that exists")
-        with new_file(Path(file)) as target:
+        with new_file(for_writing(Path(file))) as target:
             text = io.TextIOWrapper(target, encoding="utf-8", newline="")
             written = write_csv(traces, text)
             text.detach()
@@ -260,6 +266,31 @@ class Workspace:
             return found
         return (d.trace for d in self.diagnose(found) if d.verdict == verdicts.canonical(verdict))
 
+    def latest(
+        self, count: int, on_progress: OnProgress = _ignore, **filters: Unpack[Filters]
+    ) -> list[Trace]:
+        """The last `count` that `traces` would give, without reading further back than need be."""
+        end, days = filters.get("until"), 1
+        if (newest := self._store.latest_time()) > -math.inf and not self._store.has_untimed():
+            end = min(filter(None, (end, datetime.fromtimestamp(newest + 1, UTC))))
+            while days < _ALL_DAYS and (since := end - timedelta(days)) > (
+                filters.get("since") or _LONG_AGO
+            ):
+                recent: Filters = {**filters, "since": since}
+                if len(found := deque(self.stream(on_progress, **recent), maxlen=count)) == count:
+                    return list(found)
+                days *= 4
+        return list(deque(self.stream(on_progress, **filters), maxlen=count))
+
+    def last_operating_point(self) -> datetime | None:
+        seconds = self._points.latest_time()
+        return datetime.fromtimestamp(seconds, UTC) if seconds > -math.inf else None
+
+    def acknowledge(self, event: Entry) -> None:
+        """Notes that someone has seen an event. `events` then gives it `acknowledged`."""
+        seen = {"kind": "acknowledged", "time": event["time"], "event": _key_of(event)}
+        self._acknowledged.add([seen | {"at": utc(time.time())}])
+
     def label(self, traces: Iterable[Trace], label: str | None) -> int:
         """For the next training; None takes the label off. Returns how many labels changed."""
         name = _name("the label", label)
@@ -278,7 +309,12 @@ class Workspace:
     ) -> Iterator[Entry]:
         """Alerts and outages, as the schedule logged them."""
         self._require_folder()
-        return self._events.read(*_span(since, until))
+        span = _span(since, until)
+        seen = {entry["event"]: entry["at"] for entry in self._acknowledged.read(*span)}
+        for event in self._events.read(*span):
+            yield (
+                event | {"acknowledged": seen[_key_of(event)]} if _key_of(event) in seen else event
+            )
 
     def slots(
         self, since: datetime | None = None, until: datetime | None = None
@@ -318,10 +354,10 @@ class Workspace:
         """To 1000 W/m² and 25 °C, after IEC 60891's procedure 1, 2 or 4."""
         return self._analyst.translate(self._or_all(traces), procedure)
 
-    def report(self, traces: Iterable[Trace] | None = None) -> "LostPower":
-        from analysis.diagnosis.lost_power import lost_power
+    def report(self, traces: Iterable[Trace] | None = None) -> "Report":
+        from bench.report.content import Report
 
-        return lost_power(self.diagnose(traces))
+        return Report(self.diagnose(traces), self.config.site, self.translate)
 
     def monitor(
         self,
@@ -402,6 +438,10 @@ def _checked(model: type[_Settings], values: dict[str, object]) -> _Settings:
         raise BadInputError(
             f"{first['loc'][0]} is {first['input']!r}: {first['msg'].lower()}"
         ) from None
+
+
+def _key_of(event: Entry) -> str:
+    return f"{event['time']} {event['kind']} {event.get('string', '')}".strip()
 
 
 def _span(since: datetime | None, until: datetime | None) -> tuple[float, float]:

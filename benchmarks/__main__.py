@@ -11,6 +11,8 @@ NAMES = [
     "store",
     "kills",
     "year",
+    "energy",
+    "app",
     "safety",
 ]
 

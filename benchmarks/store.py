@@ -33,9 +33,9 @@ finally:
 
 def measure() -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
-        seed = _seed(Path(folder, "seed"))
+        seed = seeded(Path(folder, "seed"))
         patterns = seed.traces()
-        roots = [_filled(seed, patterns, Path(folder, str(size)), size) for size in _SIZES]
+        roots = [filled(seed, patterns, Path(folder, str(size)), size) for size in _SIZES]
         for root, size in zip(roots, _SIZES, strict=True):
             stored = sum(path.stat().st_size for path in (root / "traces").iterdir())
             yield (
@@ -63,7 +63,7 @@ def measure() -> Iterator[tuple[str, str]]:
         yield "Its peak memory at the larger size", f"{megabytes} MB"
 
 
-def _seed(folder: Path) -> Workspace:
+def seeded(folder: Path) -> Workspace:
     """Simulated sweeps, with their provenance, to copy from. A fifth are faulty."""
     text = Workspace.create(folder, simulated=True).bench.source.text
     (folder / "bench.toml").write_text(text.replace("points = 100", "points = 99"))
@@ -100,7 +100,7 @@ def _like(patterns: list[Trace], first: int, count: int) -> list[Trace]:
     ]
 
 
-def _filled(seed: Workspace, patterns: list[Trace], root: Path, size: int) -> Path:
+def filled(seed: Workspace, patterns: list[Trace], root: Path, size: int) -> Path:
     """As merging leaves it: full files, and the remainder added one trace at a time."""
     shutil.copytree(seed.path, root, ignore=shutil.ignore_patterns("traces"))
     store = TraceStore(root, print)

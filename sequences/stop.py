@@ -13,10 +13,12 @@ class StopRequest:
     """Plain flags that the run polls, so a signal handler or another thread may set them and no
     SCPI exchange is cut in half.
 
-    `request` stops even a sweep. `abort` and `pause` let the sweep in hand finish.
+    `request` stops even a sweep. `abort` and `pause` let the sweep in hand finish. A request
+    of the `parent` is one of this too.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, parent: "StopRequest | None" = None) -> None:
+        self._parent = parent
         self._requested = self._aborted = self.is_paused = False
 
     def request(self) -> None:
@@ -32,16 +34,16 @@ class StopRequest:
         self.is_paused = False
 
     def is_requested(self) -> bool:
-        return self._requested
+        return self._requested or bool(self._parent and self._parent.is_requested())
 
     def is_ending(self) -> bool:
-        return self._requested or self._aborted
+        return self.is_requested() or self._aborted
 
     def interrupts_waiting(self) -> bool:
         return self.is_ending() or self.is_paused
 
     def check(self) -> None:
-        if self._requested:
+        if self.is_requested():
             raise StoppedError
 
     def check_between_sweeps(self) -> None:

@@ -1,9 +1,10 @@
 """Lost power and energy, summed by string and verdict."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from analysis.diagnosis.result import Diagnosis, Loss
 LONGEST_GAP = 1.0
 # Hourly traces are never exactly an hour apart.
 _SLACK = 0.1
+_SDS_IN_95 = 1.96
+_DAY, _TRACES_TO_LAPSE = timedelta(days=1), 3
+_HIDDEN_BY_LIGHT = (verdicts.SERIES_RESISTANCE, verdicts.SHUNT)
 
 # The string, the verdict, and whether a fault was injected.
 _Key = tuple[str, str, bool]
@@ -35,7 +39,10 @@ class Finding:
     """All of one string's traces that got one verdict, with those under an injected fault kept
     apart. `watts` and `percent` are their means.
     `is_latest` tells whether the last trace that could be judged is among them.
-    `fell_together` counts those at which every other string had fallen alike."""
+    `fell_together` counts those at which every other string had fallen alike.
+
+    `since` is when its last spell began. A fault `is_standing` if it is the string's latest
+    verdict, or was within the last three and the day, since dim light can hide one."""
 
     string: str
     verdict: str
@@ -48,6 +55,8 @@ class Finding:
     last_seen: datetime | None
     is_latest: bool
     fell_together: int
+    since: datetime | None
+    is_standing: bool
 
 
 @dataclass(frozen=True)
@@ -80,9 +89,24 @@ class _Sums:
     hours: float = 0.0
     loss: Floats = field(default_factory=lambda: np.zeros(4))
     energy: Floats = field(default_factory=lambda: np.zeros(3))
+    # Of the energy in kWh, for not knowing what happened between traces.
+    variance: float = 0.0
     last_seen: datetime | None = None
+    since: datetime | None = None
+    # How many of its string's traces had been judged, at its last.
+    place: int = 0
 
-    def add(self, diagnosis: Diagnosis) -> None:
+    @property
+    def kwh(self) -> Floats:
+        return np.asarray(
+            self.energy + _SDS_IN_95 * math.sqrt(self.variance) * np.array([0, -1, 1])
+        )
+
+    def add(self, diagnosis: Diagnosis, place: int) -> None:
+        time, has_lapsed = diagnosis.trace.time, place - self.place > _TRACES_TO_LAPSE
+        if time and (not self.last_seen or (has_lapsed and time - self.last_seen > _DAY)):
+            self.since = time
+        self.place = place
         self.traces += 1
         self.fell_together += bool(diagnosis.fell_with)
         self.last_seen = diagnosis.trace.time or self.last_seen
@@ -90,8 +114,11 @@ class _Sums:
             self.priced += 1
             self.loss += diagnosis.loss
 
-    def cover(self, loss: Loss | None, hours: float) -> None:
+    def cover(self, loss: Loss | None, hours: float, change: float) -> None:
+        """`change` is how far the loss is from its neighbour's, in W."""
         if loss:
+            # Both halves of a gap err together, and a cloud's edge may lie anywhere in it.
+            self.variance += 2 * (change * hours / 1000) ** 2 / 3
             self.hours += hours
             self.energy += np.multiply(loss[:3], hours / 1000)
 
@@ -101,12 +128,14 @@ def lost_power(diagnoses: Iterable[Diagnosis]) -> LostPower:
     groups: dict[_Key, _Sums] = defaultdict(_Sums)
     previous: dict[str, tuple[datetime, _Sums, Loss | None]] = {}
     latest: dict[str, tuple[_Key, Loss | None]] = {}
+    judged: Counter[str] = Counter()
     is_simulated = False
     for diagnosis in diagnoses:
         trace, loss = diagnosis.trace, diagnosis.loss
         key = trace.string, diagnosis.verdict, trace.has_injected_fault
         sums = groups[key]
-        sums.add(diagnosis)
+        judged[trace.string] += diagnosis.verdict != verdicts.INVALID
+        sums.add(diagnosis, judged[trace.string])
         is_simulated |= bool(trace.provenance.get("simulated"))
         if diagnosis.verdict != verdicts.INVALID:
             latest[trace.string] = key, loss
@@ -116,20 +145,32 @@ def lost_power(diagnoses: Iterable[Diagnosis]) -> LostPower:
         if trace.string in previous:
             then, earlier_sums, earlier_loss = previous[trace.string]
             if (gap := (trace.time - then).total_seconds() / 3600) <= LONGEST_GAP + _SLACK:
-                earlier_sums.cover(earlier_loss, gap / 2)
-                sums.cover(loss, gap / 2)
+                change = loss.watts - earlier_loss.watts if loss and earlier_loss else 0.0
+                earlier_sums.cover(earlier_loss, gap / 2, change)
+                sums.cover(loss, gap / 2, change)
         previous[trace.string] = trace.time, sums, loss
 
     def total(counts: Callable[[str], bool]) -> Total:
         counted = [sums for key, sums in groups.items() if counts(key[1])]
         now = [loss[:3] for key, loss in latest.values() if loss and counts(key[1])]
-        energy = [sums.energy for sums in counted if sums.hours]
+        energy = [sums.kwh for sums in counted if sums.hours]
         kwh = _estimate(np.sum(energy, axis=0)) if energy else None
         watts = _estimate(np.reshape(now, (-1, 3)).sum(axis=0))
         return Total(sum(sums.traces for sums in counted), watts, kwh)
 
-    standing = {key for key, _ in latest.values()}
-    findings = [_finding(key, sums, key in standing) for key, sums in groups.items()]
+    def is_standing(key: _Key, sums: _Sums) -> bool:
+        string, verdict, _ = key
+        if not verdicts.is_fault(verdict):
+            return False
+        (_, last_verdict, _), age = latest[string][0], judged[string] - sums.place
+        is_recent = sums.last_seen and previous[string][0] - sums.last_seen < _DAY
+        may_hide = (
+            verdict in _HIDDEN_BY_LIGHT and last_verdict == verdicts.NORMAL and sums.traces > 1
+        )
+        return age == 0 or bool(may_hide and is_recent and age <= _TRACES_TO_LAPSE)
+
+    last = {key for key, _ in latest.values()}
+    findings = [_finding(k, sums, k in last, is_standing(k, sums)) for k, sums in groups.items()]
     return LostPower(
         sorted(findings, key=_urgency),
         total(verdicts.is_fault),
@@ -139,7 +180,7 @@ def lost_power(diagnoses: Iterable[Diagnosis]) -> LostPower:
     )
 
 
-def _finding(key: _Key, sums: _Sums, is_latest: bool) -> Finding:
+def _finding(key: _Key, sums: _Sums, is_latest: bool, is_standing: bool) -> Finding:
     string, verdict, is_injected = key
     mean = sums.loss / max(sums.priced, 1)
     return Finding(
@@ -150,10 +191,12 @@ def _finding(key: _Key, sums: _Sums, is_latest: bool) -> Finding:
         watts=_estimate(mean[:3]) if sums.priced else None,
         percent=float(mean[3]) if sums.priced else None,
         hours=sums.hours,
-        kwh=_estimate(sums.energy) if sums.hours else None,
+        kwh=_estimate(sums.kwh) if sums.hours else None,
         last_seen=sums.last_seen,
         is_latest=is_latest,
         fell_together=sums.fell_together,
+        since=sums.since,
+        is_standing=is_standing,
     )
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from analysis.arrays import Floats
 from analysis.curves.trace import Trace
 from analysis.diagnosis.comparison import Comparison
@@ -28,6 +30,12 @@ class Expectation(NamedTuple):
 
     def curve(self) -> tuple[Floats, Floats]:
         return self.healthy.curve(self.irradiance, self.module_temp)
+
+    def band(self) -> tuple[float, float]:
+        """The factors between which 95 % of healthy measurements fall."""
+        output = self.healthy.output(np.array([self.irradiance]), np.array([self.module_temp]))
+        low, high = output.p_mp_interval()
+        return float(low[0]) / self.p_mp, float(high[0]) / self.p_mp
 
 
 class Evidence(NamedTuple):

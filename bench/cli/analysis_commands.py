@@ -27,8 +27,6 @@ from bench.errors import BadInputError
 if TYPE_CHECKING:
     from analysis.curves.trace import Trace
 
-_MOST_BROWSED = 1000
-
 
 def train(context: typer.Context, until: Until = None, as_json: Json = False) -> None:
     """Fit the models from labelled traces."""
@@ -148,39 +146,37 @@ def report(
     since: Since = None,
     until: Until = None,
     run: OfRun = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a page.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write its figures.")] = None,
     as_json: Json = False,
 ) -> None:
     """Sum lost power and energy by string and cause."""
     from bench import records
     from bench.cli.report_view import print_report
+    from bench.files.atomic import for_writing
 
+    files = [for_writing(path) for path in (html, csv) if path]
     workspace = open_workspace(context)
     with progress("Diagnosing") as on_progress:
         found = select(workspace, on_progress, string=string, since=since, until=until, run=run)
-        lost = workspace.report(found)
-    if not lost.findings:
+        whole = workspace.report(found)
+    whole.save(html, csv)
+    for path in files:
+        note(f"Wrote {path}.")
+    if not whole.lost.findings:
         return
     if as_json:
-        for record in records.of_report(lost):
+        for record in records.of_report(whole):
             print_json(record)
     else:
-        print_report(lost, workspace.config.site.name, workspace.zone)
+        print_report(whole)
 
 
 def tui(context: typer.Context) -> None:
-    """Browse the latest traces in the terminal app."""
+    """Open the terminal app."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise BadInputError("the app needs a terminal; ivbench diagnose prints the same verdicts")
-    from bench.tui.launch import browsing_job, show
+    from bench.tui.launch import show
 
-    workspace = open_workspace(context)
-    if not (latest := deque(enumerate(workspace.stream(), start=1), maxlen=_MOST_BROWSED)):
-        raise BadInputError(
-            f"{workspace.path}: no traces here; try ivbench demo, or ivbench --help"
-        )
     with context.obj.signals.as_stop_request() as stop:
-        show(
-            workspace,
-            browsing_job(workspace, [trace for _, trace in latest], latest[-1][0], stop),
-            drives_bench=False,
-        )
+        show(context.obj.folder or Path(), stop)

@@ -15,6 +15,7 @@ from bench.cli.prompt import confirm
 from bench.control.attendant import Attendant
 from bench.control.sequence_run import RunStarted
 from bench.control.transcript import transcript_to
+from bench.run_lines import outcome_of
 from bench.workspace import Workspace
 from instruments.rig.rig import RigState, RigStatus
 from sequences import events
@@ -66,7 +67,7 @@ class Narrator:
             case events.Checked() if self._as_json:
                 print_json(records.of_check(news))
             case events.Checked():
-                print(f"    {said_of(news)}", flush=True)
+                print(f"    {outcome_of(news)}", flush=True)
             case events.FaultInjected():
                 note(f"{news.string}: injected {news.fault}")
             case events.FaultsCleared():
@@ -96,23 +97,6 @@ class Narrator:
                 run = f" in run {self.started.run}" if self.started.run else ""
                 note(f"{wording.count(self.stored, 'trace')} stored{run}. The {kind} is safe.")
                 note_placed_faults(self._workspace)
-
-
-def said_of(checked: events.Checked) -> str:
-    """A pass gives every figure, and a failure only those at fault."""
-    shown = []
-    for outcome in checked.outcomes:
-        if checked.passed or not outcome.passed:
-            value = (
-                outcome.value
-                if isinstance(outcome.value, str)
-                else wording.significant(outcome.value)
-            )
-            wanted = "" if outcome.passed else f", wanted {outcome.wanted}"
-            shown.append(
-                f"{outcome.figure} {'not found' if outcome.value is None else value}{wanted}"
-            )
-    return f"{'PASS' if checked.passed else 'FAIL'} {checked.trace.string}: {'; '.join(shown)}"
 
 
 def note_placed_faults(workspace: Workspace) -> None:

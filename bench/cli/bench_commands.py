@@ -94,8 +94,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a sequence, after checking all of it against the bench."""
-    from bench.cli.attending import Narrator, attending, said_of
+    from bench.cli.attending import Narrator, attending
     from bench.cli.dry_run_view import print_dry_run
+    from bench.run_lines import outcome_of
 
     workspace = open_workspace(context)
     to_run, title = workspace.read_sequence(sequence), Path(sequence).stem
@@ -123,7 +124,7 @@ def run(
         )
         print(f"{'PASSED' if result.passed else 'FAILED'}: {within} within their limits.")
         for failure in result.failures:
-            print(f"    {said_of(failure)}")
+            print(f"    {outcome_of(failure)}")
     raise typer.Exit(not result.passed)
 
 

@@ -33,5 +33,5 @@ def print_demo(workspace: Workspace, as_json: bool, stop: StopRequest) -> None:
         print_json({**asdict(score), "simulated": True})
     else:
         print()
-        print_report(workspace.report(), workspace.config.site.name, workspace.zone)
+        print_report(workspace.report())
         print(f"\n{score}")

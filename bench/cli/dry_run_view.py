@@ -1,12 +1,10 @@
 """A dry run, printed."""
 
-from typing import assert_never
-
 from bench import wording
-from bench.cli.output import as_text, print_json
-from sequences.actions import Action, Release, SweepOne
+from bench.cli.output import print_json
+from bench.run_lines import moves_of, said_of, totals_of
+from sequences.actions import Release, SweepOne
 from sequences.dry_run import DryRun, Rehearsed
-from sequences.steps import Inject, Prompt, Wait
 
 _MOST_LINES = 300
 
@@ -20,56 +18,16 @@ def print_dry_run(rehearsal: DryRun, as_json: bool) -> None:
             print_json(_record(step))
         elif count <= _MOST_LINES:
             minutes, seconds = divmod(round(step.start), 60)
-            print(f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {as_text(_said(step.action))}")
+            said = wording.as_text(said_of(step.action))
+            print(f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {said}")
             if step.moves:
-                print(f"{'':11}{_moves(step)}")
+                print(f"{'':11}{moves_of(step)}")
     if as_json:
         print_json(_summary(rehearsal))
         return
     if count > _MOST_LINES:
         print(f"... and {count - _MOST_LINES:,} more; --json lists them all.")
-    sweeps = wording.count(rehearsal.plan.sweeps, "sweep")
-    print(f"\n{sweeps} and {wording.count(rehearsal.relay_moves, 'relay move')}.")
-    if rehearsal.off_inverter:
-        each = (f"{name} {wording.duration(time)}" for name, time in rehearsal.off_inverter.items())
-        print(f"Off the inverter: {', '.join(each)}.")
-    took = f"Duration: about {wording.duration(rehearsal.duration)}"
-    if rehearsal.longest > rehearsal.duration + 1:
-        sky = "under the simulated sky" if rehearsal.forecast else "in good light"
-        took += f" {sky}, and up to {wording.duration(rehearsal.longest)}"
-    if rehearsal.questions:
-        took += f", plus {wording.count(rehearsal.questions, 'answer')} from the operator"
-    print(f"{took}.\nNo instrument was touched.")
-
-
-def _said(action: Action) -> str:
-    match action:
-        case SweepOne(step=step):
-            label = f", labelled {step.label}" if step.label else ""
-            return f"sweep {action.string}{label}{f'; expect {step.expect}' if step.expect else ''}"
-        case Inject():
-            how = "inject into" if action.fault.made_by_relay else "place by hand on"
-            return f"{how} {action.string}: {action.fault}"
-        case Release():
-            return f"clear {action.string}{f': {action.fault}' if action.fault else ''}"
-        case Wait(irradiance=None):
-            return f"wait {wording.duration(action.duration)}"
-        case Wait():
-            limit = wording.duration(action.duration)
-            return f"wait for a steady {action.irradiance:g} W/m², up to {limit}"
-        case Prompt():
-            return f"ask: {action.text}"
-        case _:
-            assert_never(action)
-
-
-def _moves(step: Rehearsed) -> str:
-    """The step's own line has named the string and the fault."""
-    start = len(getattr(step.action, "string", ""))
-    return ", ".join(
-        f"{'close' if closes else 'open'} {contact.name[start:].split()[0]} {contact.drive}"
-        for contact, closes in step.moves
-    )
+    print("", *totals_of(rehearsal), "No instrument was touched.", sep="\n")
 
 
 def _record(step: Rehearsed) -> dict[str, object]:
@@ -79,7 +37,7 @@ def _record(step: Rehearsed) -> dict[str, object]:
         "do": {SweepOne: "sweep", Release: "clear"}.get(type(action))
         or getattr(action, "do", None),
         "string": getattr(action, "string", None),
-        "text": _said(action),
+        "text": said_of(action),
         "start_s": round(step.start, 2),
         "seconds": round(step.seconds, 2),
         "moves": [{"contact": c.name, "drive": c.drive, "closes": shut} for c, shut in step.moves],

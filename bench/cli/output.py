@@ -2,13 +2,12 @@
 
 import io
 import json
-import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from bench.wording import as_text
 
 
 class _Forgiving:
@@ -47,11 +46,6 @@ def print_json(record: Mapping[str, Any]) -> None:
 
 def note(message: str) -> None:
     print(as_text(message), file=sys.stderr, flush=True)
-
-
-def as_text(message: str) -> str:
-    """Messages quote users' files, whose control characters must not act on the terminal."""
-    return _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], message)
 
 
 def warn(message: str) -> None:

@@ -8,14 +8,18 @@ from analysis import verdicts
 from analysis.diagnosis.lost_power import LONGEST_GAP, Estimate, LostPower, Total
 from bench import wording
 from bench.cli.tables import plain_console, plain_table
+from bench.report.content import Report
 
 
-def print_report(report: LostPower, site: str, zone: tzinfo) -> None:
+def print_report(whole: Report) -> None:
+    report, site, zone = whole.lost, whole.site.name, whole.zone
     console = plain_console()
     console.print(f"Lost power: {site}{' (SIMULATED)' * report.is_simulated}", style="bold")
     console.print(_table(report, zone, is_wide=console.width >= 100))
     console.print()
     console.print(_total("Faults", report.faults))
+    if money := whole.money(report.faults.kwh):
+        console.print(f"At the tariff: {_shown(money)} {whole.site.currency}.")
     if report.unexplained.traces:
         console.print(_total("Unexplained", report.unexplained))
     for line in _notes(report):

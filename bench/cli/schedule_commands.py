@@ -67,8 +67,8 @@ def _keep(
 
     from analysis.diagnosis.result import Diagnosis
     from bench.cli.attending import Narrator, attending
-    from bench.cli.log_view import line_of
     from bench.control.watchkeeper import Logged
+    from bench.log_lines import line_of
     from sequences.events import TraceTaken
     from sequences.schedule.scheduler import NIGHT
 
@@ -131,7 +131,7 @@ def log(
     as_json: Json = False,
 ) -> None:
     """List the schedule's alerts and outages, or its slots."""
-    from bench.cli.log_view import line_of
+    from bench.log_lines import line_of
     from bench.store.log import standing_alerts
 
     workspace = open_workspace(context)

@@ -3,7 +3,6 @@
 import sys
 import time
 from dataclasses import asdict
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -26,10 +25,9 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Sweep, train and diagnose on a simulated bench."""
-    from bench.demo import create_workspace
+    from bench.demo import create_workspace, free_folder
 
-    free_names = (Path("ivbench-demo" + f"-{n}" * (n > 1)) for n in count(1))
-    folder = folder or context.obj.folder or next(p for p in free_names if not p.exists())
+    folder = folder or context.obj.folder or free_folder(Path())
     if folder.is_dir() and any(folder.iterdir()):
         raise BadInputError(f"{folder}: is not empty; give --dir a new or empty folder")
     workspace = create_workspace(folder, warn)
@@ -39,9 +37,9 @@ def demo(
 
             print_demo(workspace, as_json, stop)
         else:
-            from bench.tui.launch import demo_job, show
+            from bench.tui.launch import show
 
-            print(show(workspace, demo_job(workspace, stop), drives_bench=True) or "Stopped early.")
+            print(show(folder, stop, is_demo=True) or "Stopped early.")
     note(f"The workspace is {folder}. Try: ivbench -C {folder} report")
 
 

@@ -18,7 +18,7 @@ from bench.cli.options import (
     open_workspace,
     select,
 )
-from bench.cli.output import as_text, note, print_json, progress
+from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
 
 
@@ -194,7 +194,7 @@ def verify(context: typer.Context, as_json: Json = False) -> None:
             if as_json:
                 print_json(vars(checked))
             elif checked.problem:
-                print(as_text(f"{checked.status.upper()}: {checked.problem}"), flush=True)
+                print(wording.as_text(f"{checked.status.upper()}: {checked.problem}"), flush=True)
     summary = f"{wording.count(files, 'file')} checked: all are whole."
     if bad:
         summary = (

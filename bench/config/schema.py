@@ -42,6 +42,8 @@ class Site(Table):
     azimuth: float = Field(default=180, ge=0, le=360)
     coldest_cell_temp: float = Field(default=-20, ge=-60, le=25)
     highest_irradiance: float = Field(default=1250, ge=1000, le=2000)
+    tariff: float | None = Field(default=None, ge=0, le=1e6)
+    currency: Name = "money"
 
 
 class Module(Datasheet):

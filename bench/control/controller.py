@@ -13,8 +13,9 @@ from bench.control.attendant import Attendant
 from bench.control.checklist import Item, checklist
 from bench.control.connection import Connection, Observers, connect
 from bench.control.journal import Journal
+from bench.control.manual import Orders
 from bench.control.operator import Operator
-from bench.control.sequence_run import RunResult, SequenceRun
+from bench.control.sequence_run import RunResult, SequenceRun, run_id
 from bench.store.hdf5 import software
 from bench.store.traces import TraceStore
 from instruments.rig.rig import Rig
@@ -76,6 +77,11 @@ class Controller:
             run.finish()
         return run.result
 
+    def obey(self, orders: Orders) -> None:
+        with self.working("the app", lambda event: None) as parts:
+            provenance = self.provenance(run_id("manual", parts.rig.clock.now()), "manual")
+            orders.carry_out(parts, self.attendant.stop, provenance)
+
     def provenance(self, run: str, title: str) -> dict[str, Any]:
         is_simulated = self.bench.config.simulation is not None
         return {"run": run, "sequence": title, "simulated": is_simulated, "software": software()}
@@ -99,7 +105,10 @@ class Controller:
                 self._store.merge()
 
         self._operator.on_record()  # A record that cannot be read is refused before anything moves.
-        with self._connect(purpose) as connection, remote.listening(self.root, attendant.stop):
+        with (
+            self._connect(purpose) as connection,
+            remote.listening(self.root, attendant.stop, lambda: connection.rig.state),
+        ):
             rig, hands = connection.rig, connection.simulated or self._operator
             last_sweep = self._store.latest_time() if config.sweep.cooling_time else -math.inf
             sweeper = Sweeper(rig, config.designs, config.sweep, emit, attendant.stop, last_sweep)

@@ -15,6 +15,9 @@ from bench.errors import StoreError
 from bench.files.atomic import new_file
 from instruments.errors import BenchError
 
+# Someone who only looks whether the lock is held holds it for less than this, in seconds.
+_GLANCE = 0.2
+
 
 @contextlib.contextmanager
 def sole_controller(root: Path, resources: Sequence[str], purpose: str) -> Iterator[None]:
@@ -47,7 +50,7 @@ def is_held(root: Path) -> bool:
 def _held(note: Path, holder: str) -> Iterator[None]:
     lock = FileLock(note.with_name(note.name + ".lock"))
     try:
-        lock.acquire(blocking=False)
+        lock.acquire(timeout=_GLANCE)
     except Timeout:
         who = "another process"
         with contextlib.suppress(OSError):

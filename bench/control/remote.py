@@ -1,9 +1,9 @@
-"""Pause, resume and abort from another process, through two small files in the workspace."""
+"""Pause, resume and abort from another process, through small files in the workspace."""
 
 import contextlib
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -14,25 +14,31 @@ from instruments.errors import BenchError
 from sequences.stop import StopRequest
 
 Request = Literal["pause", "resume", "abort"]
-_REQUEST, _STATE = ".request", ".state"
+_REQUEST, _STATE, _RIG = ".request", ".state", ".rig"
 _POLL_SECONDS = 0.1
 _PATIENCE = 120.0
 
 
 @contextlib.contextmanager
-def listening(root: Path, stop: StopRequest) -> Iterator[None]:
-    """For the holder of the bench's lock."""
+def listening(root: Path, stop: StopRequest, rig_state: Callable[[], str]) -> Iterator[None]:
+    """For the holder of the bench's lock. It also tells followers the rig's state."""
     done = threading.Event()
     actions = {"pause": stop.pause, "resume": stop.resume, "abort": stop.abort}
 
     def listen() -> None:
+        told = ""
         while not done.wait(_POLL_SECONDS):
+            if (state := rig_state()) != told:
+                with contextlib.suppress(StoreError), new_file(root / _RIG) as file:
+                    file.write(state.encode())
+                told = state
             with contextlib.suppress(OSError):
                 taken = (root / _REQUEST).replace(root / f"{_REQUEST}.taken")
                 actions.get(_text_of(taken), lambda: None)()
                 taken.unlink()
 
     _remove(root / _REQUEST)
+    _remove(root / _RIG)
     report(root, paused=False)
     thread = threading.Thread(target=listen, name="requests", daemon=True)
     thread.start()
@@ -42,6 +48,14 @@ def listening(root: Path, stop: StopRequest) -> Iterator[None]:
         done.set()
         thread.join()
         _remove(root / _STATE)
+        _remove(root / _RIG)
+
+
+def followed(root: Path) -> tuple[str, bool] | None:
+    """The rig's state and whether it is paused, if a sequence or a schedule holds the bench."""
+    if not (state := _text_of(root / _STATE)) or not is_held(root):
+        return None
+    return _text_of(root / _RIG) or "unknown", state == "paused"
 
 
 def report(root: Path, paused: bool) -> None:

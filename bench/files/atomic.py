@@ -7,7 +7,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from bench.errors import StoreError
+from bench.errors import BadInputError, StoreError
+
+
+def for_writing(path: Path) -> Path:
+    """A name that a user gave."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise BadInputError(f"{path}: give the name of a file, in a folder that exists")
+    return path
 
 
 @contextlib.contextmanager

@@ -33,9 +33,10 @@ _WANTED_TYPES = {
 
 
 class TomlFile:
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, warn: Callable[[str], None], text: str | None = None) -> None:
+        """`text` is what the file is about to become."""
         self.path = path
-        self.text = read_text(path, _LARGEST_MB, warn)
+        self.text = read_text(path, _LARGEST_MB, warn) if text is None else text
         try:
             self._data = tomllib.loads(self.text)
         except RecursionError:

@@ -34,7 +34,7 @@ def standing_alerts(events: Iterable[Entry]) -> list[Entry]:
 
 
 class Log:
-    """Each entry has a `kind`, and a `time` in UTC. Only the bench's controller adds any."""
+    """Each entry has a `kind`, and a `time` in UTC. One process at a time adds any."""
 
     def __init__(self, root: Path, subject: str, warn: Callable[[str], None]) -> None:
         self._folder, self._subject, self._warn = root / "log", subject, warn

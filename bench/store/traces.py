@@ -69,6 +69,9 @@ class TraceStore:
             if query.label in (None, trace.label):
                 yield trace
 
+    def has_untimed(self) -> bool:
+        return any(holds.has_untimed for _, holds in self._files(_EVERYTHING))
+
     def latest_time(self) -> float:
         """In seconds since 1970; minus infinity if no trace has a time."""
         ends = [holds.last for _, holds in self._files(_EVERYTHING) if holds.last < math.inf]

@@ -1,201 +1,309 @@
-"""The bench screen: relays, the curve as it is taken, its verdict, and the traces so far."""
+"""The terminal app: six screens under one status line, and one key that makes the bench safe."""
 
 import time
-from typing import ClassVar
+from collections.abc import Callable, Iterable
+from functools import partial
+from importlib import import_module
+from typing import Any, ClassVar
 
-from rich.text import Text
-from textual.app import App, ComposeResult
+from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
-from textual.containers import Container, Horizontal, Vertical
-from textual.widgets import DataTable, Footer, ProgressBar, Static
+from textual.containers import Container
+from textual.screen import Screen
+from textual.widgets import Footer, Tab, Tabs
 
-from analysis.curves.trace import Trace
-from analysis.diagnosis.result import Diagnosis, Expectation
-from bench import wording
-from bench.config.wiring import rig_wiring
-from bench.demo import DemoEvent, Prediction, Stage, Unjudged
-from bench.tui.curve_plot import CurvePlot
-from bench.tui.job import Job
-from bench.tui.relays import Relays
-from bench.tui.verdict import Verdict, styled
-from bench.workspace import Workspace
-from instruments.rig.rig import RigState, RigStatus
-from sequences.events import FaultInjected, FaultsCleared, PointMeasured, SweepStarted
+from bench.control.attendant import Attendant
+from bench.errors import BadInputError, StoreError
+from bench.log_lines import said_of
+from bench.tui import welcome
+from bench.tui.desk import Desk
+from bench.tui.errands import Errands
+from bench.tui.job import Job, Question
+from bench.tui.panes.pane import Pane
+from bench.tui.widgets.dialogs import Choice, Prompt
+from bench.tui.widgets.status import Activity, Status, Vitals
+from instruments.errors import BenchError
+from sequences.events import Notice
 from sequences.stop import StoppedError
 
-_FRAME_SECONDS = 0.1
+# Each is imported when first shown, so that the app opens quickly.
+_PANES = {
+    "bench": "Bench",
+    "sequences": "Sequences",
+    "schedule": "Schedule",
+    "traces": "Traces",
+    "lost_power": "Lost power",
+    "array": "Array",
+}
+_FRAME_SECONDS, _LOOK_SECONDS = 0.1, 0.5
 # Drawing shares the interpreter with the bench, so a large or slow screen gets fewer frames.
-_WAIT_PER_SECOND_DRAWN, _LONGEST_FRAME = 4, 1.0
-_COLUMNS = {"Time": 11, "String": 6, "W/m²": 4, "Pmp W": 6, "Verdict": 17, "Lost W": 6, "Label": 17}
+_WAIT_PER_SECOND_DRAWN, _LONGEST_FRAME = 4, 0.5
 
 
 class BenchApp(App[None]):
     TITLE = "ivbench"
     CSS_PATH = "app.tcss"
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (34, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
+        Binding(
+            "ctrl+x", "make_safe", "SAFE", priority=True, tooltip="Stop, and make the bench safe"
+        ),
+        Binding("question_mark", "keys", "Keys"),
         Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
-        Binding("s", "stop", "Stop and make safe"),
-        Binding("f", "follow", "Follow the newest"),
+        Binding("ctrl+t", "toggle_dark", "Light or dark", show=False),
+        *(
+            Binding(str(n), f"pane('{name}')", title, show=False)
+            for n, (name, title) in enumerate(_PANES.items(), 1)
+        ),
     ]
 
-    def __init__(self, workspace: Workspace, job: Job, drives_bench: bool) -> None:
+    def __init__(self, desk: Desk, on_open: Callable[[Desk], None] = lambda desk: None) -> None:
         super().__init__()
-        self._workspace, self._job, self._drives_bench = workspace, job, drives_bench
-        self._wiring = rig_wiring(workspace.config)
-        self._status: RigStatus | None = None
-        self._injected: list[FaultInjected] = []
-        self._sweep: SweepStarted | None = None
-        self._points: list[PointMeasured] = []
-        self._expected: Expectation | None = None
-        self._rows: list[tuple[Trace, Diagnosis | None, Expectation | None]] = []
-        self._is_following = True
-        self._stopped_by_key = False
+        self.desk, self._on_open = desk, on_open
+        self.errands, self.last_line = Errands(self._on_error), ""
+        self._panes: dict[str, Pane] = {}
+        self._shown, self._vitals = "", Vitals()
+        self._stage: tuple[str, float] | None = None
+        self._question: Choice | None = None
+        self._marks: object = None
+        self._stale: set[str] = set()
+        self._is_quitting = self._wants_safe = False
 
     def compose(self) -> ComposeResult:
-        yield Static(id="status")
-        with Horizontal(id="main"):
-            with Vertical(id="side"):
-                yield Relays()
-                yield Verdict()
-            with Container(id="curve"):
-                yield CurvePlot()
-        yield DataTable[Text](cursor_type="row")
-        with Horizontal(id="progress"):
-            yield Static("Starting", id="stage", markup=False)
-            yield ProgressBar(total=1.0, show_eta=False)
-        yield Footer()
+        # Held, since a query looks in the active screen, which may be a dialog.
+        self._status, self._activity, self._body = (
+            Status(),
+            Activity(markup=False),
+            Container(id="body"),
+        )
+        self._tabs = Tabs(
+            *(Tab(f"{n} {title}", id=name) for n, (name, title) in enumerate(_PANES.items(), 1))
+        )
+        self._tabs.can_focus = False
+        yield from (self._status, self._tabs, self._body, self._activity)
+        yield Footer(compact=True, show_command_palette=False)
 
     def on_mount(self) -> None:
-        # Held, since a query looks in the active screen, which may be the command palette.
-        self._table: DataTable[Text] = self.query_one(DataTable)
-        self._plot, self._relays = self.query_one(CurvePlot), self.query_one(Relays)
-        self._verdict, self._bar = self.query_one(Verdict), self.query_one(ProgressBar)
-        self._status_line, self._stage = (
-            self.query_one("#status", Static),
-            self.query_one("#stage", Static),
-        )
-        self._frame = self.query_one("#curve")
-        self._frame.border_subtitle = "current (A) against voltage (V)"
-        self._table.border_title = "Traces"
-        for heading, width in _COLUMNS.items():
-            self._table.add_column(heading, width=width)
-        self._relays.display = self._drives_bench
-        self._draw()
-        self._job.start()
+        self._on_open(self.desk)
         self._time_drawing = time.thread_time()
-        self.set_timer(_FRAME_SECONDS, self._next_frame)
+        self._frame()
+        self.set_interval(_LOOK_SECONDS, self._look_around)
+        if welcome.is_needed(self.desk.workspace):
+            welcome.offer(self, self.desk, self._reopen)
+        elif not self.desk.has_bench:
+            self.action_pane("traces")
 
-    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
-        return self._drives_bench if action == "stop" else True
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        yield SystemCommand("Make the bench safe", "Stop whatever runs", self.action_make_safe)
+        for name, title in _PANES.items():
+            yield SystemCommand(f"Go to {title}", "", partial(self.action_pane, name))
+        if pane := self._panes.get(self._shown):
+            for binding in Binding.make_bindings(pane.BINDINGS):
+                run = partial(pane.run_action, binding.action)
+                yield SystemCommand(
+                    f"{_PANES[self._shown]}: {binding.description}", binding.tooltip, run
+                )
+        yield from super().get_system_commands(screen)
 
-    def action_stop(self) -> None:
-        self._stopped_by_key = True
-        self._job.stop.request()
+    def action_pane(self, name: str) -> None:
+        self._tabs.active = name
 
-    def action_follow(self) -> None:
-        self._is_following = True
-        self._draw()
+    async def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
+        await self._show(str(event.tab.id))
 
-    def on_data_table_row_highlighted(self) -> None:
-        self._is_following = self._table.cursor_row >= len(self._rows) - 1
-        if not self._is_following or self._sweep is None:
-            self._draw()
+    async def on_pane_show_traces(self, event: Pane.ShowTraces) -> None:
+        pane: Any = await self._show("traces")
+        pane.show_string(event.string)
+        self.action_pane("traces")
 
-    def _next_frame(self) -> None:
-        has_ended = not self._job.is_running
-        events = list(self._job.new_events())
-        for event in events:
-            self._absorb(event)
-        if not all(isinstance(event, Stage) for event in events):
-            self._draw()
+    async def _show(self, name: str) -> Pane:
+        if name not in self._panes:
+            kind = getattr(
+                import_module(f"bench.tui.panes.{name}"), f"{name.title().replace('_', '')}Pane"
+            )
+            await self._body.mount(pane := kind(name, self.desk, self.errands))
+            self._panes[name] = pane
+            self._stale.add(name)
+        self._shown = name
+        for each, pane in self._panes.items():
+            pane.display = each == name
+        pane = self._panes[name]
+        pane.call_after_refresh(pane.draw)
+        next(each for each in pane.query("Rows, ArrayMap") if each.can_focus).focus()
+        self._refresh_stale()
+        return pane
+
+    async def _reopen(self) -> None:
+        """On another workspace."""
+        self._panes.clear()
+        await self._body.remove_children()
+        await self._show(self._shown)
+
+    def action_keys(self) -> None:
+        self.action_hide_help_panel() if self.screen.query(
+            "HelpPanel"
+        ) else self.action_show_help_panel()
+
+    def action_make_safe(self) -> None:
+        desk, workspace = self.desk, self.desk.workspace
+        while len(self.screen_stack) > 1 and desk.has_bench:
+            self.pop_screen()
+        if desk.job:
+            desk.job.stop.request()
+            self._wants_safe = True
+        elif desk.followed:
+            said = (
+                "The other process has paused, and the bench is safe. Press p on screen 3 to go on."
+            )
+            self.errands.ask(
+                "Pausing", lambda pulse: workspace.request("pause"), lambda done: self._say(said)
+            )
+        elif desk.has_bench:
+            desk.start("Making the bench safe", lambda attendant: _make_safe(desk, attendant))
+
+    def action_pause(self) -> None:
+        desk, workspace = self.desk, self.desk.workspace
+        if desk.job:
+            desk.job.stop.resume() if desk.job.stop.is_paused else desk.job.stop.pause()
+        elif followed := desk.followed:
+            self.errands.ask(
+                "Asking",
+                lambda pulse: workspace.request("resume" if followed[1] else "pause"),
+                bool,
+            )
+
+    def action_abort(self) -> None:
+        if self.desk.job:
+            self.desk.job.stop.abort()
+        elif self.desk.followed:
+            self._say("Another process holds the bench. Stop it there, or with ivbench abort.")
+
+    async def action_quit(self) -> None:
+        self._is_quitting = True
+
+    def _frame(self) -> None:
+        desk, had_job = self.desk, self.desk.job
+        if (self._is_quitting or desk.closing.is_requested()) and desk.job:
+            desk.job.stop.request()
+        if ended := desk.collect(self._hear):
+            self._job_ended(ended)
+        self.errands.deliver()
+        for _ in range(desk.warnings.qsize()):
+            self.notify(desk.warnings.get(), severity="warning", markup=False)
+        if had_job and (pane := self._panes.get(self._shown)):
+            pane.draw()
+        self._status.show(desk, self._vitals)
+        self._activity.show(*self._doing())
+        if (self._is_quitting or desk.closing.is_requested()) and not desk.job:
+            self.exit()
+            return
         drawn, self._time_drawing = time.thread_time() - self._time_drawing, time.thread_time()
         wait = min(max(_WAIT_PER_SECOND_DRAWN * drawn, _FRAME_SECONDS), _LONGEST_FRAME)
-        self.set_timer(wait, self._next_frame)
-        if has_ended and self._bar.display:
-            self._bar.display = False
-            error = self._job.error
-            failure = "Stopped." if isinstance(error, StoppedError) else f"Failed: {error}"
-            self._stage.update(failure if error else self._job.outcome)
-        if has_ended and self._job.stop.is_requested() and not self._stopped_by_key:
-            self.exit()
+        self.set_timer(wait if desk.job else _FRAME_SECONDS, self._frame)
 
-    def _absorb(self, event: DemoEvent) -> None:
-        match event:
-            case RigStatus():
-                self._status = event
-                if event.state is RigState.SAFE:
-                    self._injected = [i for i in self._injected if not i.fault.made_by_relay]
-            case SweepStarted():
-                self._sweep, self._points, self._expected = event, [], None
-            case Prediction():
-                self._expected = event.expected
-            case PointMeasured():
-                self._points.append(event)
-            case FaultInjected():
-                self._injected.append(event)
-            case FaultsCleared():
-                self._injected = [
-                    i
-                    for i in self._injected
-                    if i.string != event.string or event.fault not in (None, i.fault)
-                ]
-            case Unjudged():
-                self._add_row(event.trace, None)
-            case Diagnosis():
-                self._add_row(event.trace, event)
-            case Stage():
-                self._stage.update(event.title)
-                self._bar.update(progress=event.fraction_done)
-
-    def _add_row(self, trace: Trace, diagnosis: Diagnosis | None) -> None:
-        self._sweep = None
-        self._rows.append((trace, diagnosis, diagnosis.expected if diagnosis else self._expected))
-        loss = diagnosis.loss if diagnosis else None
-        when = wording.local_time(trace.time, self._workspace.zone, "%m-%d %H:%M")
-        self._table.add_row(
-            Text(when if trace.time else trace.name or when),
-            Text(trace.string),
-            Text(wording.number(trace.irradiance), justify="right"),
-            Text(wording.significant(trace.key_points.p_mp), justify="right"),
-            styled(diagnosis.verdict) if diagnosis else Text(wording.MISSING),
-            Text(
-                wording.within(loss.watts, loss.low, loss.high) if loss else wording.MISSING,
-                justify="right",
-            ),
-            Text(trace.label or wording.MISSING),
+    def _doing(self) -> tuple[str, float | None]:
+        desk = self.desk
+        if job := desk.job:
+            if job.stop.is_ending():
+                return "Stopping, and making the bench safe…", None
+            if job.stop.is_paused:
+                return (
+                    "Paused, and the bench is safe."
+                    if desk.is_paused
+                    else "Pausing after this sweep…",
+                    None,
+                )
+            if desk.is_holding_a_fault:
+                return "A fault is in place. Press c on its string to clear it.", None
+            known = (pane.progress() for pane in self._panes.values())
+            return self._stage or next((each for each in known if each), (f"{job.title}…", None))
+        for name, done in list(self.errands.progress.items()):
+            if self.errands.is_busy(name) and (name[0].isupper() or done):
+                return f"{name if name[0].isupper() else 'Reading'}…", done or None
+        return (
+            "Read-only: another process holds the bench." if desk.followed else self.last_line,
+            None,
         )
 
-    def _draw(self) -> None:
-        if self._is_following and self._rows:
-            with self._table.prevent(DataTable.RowHighlighted):
-                self._table.move_cursor(row=len(self._rows) - 1)
-        trace, diagnosis, expected = (
-            self._rows[self._table.cursor_row] if self._rows else (None, None, None)
-        )
-        self._relays.show(self._wiring, self._status)
-        self._status_line.update(self._summary())
-        if trace:
-            self._verdict.show(trace, diagnosis)
-        if self._sweep and self._is_following:
-            points, conditions = self._points, self._sweep.conditions
-            self._plot.show(
-                [p.voltage for p in points], [p.current for p in points], self._expected
+    def _hear(self, news: Any) -> None:
+        for pane in self._panes.values():
+            pane.hear(news)
+        if isinstance(news, Question):
+            self._question = Prompt("The run asks", news.text, ["Done: go on", "No: end the run"])
+            self.push_screen(self._question, lambda chosen: setattr(news, "answer", chosen == 0))
+        elif isinstance(news, Notice):
+            self.notify(news.text, severity="warning", markup=False)
+        elif hasattr(news, "fraction_done"):
+            self._stage = news.title, news.fraction_done
+        elif hasattr(news, "entry") and news.entry["kind"] != "slot":
+            self.notify(
+                said_of(news.entry, self.desk.workspace.zone), severity="warning", markup=False
             )
-            self._title_plot(self._sweep.string, conditions.irradiance, conditions.module_temp)
-        elif trace:
-            self._plot.show(trace.voltage, trace.current, expected)
-            self._title_plot(trace.string, trace.irradiance, trace.module_temp)
 
-    def _title_plot(self, string: str, irradiance: float | None, module_temp: float | None) -> None:
-        conditions = f"{wording.number(irradiance)} W/m² and {wording.number(module_temp)} °C"
-        self._frame.border_title = Text(f"{string} at {conditions}")
+    def _job_ended(self, job: Job) -> None:
+        self._stage = None
+        if self._question and self._question.is_active:
+            self.pop_screen()
+        for pane in self._panes.values():
+            pane.job_ended(job)
+        self._say(job.closing_line)
+        if job.error and not isinstance(
+            job.error, StoppedError | BenchError | BadInputError | StoreError
+        ):
+            raise job.error
+        if (job.error and not isinstance(job.error, StoppedError)) or "\n" in job.outcome:
+            self.push_screen(Choice(job.title, job.closing_line, ["Close"]))
+        # Work that was stopped before it reached the bench has confirmed nothing.
+        wants_safe, self._wants_safe = self._wants_safe, False
+        if wants_safe and self.desk.state != "safe" and not self.desk.unknown:
+            self.action_make_safe()
+        self._stale |= {*_PANES, "vitals"}
 
-    def _summary(self) -> Text:
-        config = self._workspace.config
-        parts = [Text(config.site.name, "bold")]
-        if config.simulation or self._drives_bench:
-            parts.append(Text(" SIMULATED " if config.simulation else " LIVE ", "reverse"))
-        if self._drives_bench:
-            parts.append(Text(f"bench: {self._status.state if self._status else 'unknown'}"))
-        parts += [Text(f"{i.string}: {i.fault}", "bold red") for i in self._injected]
-        return Text("  ").join(parts)
+    def _say(self, line: str) -> None:
+        self.last_line = line.partition("\n")[0]
+
+    def _on_error(self, error: Exception) -> None:
+        if not isinstance(error, BenchError | BadInputError | StoreError | OSError):
+            raise error
+        self.notify(str(error), severity="error", timeout=15, markup=False)
+
+    def _look_around(self) -> None:
+        def take(found: tuple[tuple[str, bool] | None, object]) -> None:
+            followed, marks = found
+            if not self.desk.job and followed != self.desk.followed:
+                # What the app last confirmed says nothing of a bench that another has moved since.
+                self.desk.followed, self.desk.status = followed, None
+                if pane := self._panes.get(self._shown):
+                    pane.draw()
+            if marks != self._marks:
+                self._marks = marks
+                self._stale |= {*_PANES, "vitals"}
+            self._refresh_stale()
+
+        if not self.errands.is_busy("looking"):
+            self.errands.ask("looking", lambda pulse: self.desk.look_around(), take)
+
+    def _refresh_stale(self) -> None:
+        """What is being read is left to finish, or a busy store would never be shown."""
+        workspace, may_train = self.desk.workspace, self.desk.job is None
+        if "vitals" in self._stale and not self.errands.is_busy("vitals"):
+            self._stale.discard("vitals")
+            self.errands.ask(
+                "vitals",
+                lambda pulse: Vitals.of(workspace, may_train),
+                lambda new: setattr(self, "_vitals", new),
+            )
+        if self._shown in self._stale & self._panes.keys() and not self.errands.is_busy(
+            self._shown
+        ):
+            self._stale.discard(self._shown)
+            self._panes[self._shown].reload()
+
+
+def _make_safe(desk: Desk, attendant: Attendant) -> str:
+    desk.workspace.make_safe(attendant)
+    left = [f"{each.string}: {each.fault}" for each in desk.workspace.placed_faults()]
+    return "\n".join(
+        ["The bench is safe.", *(f"Still on record, to be cleared with c: {each}" for each in left)]
+    )

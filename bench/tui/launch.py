@@ -1,58 +1,36 @@
-"""The ways the app is opened: on the demo, or on a workspace's stored traces."""
+"""Opens the app, and sees the bench safe however it closes."""
 
-import time
-from collections.abc import Callable, Sequence
+import sys
+from pathlib import Path
 
-from analysis.curves.trace import Trace
-from bench import wording
-from bench.demo import Demo, DemoEvent, Stage
 from bench.tui.app import BenchApp
-from bench.tui.job import Job
-from bench.workspace import Workspace
-from sequences.events import PointMeasured, SweepStarted
-from sequences.stop import StoppedError, StopRequest
+from bench.tui.desk import Desk
+from bench.tui.welcome import start_demo
+from sequences.stop import StopRequest
 
-# On the virtual clock a sweep would be over before it could be seen.
-_DEMO_SWEEP_SECONDS = 0.12
-
-
-def demo_job(workspace: Workspace, stop: StopRequest) -> Job:
-    def work(listener: Callable[[DemoEvent], None]) -> str:
-        due = 0.0
-
-        def paced(event: DemoEvent) -> None:
-            nonlocal due
-            listener(event)
-            if isinstance(event, SweepStarted):
-                due = time.perf_counter()
-            elif isinstance(event, PointMeasured):
-                due += _DEMO_SWEEP_SECONDS / workspace.config.sweep.points
-                time.sleep(max(due - time.perf_counter(), 0))
-
-        return str(Demo(workspace, paced, stop).run())
-
-    return Job(work, stop)
+# A thread that is busy reading gives the interpreter up this often, in seconds, so that neither a
+# key nor an instrument's reply waits for it.
+_SWITCH_INTERVAL = 0.0005
 
 
-def browsing_job(
-    workspace: Workspace, latest: Sequence[Trace], stored: int, stop: StopRequest
-) -> Job:
-    def work(listener: Callable[[DemoEvent], None]) -> str:
-        listener(Stage("Diagnosing", 0.0))
-        for diagnosis in workspace.diagnose(latest):
-            stop.check()
-            listener(diagnosis)
-        return f"The latest {len(latest):,} of {wording.count(stored, 'stored trace')}."
-
-    return Job(work, stop)
-
-
-def show(workspace: Workspace, job: Job, drives_bench: bool) -> str:
-    """Returns the job's closing line, once the app has closed and the bench is safe."""
+def show(folder: Path, closing: StopRequest, is_demo: bool = False) -> str:
+    """Returns the last job's closing line. Raises if it left the bench's state unknown."""
+    desk = Desk(folder, closing)
+    app = BenchApp(desk, start_demo) if is_demo else BenchApp(desk)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     try:
-        BenchApp(workspace, job, drives_bench).run()
+        app.run()
     finally:
+        close(app)
+    if desk.unknown:
+        raise desk.unknown
+    if app.return_code:
+        raise SystemExit(app.return_code)
+    return app.last_line
+
+
+def close(app: BenchApp) -> None:
+    if job := app.desk.job:
         job.finish()
-    if job.error and not isinstance(job.error, StoppedError):
-        raise job.error
-    return job.outcome
+        app.desk.collect(lambda news: None)
+    app.errands.close()

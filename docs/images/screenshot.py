@@ -1,35 +1,34 @@
-"""Makes demo.svg from the real app: `python docs/images/screenshot.py`."""
+"""Makes the README's pictures from the real app: `python -m docs.images.screenshot`."""
 
 import asyncio
 import re
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-from bench.demo import create_workspace
-from bench.tui.app import BenchApp
-from bench.tui.launch import demo_job
-from sequences.stop import StopRequest
+from tests.bench import long_schedule
+from tests.bench.app_driver import User, drive
 
-_ROWS_UP_TO_A_SHADED_STRING = 15
+_FAULTS = [
+    ("S2", 23, 900, '{ kind = "shade", modules = [3, 4], light = 0.35 }'),
+    ("S4", 48, 900, '{ kind = "series_resistance", ohm = 9 }'),
+]
 
 
-async def capture(app: BenchApp, is_running: Callable[[], bool]) -> str:
-    async with app.run_test(size=(104, 28)) as pilot:
-        await pilot.pause(1)
-        while is_running():
-            await pilot.pause(0.5)
-        await pilot.pause(0.5)
-        await pilot.press(*["up"] * _ROWS_UP_TO_A_SHADED_STRING)
-        await pilot.pause(0.5)
-        return app.export_screenshot()
+async def _save(user: User, name: str) -> None:
+    await asyncio.sleep(1)
+    # Rich links to a web font; without it the viewer's own monospace font is used.
+    picture = re.sub(r"@font-face \{.*?\}", "", user.app.export_screenshot(), flags=re.DOTALL)
+    picture = picture.replace("<svg ", '<svg xml:space="preserve" ', 1)
+    Path(__file__).with_name(name).write_text(picture, encoding="utf-8")
+
+
+async def _tour(user: User) -> None:
+    await user.press("down s", "S2: mismatch", "Done.")
+    await _save(user, "bench.svg")
+    await user.press("5", "series_resistance", "ALERT")
+    await _save(user, "lost-power.svg")
 
 
 with tempfile.TemporaryDirectory() as folder:
-    workspace = create_workspace(Path(folder))
-    job = demo_job(workspace, StopRequest())
-    picture = asyncio.run(capture(BenchApp(workspace, job, True), lambda: job.is_running))
-# Rich links to a web font; without it the viewer's own monospace font is used.
-picture = re.sub(r"@font-face \{.*?\}", "", picture, flags=re.DOTALL)
-picture = picture.replace("<svg ", '<svg xml:space="preserve" ', 1)
-Path(__file__).with_name("demo.svg").write_text(picture, encoding="utf-8")
+    long_schedule.site(Path(folder), "2026-06-01", _FAULTS, [], 30).schedule(days=3.1)
+    drive(folder, _tour, size=(136, 34))

@@ -45,6 +45,10 @@ class Rig:
         self._in_control = False
 
     @property
+    def state(self) -> RigState:
+        return self._state
+
+    @property
     def status(self) -> RigStatus:
         return RigStatus(self._state, dict(self._contactors.positions))
 

@@ -31,9 +31,18 @@ def test_energy_is_summed_only_over_time_that_traces_cover():
     assert (shunt.verdict, shunt.traces, shunt.is_latest) == ("shunt", 3, True)
     assert shunt.watts.value == pytest.approx(400)
     assert report.faults.kwh.value == pytest.approx(0.2 / 2 + 0.4 / 3)
-    assert report.faults.kwh.high - report.faults.kwh.value == pytest.approx(0.01 * 50 / 60)
     assert report.faults.watts == Estimate(600, 590, 610)
     assert report.hours == pytest.approx(65 / 60)
+
+
+def test_energys_interval_is_the_watts_own_and_widens_where_the_loss_changes():
+    def half_width(*watts):
+        kwh = lost_power(judged(30 * n, "shunt", w) for n, w in enumerate(watts)).faults.kwh
+        return kwh.high - kwh.value
+
+    assert half_width(300, 300, 300) == pytest.approx(0.01)
+    # A 200 W step anywhere in half an hour: uniform over 0.1 kWh.
+    assert half_width(200, 400) == pytest.approx(0.005 + 1.96 * 0.1 / 12**0.5)
 
 
 def test_unknown_loss_is_unexplained_and_traces_with_no_time_give_no_energy():

@@ -6,15 +6,14 @@ from datetime import datetime, tzinfo
 from analysis.monitoring.snapshots import Place
 from analysis.verdicts import NORMAL
 from bench import wording
-from bench.cli.output import as_text
 from bench.store.log import Entry
 
 
 def line_of(entry: Entry, zone: tzinfo) -> str:
-    return as_text(f"{_local(entry['time'], zone)}  {_said(entry, zone)}")
+    return wording.as_text(f"{_local(entry['time'], zone)}  {said_of(entry, zone)}")
 
 
-def _said(entry: Entry, zone: tzinfo) -> str:
+def said_of(entry: Entry, zone: tzinfo) -> str:
     match entry["kind"]:
         case "slot":
             return _slot(entry)

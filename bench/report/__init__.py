@@ -1,0 +1,1 @@
+"""The lost-power report as a page and as a spreadsheet."""

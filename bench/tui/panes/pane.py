@@ -1,0 +1,69 @@
+"""What the six screens have in common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from textual.containers import Container
+from textual.message import Message
+
+from bench.errors import BadInputError
+from bench.tui.desk import Desk
+from bench.tui.errands import Errands, Pulse
+from bench.tui.job import Job
+from bench.tui.widgets.dialogs import Choice
+from bench.workspace import Workspace
+
+_Result = TypeVar("_Result")
+
+
+class Pane(Container):
+    """A pane hears a job's news even while hidden, but loads and draws only while in view."""
+
+    @dataclass
+    class ShowTraces(Message):
+        string: str
+
+    def __init__(self, name: str, desk: Desk, errands: Errands) -> None:
+        super().__init__(id=name)
+        self.desk, self.errands = desk, errands
+
+    @property
+    def workspace(self) -> Workspace:
+        return self.desk.workspace
+
+    def reload(self) -> None:
+        """The stored data has changed."""
+
+    def hear(self, news: object) -> None:
+        """From the job in hand."""
+
+    def draw(self) -> None:
+        """After a lot of news."""
+
+    def job_ended(self, job: Job) -> None:
+        pass
+
+    def progress(self) -> tuple[str, float] | None:
+        """Of a job that this pane started."""
+        return None
+
+    def load(self, work: Callable[[Pulse], _Result], then: Callable[[_Result], Any]) -> None:
+        self.errands.ask(str(self.id), work, then)
+
+    def tell(self, message: str) -> None:
+        self.notify(message, markup=False)
+
+    def attempt(self, act: Callable[[], object]) -> None:
+        try:
+            act()
+        except BadInputError as error:
+            self.notify(str(error), severity="error", markup=False)
+
+    def confirmed(self, warning: str, yes: str, act: Callable[[], object]) -> None:
+        """On a live bench the operator is asked first, and a stray Enter cancels."""
+        if not self.desk.is_live:
+            self.attempt(act)
+            return
+        dialog = Choice("LIVE bench", warning, ["Cancel", yes])
+        self.app.push_screen(dialog, lambda chosen: self.attempt(act) if chosen else None)

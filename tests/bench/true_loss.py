@@ -1,0 +1,51 @@
+"""The energy that the simulated plant really lost, to hold a report against."""
+
+from contextlib import closing
+from itertools import pairwise
+
+import numpy as np
+
+from bench.control import simulation
+from sim_instruments.clock import VirtualClock
+
+COSTLY_FAULTS = [
+    '{ kind = "shorted_modules", count = 4 }',
+    '{ kind = "shade", modules = [1, 2, 3, 4], light = 0.2 }',
+    '{ kind = "soiling", loss = 0.3 }',
+    '{ kind = "open_string" }',
+]
+_STEP_SECONDS = 120
+
+
+def covered(workspace, string):
+    """As the manual has it: halfway from each trace with a loss to neighbours within the hour."""
+    found = list(workspace.diagnose(workspace.stream(string=string)))
+    for earlier, later in pairwise(found):
+        start, end = earlier.trace.time.timestamp(), later.trace.time.timestamp()
+        if end - start <= 1.1 * 3600:
+            yield from [(start, (start + end) / 2)] * bool(earlier.loss)
+            yield from [((start + end) / 2, end)] * bool(later.loss)
+
+
+def true_loss(workspace):
+    """String-hours covered, and kWh lost in them, by the plant's own light, heat and modules."""
+    config, seconds, joules = workspace.config, 0.0, 0.0
+    sky = simulation.sky(config, config.simulation)
+    with closing(simulation.start(workspace.bench, sky, VirtualClock(0))) as simulated:
+        plant = simulated.plant
+        for string in config.strings:
+            faults = plant.natural_faults[string]
+            for start, end in covered(workspace, string):
+                seconds += end - start
+                edges = np.linspace(start, end, int((end - start) // _STEP_SECONDS) + 2)
+                for plant.time in (edges[:-1] + edges[1:]) / 2:
+                    if any(begins <= plant.time < ends for begins, ends, _ in faults):
+                        healthy, faulty = (_p_mp(plant, string, f) for f in ([], faults))
+                        joules += (healthy - faulty) * (edges[1] - edges[0])
+    return seconds / 3600, joules / 3.6e6
+
+
+def _p_mp(plant, string, faults):
+    plant.natural_faults[string] = faults
+    source = plant.source_of(string)
+    return source.solution.p_mp * source.current_scale if source.solution else 0.0
