@@ -44,7 +44,7 @@ def said_of(entry: Entry, zone: tzinfo) -> str:
 
 def _alarm(entry: Entry) -> str:
     findings = ", ".join(
-        f"{Place(each['string'] or '', each['module'] or 0)} {each['finding']}"
+        f"{Place(each['string'] or '', each['module'] or 0)} {_finding(each['finding'])}"
         for each in entry["findings"]
     )
     said = [f"ALARM {findings}."]
@@ -60,6 +60,11 @@ def _alarm(entry: Entry) -> str:
     if entry["swept_lately"]:
         said.append(f"Not swept again so soon: {', '.join(entry['swept_lately'])}.")
     return " ".join(said)
+
+
+def _finding(name: str) -> str:
+    """The chart's rule calls low power a false alarm if neither current nor voltage is low."""
+    return "low power" if name == "false_alarm" else name
 
 
 def _slot(entry: Entry) -> str:

@@ -28,7 +28,7 @@ _SHOWN_BY = {
     verdicts.SHUNT: features.SHUNT,
 }
 # Of the profile, and of Isc.
-_LEAST_STEP, _LEAST_DROP = 0.008, 0.015
+_LEAST_STEP, _LEAST_DROP, _LEAST_OF_DEEPEST = 0.008, 0.015, 0.05
 # Beside a large deviation, one this much smaller may be only the fit's error.
 _LEAST_SHARE = 0.12
 # A bypassed substring takes about this fraction of its own voltage from the rest.
@@ -91,7 +91,9 @@ def _steps(
             steps.append(
                 Deviation(STEP, 1 - i, v * v_oc, max(float(voltage[knee]), v * v_oc), share=share)
             )
-    return steps
+    # Beside a deep step, the sag at a slight one is mostly the deep one's.
+    deepest = max((step.fraction for step in steps), default=0.0)
+    return [step for step in steps if step.fraction > _LEAST_OF_DEEPEST * deepest]
 
 
 def _corner(v: Floats, i: Floats, near: float) -> tuple[float, float]:

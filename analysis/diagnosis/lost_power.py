@@ -117,7 +117,7 @@ class _Sums:
     def cover(self, loss: Loss | None, hours: float, change: float) -> None:
         """`change` is how far the loss is from its neighbour's, in W."""
         if loss:
-            # Both halves of a gap err together, and a cloud's edge may lie anywhere in it.
+            # Twice the spread of a step anywhere in the gap, as a whole cloud may pass unseen too.
             self.variance += 2 * (change * hours / 1000) ** 2 / 3
             self.hours += hours
             self.energy += np.multiply(loss[:3], hours / 1000)

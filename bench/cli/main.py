@@ -91,6 +91,8 @@ def _before_any_command(
 
 
 def main() -> None:
+    # Our matrices are small, and idle BLAS threads spin on the cores that the bench needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     prepare_streams()
     signals = Signals()
     signals.install()

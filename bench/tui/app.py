@@ -6,11 +6,12 @@ from functools import partial
 from importlib import import_module
 from typing import Any, ClassVar
 
+from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.screen import Screen
-from textual.widgets import Footer, Tab, Tabs
+from textual.widgets import Tab, Tabs
 
 from bench.control.attendant import Attendant
 from bench.errors import BadInputError, StoreError
@@ -21,6 +22,7 @@ from bench.tui.errands import Errands
 from bench.tui.job import Job, Question
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import Choice, Prompt
+from bench.tui.widgets.keys import Keys
 from bench.tui.widgets.status import Activity, Status, Vitals
 from instruments.errors import BenchError
 from sequences.events import Notice
@@ -67,6 +69,7 @@ class BenchApp(App[None]):
         self._stage: tuple[str, float] | None = None
         self._question: Choice | None = None
         self._marks: object = None
+        self._sized: set[str] = set()
         self._stale: set[str] = set()
         self._is_quitting = self._wants_safe = False
 
@@ -81,8 +84,7 @@ class BenchApp(App[None]):
             *(Tab(f"{n} {title}", id=name) for n, (name, title) in enumerate(_PANES.items(), 1))
         )
         self._tabs.can_focus = False
-        yield from (self._status, self._tabs, self._body, self._activity)
-        yield Footer(compact=True, show_command_palette=False)
+        yield from (self._status, self._tabs, self._body, self._activity, Keys())
 
     def on_mount(self) -> None:
         self._on_open(self.desk)
@@ -93,6 +95,11 @@ class BenchApp(App[None]):
             welcome.offer(self, self.desk, self._reopen)
         elif not self.desk.has_bench:
             self.action_pane("traces")
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.MouseDown):
+            self.errands.give_way()
+        await super().on_event(event)
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         yield SystemCommand("Make the bench safe", "Stop whatever runs", self.action_make_safe)
@@ -125,18 +132,31 @@ class BenchApp(App[None]):
             await self._body.mount(pane := kind(name, self.desk, self.errands))
             self._panes[name] = pane
             self._stale.add(name)
+        if name != self._shown and self.errands.cancel(self._shown):
+            self._stale.add(self._shown)
         self._shown = name
         for each, pane in self._panes.items():
             pane.display = each == name
         pane = self._panes[name]
         pane.call_after_refresh(pane.draw)
+        self._fit_to_screen()
         next(each for each in pane.query("Rows, ArrayMap") if each.can_focus).focus()
         self._refresh_stale()
         return pane
 
+    def on_resize(self) -> None:
+        self._sized.clear()
+        self._fit_to_screen()
+
+    def _fit_to_screen(self) -> None:
+        if self._shown in self._panes.keys() - self._sized:
+            self._sized.add(self._shown)
+            self.call_after_refresh(self._panes[self._shown].reshape)
+
     async def _reopen(self) -> None:
         """On another workspace."""
         self._panes.clear()
+        self._sized.clear()
         await self._body.remove_children()
         await self._show(self._shown)
 
@@ -191,7 +211,11 @@ class BenchApp(App[None]):
         self.errands.deliver()
         for _ in range(desk.warnings.qsize()):
             self.notify(desk.warnings.get(), severity="warning", markup=False)
-        if had_job and (pane := self._panes.get(self._shown)):
+        if (
+            had_job
+            and (ended or not self.errands.is_giving_way)
+            and (pane := self._panes.get(self._shown))
+        ):
             pane.draw()
         self._status.show(desk, self._vitals)
         self._activity.show(*self._doing())

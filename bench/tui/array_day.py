@@ -9,6 +9,7 @@ import numpy as np
 from analysis import verdicts
 from analysis.arrays import Floats
 from analysis.monitoring.snapshots import ARRAY, CURRENT, VOLTAGE, Place, Snapshots
+from bench.tui.errands import Pulse
 from bench.tui.judged import judge
 from bench.workspace import Workspace
 
@@ -33,17 +34,18 @@ class ArrayDay:
     at: int = -1
 
     @classmethod
-    def of(cls, workspace: Workspace, may_train: bool) -> "ArrayDay":
+    def of(cls, workspace: Workspace, may_train: bool, pulse: Pulse) -> "ArrayDay":
         day = cls({name: design.modules for name, design in workspace.config.designs.items()})
         if not workspace.path.is_dir():
             return day
-        recent = workspace.latest(_LOOKED_AT)
-        for each in judge(workspace, recent, may_train):
+        recent = workspace.latest(_LOOKED_AT, pulse)
+        for each in judge(workspace, recent, may_train, pulse):
             day.modules.setdefault(each.trace.string, 1)
             if each.diagnosis and each.diagnosis.verdict != verdicts.INVALID:
                 day.verdicts[each.trace.string] = each.diagnosis.verdict
         newest = workspace.last_operating_point() or (recent[-1].time if recent else None)
         if newest:
+            pulse(0.0)
             midnight = newest.astimezone(workspace.zone).replace(
                 hour=0, minute=0, second=0, microsecond=0
             )

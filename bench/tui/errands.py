@@ -1,6 +1,7 @@
 """Reading and analysing, off the interface's thread."""
 
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -9,7 +10,10 @@ from typing import Any, TypeVar
 _Result = TypeVar("_Result")
 # Long work calls this now and then, with the fraction done. It may raise, to end the work.
 Pulse = Callable[[float], None]
-_BREATH_SECONDS = 0.002
+_SECONDS_TO_ANSWER_A_KEY = 0.12
+# How long a busy thread keeps the interpreter, in seconds. Short turns keep an instrument's reply
+# from waiting. Long ones favour drawing, since numpy and HDF5 give theirs up at every call.
+_SHORT_TURN, _LONG_TURN = 0.0005, 0.015
 
 
 class _SupersededError(Exception):
@@ -27,6 +31,7 @@ class Errands:
             queue.SimpleQueue()
         )
         self._threads: list[threading.Thread] = []
+        self._resume_at, self._usual_turn = 0.0, sys.getswitchinterval()
         self.progress: dict[str, float] = {}
 
     def ask(
@@ -40,7 +45,7 @@ class Errands:
             if self._latest.get(name) is not ticket:
                 raise _SupersededError
             self.progress[name] = done
-            time.sleep(_BREATH_SECONDS)
+            time.sleep(max(self._resume_at - time.monotonic(), 0))
 
         def run() -> None:
             with turn:
@@ -57,10 +62,25 @@ class Errands:
         self._threads.append(threading.Thread(target=run, name=name, daemon=True))
         self._threads[-1].start()
 
+    def give_way(self) -> None:
+        """Errands share the interpreter with the screen, so they wait while it answers a key."""
+        self._resume_at = time.monotonic() + _SECONDS_TO_ANSWER_A_KEY
+        sys.setswitchinterval(_LONG_TURN)
+
+    @property
+    def is_giving_way(self) -> bool:
+        return time.monotonic() < self._resume_at
+
+    def cancel(self, name: str) -> bool:
+        """False if there was none to cancel."""
+        return self._latest.pop(name, None) is not None
+
     def is_busy(self, name: str) -> bool:
         return name in self._latest
 
     def deliver(self) -> None:
+        if not self.is_giving_way:
+            sys.setswitchinterval(_SHORT_TURN)
         for _ in range(self._answers.qsize()):
             name, ticket, act = self._answers.get()
             if self._latest.get(name) is ticket:
@@ -71,5 +91,6 @@ class Errands:
     def close(self) -> None:
         """HDF5 must not be in use when the interpreter exits."""
         self._latest.clear()
+        sys.setswitchinterval(self._usual_turn)
         for thread in self._threads:
             thread.join()

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from analysis.curves.trace import Trace, measure_together
+from bench.tui.errands import Pulse
 from bench.workspace import Workspace
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
+
+_AT_A_TIME = 100
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,17 @@ class Judged:
         return explain(self.diagnosis)
 
 
-def judge(workspace: Workspace, traces: Sequence[Trace], may_train: bool) -> list[Judged]:
+def judge(
+    workspace: Workspace, traces: Sequence[Trace], may_train: bool, pulse: Pulse = lambda done: None
+) -> list[Judged]:
     """No first model is trained while the bench is at work: it may be taking the baseline."""
-    measure_together(traces)
-    if not traces or not (may_train or workspace.model()):
-        return [Judged(trace) for trace in traces]
-    return [Judged(found.trace, found) for found in workspace.diagnose(traces)]
+    judged: list[Judged] = []
+    can_judge = traces and (may_train or workspace.model())
+    for first in range(0, len(traces), _AT_A_TIME):
+        pulse(first / len(traces))
+        measure_together(some := traces[first : first + _AT_A_TIME])
+        if can_judge:
+            judged += [Judged(found.trace, found) for found in workspace.diagnose(some)]
+        else:
+            judged += map(Judged, some)
+    return judged

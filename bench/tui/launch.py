@@ -1,6 +1,6 @@
 """Opens the app, and sees the bench safe however it closes."""
 
-import sys
+import gc
 from pathlib import Path
 
 from bench.tui.app import BenchApp
@@ -8,16 +8,15 @@ from bench.tui.desk import Desk
 from bench.tui.welcome import start_demo
 from sequences.stop import StopRequest
 
-# A thread that is busy reading gives the interpreter up this often, in seconds, so that neither a
-# key nor an instrument's reply waits for it.
-_SWITCH_INTERVAL = 0.0005
+# Drawing makes objects so fast that, by default, the whole heap is searched every few frames.
+_COLLECT_AFTER = (20_000, 5, 100)
 
 
 def show(folder: Path, closing: StopRequest, is_demo: bool = False) -> str:
     """Returns the last job's closing line. Raises if it left the bench's state unknown."""
     desk = Desk(folder, closing)
     app = BenchApp(desk, start_demo) if is_demo else BenchApp(desk)
-    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.set_threshold(*_COLLECT_AFTER)
     try:
         app.run()
     finally:

@@ -41,8 +41,8 @@ def test_energys_interval_is_the_watts_own_and_widens_where_the_loss_changes():
         return kwh.high - kwh.value
 
     assert half_width(300, 300, 300) == pytest.approx(0.01)
-    # A 200 W step anywhere in half an hour: uniform over 0.1 kWh.
-    assert half_width(200, 400) == pytest.approx(0.005 + 1.96 * 0.1 / 12**0.5)
+    # A 200 W step anywhere in half an hour: uniform over 0.1 kWh. The method doubles that.
+    assert half_width(200, 400) == pytest.approx(0.005 + 2 * 1.96 * 0.1 / 12**0.5)
 
 
 def test_unknown_loss_is_unexplained_and_traces_with_no_time_give_no_energy():

@@ -54,7 +54,7 @@ def test_injecting_a_fault_sweeping_and_reading_the_loss(site):
         await user.sees("W expected")
         await user.press("i", "Inject into S1", "(relay)")
         await user.press("enter", "bench: fault injected", "○   ○      ● ○ ○")
-        await user.press("s", "S1: series_resistance", "about 8 Ω")
+        await user.press("s", "S1: series_resistance", "about 8 Ω", "5 ┫", "▄▄▄▄")
         shown = user.screen
         await user.press("c", "bench: safe", "●   ○      ○ ○ ○")
         return shown

@@ -45,14 +45,14 @@ class ArrayPane(Pane):
 
     def reload(self) -> None:
         workspace, may_train = self.workspace, self.desk.job is None
-        self.load(lambda pulse: ArrayDay.of(workspace, may_train), self._map.show)
+        self.load(lambda pulse: ArrayDay.of(workspace, may_train, pulse), self._map.show)
 
     def on_array_map_moved(self) -> None:
         if self._timer:
             self._timer.stop()
         self._timer = self.set_timer(_SETTLE_SECONDS, self._draw_plots)
 
-    def on_resize(self) -> None:
+    def reshape(self) -> None:
         self.on_array_map_moved()
 
     def on_click(self, event: events.Click) -> None:

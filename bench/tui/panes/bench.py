@@ -172,7 +172,7 @@ class BenchPane(Pane):
             if plot.display:
                 plot.show(f"{title}: {unit} by V", curve_lines(*curve, as_power=unit == "W"), "xy")
 
-    def on_resize(self) -> None:
+    def reshape(self) -> None:
         self._is_stale = True
         self.call_after_refresh(self.draw)
 
@@ -180,7 +180,7 @@ class BenchPane(Pane):
         self.remove_class(f"-{_VIEWS[self._view]}")
         self._view = (self._view + 1) % len(_VIEWS)
         self.add_class(f"-{_VIEWS[self._view]}")
-        self.on_resize()
+        self.reshape()
 
     def action_sweep(self) -> None:
         self._sweep_these([self._strings.current] if self._strings.current else [])

@@ -146,7 +146,7 @@ class LostPowerPane(Pane):
         if self._ranking.has_focus:
             self._draw_power()
 
-    def on_resize(self) -> None:
+    def reshape(self) -> None:
         self.call_after_refresh(self._draw_power)
 
     def _draw_power(self) -> None:

@@ -41,6 +41,9 @@ class Pane(Container):
     def draw(self) -> None:
         """After a lot of news."""
 
+    def reshape(self) -> None:
+        """Its size has changed."""
+
     def job_ended(self, job: Job) -> None:
         pass
 

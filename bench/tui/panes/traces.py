@@ -110,7 +110,7 @@ class TracesPane(Pane):
             found = (
                 workspace.latest(_MOST_TRACES, pulse, **filters) if workspace.path.is_dir() else []
             )
-            return judge(workspace, found[::-1], may_train)
+            return judge(workspace, found[::-1], may_train, pulse)
 
         self.load(read, self._take)
 
