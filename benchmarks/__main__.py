@@ -1,27 +1,32 @@
+"""Runs the benchmarks, and prints one table as their figures come in."""
+
 import argparse
 import importlib
 
 NAMES = [
+    "startup",
     "solver",
     "demo",
     "diagnosis",
     "monitoring",
     "sweeps",
     "dry_run",
+    "app",
     "store",
     "kills",
-    "year",
     "energy",
-    "app",
+    "year",
     "safety",
 ]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
-for name in parser.parse_args().names or NAMES:
-    if name not in NAMES:
-        parser.error(f"there is no benchmark {name!r}")
+names = parser.parse_args().names or NAMES
+if unknown := set(names) - set(NAMES):
+    parser.error(f"there is no benchmark {unknown.pop()!r}")
+print(f"{'Benchmark':11}{'Figure':69}Result")
+for name in names:
     module = importlib.import_module(f"benchmarks.{name}")
-    print(f"\n{module.__doc__}")
+    print(f"{'─' * 100}\n{name:11}{module.__doc__}")
     for figure, value in module.measure():
-        print(f"  {figure:68} {value}", flush=True)
+        print(f"{'':11}{figure:68} {value}", flush=True)

@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and SIGHUP. While the bench is live they only ask for a stop."""
+"""Ctrl-C, SIGTERM, SIGHUP and Ctrl-Break. While the bench is live they only ask for a stop."""
 
 import signal
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from sequences.stop import StopRequest
 
 
 class Interrupted(BaseException):
-    """Like KeyboardInterrupt, for any of the three signals."""
+    """Like KeyboardInterrupt, for any of these signals."""
 
 
 class Signals:
@@ -18,7 +18,7 @@ class Signals:
         self._stop: StopRequest | None = None
 
     def install(self) -> None:
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             number = getattr(signal, name, None)
             # A run started under nohup is meant to outlive its terminal.
             if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):

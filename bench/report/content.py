@@ -15,6 +15,7 @@ from analysis.diagnosis.result import Diagnosis
 from analysis.healthy.stc import Translated
 from bench.config.schema import Site
 from bench.files.atomic import for_writing, new_file
+from bench.records import Record, of_report
 from bench.report.sheet import as_csv
 
 _LEAST_STC_IRRADIANCE = 500.0
@@ -54,6 +55,9 @@ class Report:
         if kwh is None or (tariff := self.site.tariff) is None:
             return None
         return Estimate(tariff * kwh.value, tariff * kwh.low, tariff * kwh.high)
+
+    def records(self) -> list[Record]:
+        return of_report(self)
 
     def save(self, html: Path | None = None, csv: Path | None = None) -> None:
         """The CSV has a byte-order mark, without which Excel misreads accents."""

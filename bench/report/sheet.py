@@ -4,7 +4,6 @@ import csv
 import io
 from typing import TYPE_CHECKING
 
-from bench import records
 from bench.exchange import columns
 
 if TYPE_CHECKING:
@@ -12,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def as_csv(report: "Report") -> str:
-    rows, text = records.of_report(report), io.StringIO()
+    rows, text = report.records(), io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     for row in rows:

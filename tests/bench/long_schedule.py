@@ -24,9 +24,9 @@ FAULTS = [
 ]
 
 
-def site(folder, start, faults, outages, every_minutes=60, extra=""):
+def site(folder, start, faults, outages, every_minutes=60, extra="", baseline_rounds=10):
     """Faults are (string, from hour, hours, fault) and outages (instrument, from hour, hours).
-    The model is trained on the first five hours."""
+    The model is trained on a round of sweeps each half hour, by default for five hours."""
     text = Workspace.create(folder, simulated=True).bench.source.text
     for old, new in {
         "start = 2026-04-15": f"start = {start}",
@@ -42,7 +42,7 @@ def site(folder, start, faults, outages, every_minutes=60, extra=""):
     text += "".join(spell.format("outages", "instrument", *outage) for outage in outages)
     (folder / "bench.toml").write_text(text)
     workspace = Workspace(folder)
-    workspace.run([Repeat(times=10, steps=[Sweep(label="normal"), Wait(minutes=30)])])
+    workspace.run([Repeat(times=baseline_rounds, steps=[Sweep(label="normal"), Wait(minutes=30)])])
     workspace.train()
     return workspace
 

@@ -1,7 +1,5 @@
 """The command, as a real process."""
 
-import subprocess
-import sys
 from collections import Counter
 
 import h5py
@@ -131,11 +129,3 @@ def test_bad_input_exits_2_and_changes_nothing(workspace, tmp_path, arguments, m
     done = ivbench(*arguments, cwd=tmp_path, code=2)
     assert message in done.stderr and done.stdout == ""
     assert snapshot(tmp_path) == before
-
-
-def test_listing_traces_loads_no_heavy_library(workspace):
-    command = [sys.executable, "-X", "importtime", "-m", "bench", "-C", workspace.path, "traces"]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
-    loaded = {line.rpartition("|")[2].strip() for line in lines}
-    assert "h5py" in loaded
-    assert not loaded & {"pvlib", "sklearn", "textual", "pandas"}

@@ -3,6 +3,7 @@
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -87,3 +88,11 @@ def test_a_disk_that_takes_no_more_stops_the_run_with_the_bench_safe(served, tmp
     assert (done.returncode, done.stdout) == (1, "")
     assert "could not be written" in done.stderr and "The bench is safe" in done.stderr
     assert served.is_safe() and all(check.status == "ok" for check in Workspace(client).verify())
+
+
+@pytest.mark.parametrize("name", ["safe", "traces"])
+def test_safe_and_traces_load_no_heavy_library(served, name):
+    command = [sys.executable, "-X", "importtime", "-m", "bench", "-C", served.client, name]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    loaded = {line.rpartition("|")[2].strip() for line in lines}
+    assert "h5py" in loaded and not loaded & {"pvlib", "sklearn", "textual", "pandas"}
