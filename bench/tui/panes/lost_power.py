@@ -244,11 +244,12 @@ class LostPowerPane(Pane):
 
 
 def _shown(estimate: "Estimate | None") -> str:
-    return (
-        wording.interval(estimate.value, estimate.low, estimate.high)
-        if estimate
-        else wording.MISSING
-    )
+    if estimate is None:
+        return wording.MISSING
+    if abs(estimate.high) < 1:
+        # Any more decimals would not fit the column.
+        return f"{estimate.value:z.2f} ({estimate.low:z.2f} to {estimate.high:z.2f})"
+    return wording.interval(estimate.value, estimate.low, estimate.high)
 
 
 def _power(
