@@ -4,7 +4,6 @@ The command line and the terminal app are views of this class. What needs pvlib 
 imported where it is used, so that listing traces starts quickly.
 """
 
-import io
 import math
 import time
 import warnings
@@ -30,10 +29,9 @@ from bench.config.taps import MonitorSettings
 from bench.control.attendant import Attendant
 from bench.control.operator import Operator, PlacedFault
 from bench.errors import BadInputError
+from bench.exchange import writer
 from bench.exchange.importer import Imported, import_files
-from bench.exchange.reader import ImportOptions
-from bench.exchange.writer import write_csv
-from bench.files.atomic import for_writing, new_file
+from bench.exchange.options import Hints, ImportOptions
 from bench.store.log import Entry, Log, seconds_of, utc
 from bench.store.points import PointStore
 from bench.store.query import Query
@@ -224,26 +222,31 @@ class Workspace:
         timezone: str | None = None,
         dates: Literal["dmy", "mdy"] | None = None,
         points: bool = False,
+        dry_run: bool = False,
         on_progress: OnProgress = _ignore,
+        **hints: Unpack[Hints],
     ) -> Imported:
+        """From text files, workbooks, exported HDF5 or folders. A `dry_run` stores nothing."""
         try:
             zone = self.zone if timezone is None else time_zone(timezone)
         except ValueError as error:
             raise BadInputError(str(error)) from None
-        options = ImportOptions(
-            zone, _name("the string's name", string), _name("the label", label), dates, points
-        )
+        string, label = _name("the string's name", string), _name("the label", label)
+        options = ImportOptions(zone, string, label, dates, points, **hints)
+        paths = list(map(Path, files))
         return import_files(
-            self._store, self._points, list(map(Path, files)), options, self._warn, on_progress
+            self._store, self._points, paths, options, self._warn, on_progress, dry_run
         )
 
+    def export(
+        self, file: AnyPath, traces: Iterable[Trace], format: writer.Format | None = None
+    ) -> int:
+        """As HDF5 if the name ends in .h5, or else as exchange CSV, unless `format` says.
+        Returns how many were written."""
+        return writer.export(Path(file), traces, format)
+
     def export_csv(self, file: AnyPath, traces: Iterable[Trace]) -> int:
-        """Returns how many were written."""
-        with new_file(for_writing(Path(file))) as target:
-            text = io.TextIOWrapper(target, encoding="utf-8", newline="")
-            written = write_csv(traces, text)
-            text.detach()
-        return written
+        return self.export(file, traces, "csv")
 
     def traces(self, **filters: Unpack[Filters]) -> list[Trace]:
         """In order of time."""

@@ -14,6 +14,8 @@ LINK_LOST = "link_lost"
 PROTECTION_TRIP = "protection_trip"
 SWEEP_FAILED = "sweep_failed"
 TIME_ZONE_ASSUMED = "time_zone_assumed"
+DATE_ORDER_ASSUMED = "date_order_assumed"
+SENSOR_ASSUMED = "sensor_assumed"
 
 # Read off the trace.
 NO_CURVE = "no_curve"
@@ -39,6 +41,8 @@ CUT_SHORT = frozenset({ABORTED, LINK_LOST, PROTECTION_TRIP, SWEEP_FAILED})
 _HARMLESS = frozenset(
     {
         TIME_ZONE_ASSUMED,
+        DATE_ORDER_ASSUMED,
+        SENSOR_ASSUMED,
         ISC_EXTRAPOLATED,
         VOC_EXTRAPOLATED,
         SPIKES,

@@ -9,9 +9,12 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from analysis.arrays import Floats
 from analysis.curves import flags
 from analysis.curves.key_points import KeyPoints, key_points, key_points_of
+from analysis.curves.points import usable_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,17 @@ class Trace:
         heading = json.dumps([self.name, self.string, seconds, self.irradiance, self.module_temp])
         points = self.voltage.astype("<f8").tobytes() + self.current.astype("<f8").tobytes()
         return hashlib.blake2b(heading.encode() + points, digest_size=8).hexdigest()
+
+    def to_pvlib(self) -> dict[str, Any]:
+        """The points from short to open circuit, without spikes, and the rest under pvlib's
+        names. What is not known is NaN."""
+        voltage, current = usable_points(self.voltage, self.current)
+        order = np.argsort(voltage, kind="stable")
+        ends = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
+        figures = {name: getattr(self.key_points, name) for name in ends}
+        figures |= {"poa_global": self.irradiance, "temp_module": self.module_temp}
+        known = {name: np.nan if value is None else value for name, value in figures.items()}
+        return {"voltage": voltage[order], "current": current[order], **known}
 
     @cached_property
     def key_points(self) -> KeyPoints:

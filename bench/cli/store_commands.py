@@ -1,8 +1,9 @@
 """import, export, traces, label and verify."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -21,12 +22,24 @@ from bench.cli.options import (
 from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
 
+_IN_DOUBT = "Where a file leaves it in doubt"
+_Column = Annotated[
+    str | None,
+    typer.Option(
+        metavar="COLUMN", help="Its heading, or number from 1.", rich_help_panel=_IN_DOUBT
+    ),
+]
+_Unit = Annotated[
+    str | None,
+    typer.Option(metavar="UNIT", help="Such as mV, mA or mA/cm2.", rich_help_panel=_IN_DOUBT),
+]
+
 
 def import_(
     context: typer.Context,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="CSV files of curves or operating points."),
+        typer.Argument(metavar="FILE...", help="Text files, workbooks or folders of them."),
     ],
     string: Annotated[
         str | None, typer.Option(metavar="S", help="Put every curve on this string.")
@@ -42,11 +55,30 @@ def import_(
         Literal["dmy", "mdy"] | None, typer.Option(help="How to read 1/5/2022.")
     ] = None,
     points: Annotated[bool, typer.Option("--points", help="They are operating points.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what was understood, and store nothing.")
+    ] = False,
+    voltage_column: _Column = None,
+    current_column: _Column = None,
+    irradiance_column: _Column = None,
+    temperature_column: _Column = None,
+    voltage_unit: _Unit = None,
+    current_unit: _Unit = None,
+    area: Annotated[
+        float | None,
+        typer.Option(metavar="CM2", help="For a current density.", rich_help_panel=_IN_DOUBT),
+    ] = None,
+    pairs: Annotated[
+        Literal["vi", "iv"] | None,
+        typer.Option(help="The order of points listed in a cell.", rich_help_panel=_IN_DOUBT),
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as cp1250.", rich_help_panel=_IN_DOUBT)
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Store curves or operating points from CSV files: all of them, or none."""
-    from analysis.curves.trace import measure_together
-    from bench import records
+    """Store curves or operating points from a tracer's files: all of them, or none."""
+    from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
     with progress("Importing") as on_progress:
@@ -57,16 +89,30 @@ def import_(
             timezone=timezone,
             dates=dates,
             points=points,
+            dry_run=dry_run,
             on_progress=on_progress,
+            voltage_column=voltage_column,
+            current_column=current_column,
+            irradiance_column=irradiance_column,
+            temperature_column=temperature_column,
+            voltage_unit=voltage_unit,
+            current_unit=current_unit,
+            area=area,
+            pairs=pairs,
+            encoding=encoding,
         )
-    if as_json:
-        measure_together(imported.added)
-        for trace in imported.added:
-            print_json(records.of_trace(trace))
-    summary = f"Imported {wording.count(len(imported.added), 'trace')}"
+    if as_json or dry_run:
+        listing, added = Listing.to_fit(imported.added, as_json, workspace.zone)
+        source = None
+        for trace in added:
+            if dry_run and source != (source := _source(trace.provenance)):
+                (note if as_json else print)(wording.as_text(source))
+            listing.trace(trace)
+    verb = "Would import" if dry_run else "Imported"
+    summary = f"{verb} {wording.count(len(imported.added), 'trace')}"
     if moments := len(imported.points):
         places = ", ".join(sorted({place.string or "array" for place in imported.points.metered}))
-        summary = f"{summary} and" if imported.added else "Imported"
+        summary = f"{summary} and" if imported.added else verb
         summary += f" operating points at {wording.count(moments, 'time')}, of {places}"
         if as_json:
             print_json({"kind": "points", "times": moments})
@@ -75,6 +121,12 @@ def import_(
     if imported.relabelled:
         summary += f", {imported.relabelled:,} of them relabelled"
     (note if as_json else print)(f"{summary}.")
+
+
+def _source(provenance: Mapping[str, Any]) -> str:
+    voltage, current = provenance.get("columns", ("voltage_v", "current_a"))
+    file = provenance.get("imported_from", "swept")
+    return f"{file}: voltage from {voltage!r}, current from {current!r}"
 
 
 def export(
@@ -88,23 +140,29 @@ def export(
     until: Until = None,
     run: OfRun = None,
     verdict: WithVerdict = None,
+    form: Annotated[
+        Literal["csv", "summary", "hdf5"] | None,
+        typer.Option("--format", help="If left out, hdf5 for a FILE ending in .h5, or else csv."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write stored traces as exchange CSV."""
-    from bench.exchange.writer import write_csv
+    """Write stored traces as exchange CSV, a summary table or one HDF5 file."""
+    from bench.exchange.writer import write_csv, write_summary
 
     to_stdout = file is None or str(file) == "-"
     if to_stdout and as_json:
         raise BadInputError("with --json, standard output holds only JSON; name a FILE for the CSV")
+    if to_stdout and form == "hdf5":
+        raise BadInputError("HDF5 is not text; name a FILE for it")
     workspace = open_workspace(context)
     found = select(
         workspace, string=string, label=label, since=since, until=until, run=run, verdict=verdict
     )
     if file is None or to_stdout:
         with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as target:
-            write_csv(found, target)
+            (write_summary if form == "summary" else write_csv)(found, target)
         return
-    written = workspace.export_csv(file, found)
+    written = workspace.export(file, found, form)
     if as_json:
         print_json({"file": str(file), "traces": written})
     else:

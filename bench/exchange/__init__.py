@@ -1,1 +1,1 @@
-"""The exchange CSV: a row for each point."""
+"""Users' files in, whatever their layout; the exchange CSV, a summary and HDF5 out."""

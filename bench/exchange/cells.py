@@ -8,35 +8,87 @@ from analysis import verdicts
 from analysis.curves.names import checked_name
 from bench.exchange import columns
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "nat"})
+_DIGITS = r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = re.compile(_DIGITS, re.ASCII)
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_WITH_UNIT = re.compile(
+    r"([-+−]?[.,]?\d(?:[\d.,']|\s(?=\d{3}))*(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII
+)
+_MISSING = frozenset(
+    {"", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "=na()", "#nv", "-", "--", "---"}
+)
+_LIST_PADDING = re.compile(r"np\.float\d*|array|dtype=\w+|^c(?=\()")
 _YEARS = range(1900, 2200)
 
 
-class Numbers:
-    """Where commas do not separate cells they may be the decimal mark, but a file has one mark:
-    beside the other, it would be grouping thousands."""
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
 
-    def __init__(self, delimiter: str) -> None:
-        self._mark = "." if delimiter == "," else None
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def number_or_nan(cell: str) -> float:
+    """For a glance at a cell, with either decimal mark."""
+    return float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else math.nan
+
+
+def number_and_unit(cell: str) -> tuple[str, str] | None:
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found[1], found[2]) if found else None
+
+
+def listed(cell: str) -> list[str]:
+    """The items of a cell such as `[0, 1.5]`, `0,5;1,5` or `V*I#0*5#1*4`."""
+    cell = _LIST_PADDING.sub("", cell)
+    commas = re.findall(r"(?<![\d,])\d+,\d+(?![\d,])", cell)
+    is_decimal = "." not in cell and len(commas) == cell.count(",") and not re.search(r"\(", cell)
+    return re.findall(r"[^\s;|#*:/()\[\]{}'\"" + "," * (not is_decimal) + "]+", cell)
+
+
+def is_list(cell: str) -> bool:
+    if len(cell) < 5 or is_number(cell) or re.match(r"\d+[-/:]\d|\d+\.\d+\.\d", cell[:12]):
+        return bool(re.match(r"\d+:[\d.]+[;|]", cell))
+    items = listed(cell[:400])
+    numbers = sum(map(is_number, items))
+    return numbers >= 3 and numbers >= len(items) - 3 - sum(map(is_missing, items))
+
+
+class Numbers:
+    """A file has one decimal mark: beside it, the other would be grouping thousands."""
+
+    def __init__(self, mark: str | None = None) -> None:
+        self.mark = mark
 
     def required(self, cell: str) -> float:
-        text = cell.replace("−", "-").replace(",", ".")
-        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
+        if _NUMBER.fullmatch(cell):
+            text, mark = cell, "," if "," in cell else "." if "." in cell else None
+        elif (grouped := _GROUPED.fullmatch(cell)) and (grouped[2] or grouped[1] not in ".,"):
+            text, mark = cell.replace(grouped[1], ""), grouped[2]
+        else:
+            text, mark = "nan", None
+        if not math.isfinite(value := float(text.replace(",", ".").replace("−", "-"))):
             shown = f"{cell[:40]!r} is not a number" if cell else "is empty"
-            raise ValueError(f"{shown}; write one like 12.5, with no unit, or remove the line")
-        if "." in text:
-            mark = "," if "," in cell else "."
-            self._mark = self._mark or mark
-            if mark != self._mark:
+            raise ValueError(f"{shown}; write one like 12.5, or remove the line")
+        if mark and mark != self.mark:
+            if self.mark:
                 raise ValueError(
-                    f"{cell!r} has {mark!r} where this file's decimal mark is {self._mark!r}; "
+                    f"{cell[:40]!r} has {mark!r} where this file's decimal mark is {self.mark!r}; "
                     "use one decimal mark, and no thousands separator"
                 )
+            self.mark = mark
         return value
 
     def optional(self, cell: str) -> float | None:
-        return None if cell.lower() in _MISSING else self.required(cell)
+        return None if is_missing(cell) else self.required(cell)
+
+    def in_prose(self, text: str) -> float:
+        """A preamble need not use the table's mark, except where it could group thousands."""
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and not grouped[2] and self.mark not in (None, grouped[1]):
+            text = text.replace(grouped[1], "")
+        return Numbers().required(text)
 
 
 def name(cell: str) -> str | None:
@@ -50,7 +102,7 @@ def label(cell: str) -> str | None:
 
 def time(cell: str, zone: tzinfo) -> tuple[datetime, bool] | None:
     """In UTC, and whether the cell left out its zone so that `zone` was taken."""
-    if cell.lower() in _MISSING:
+    if is_missing(cell):
         return None
     try:
         written = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))

@@ -1,63 +1,102 @@
-"""A text file as rows of cells, with their line numbers."""
+"""A text file or a workbook as sheets of rows of cells, with their line numbers."""
 
 import csv
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
+from dataclasses import dataclass
 from pathlib import Path
 
 from bench.errors import BadInputError
-from bench.files.text import read_text
+from bench.exchange import cells, delimiters, workbook
+from bench.exchange.options import Order
+from bench.files.text import UserFile
 
+Row = tuple[int, list[str]]
 _LARGEST_MB = 500
-_LONGEST_LINE = 100_000
-_HEADER_WITHIN_LINES = 100
-_DELIMITERS = ",;\t|"
+_SAMPLED_LINES, _SAMPLED_CHARACTERS = 10_000, 1_000_000
+_QUOTED_DECIMAL = re.compile(r'"-?(0,\d+|\d+,(\d\d?|\d{4,}))"')
+
+
+@dataclass
+class Sheet:
+    """`rows` starts afresh each time, and leaves out blank ones. A workbook has no `delimiter`.
+    `date_order` is the order of day and month that the sheet turned out to prove."""
+
+    where: str
+    name: str
+    delimiter: str
+    rows: Callable[[], Iterator[Row]]
+    length: int
+    numbers: cells.Numbers
+    warn: Callable[[str], None]
+    date_order: Order | None = None
+
+    def error(self, line: int, problem: str) -> BadInputError:
+        return BadInputError(self.at(line, problem))
+
+    def at(self, line: int, message: str) -> str:
+        return f"{self.where}, {'line' if self.delimiter else 'row'} {line}: {message}"
+
+    @property
+    def likely_order(self) -> Order:
+        return "dmy" if self.delimiter == ";" or self.numbers.mark == "," else "mdy"
 
 
 class Grid:
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
-        self.path = path
-        self._text = read_text(path, _LARGEST_MB, warn)
-        self.lines = self._text.count("\n") + 1
+    def __init__(
+        self, path: Path, warn: Callable[[str], None], encoding: str | None = None
+    ) -> None:
+        self.path, self._warn = path, warn
+        self._file = UserFile(path, _LARGEST_MB)
+        if workbook.is_workbook(self._file):
+            self.sheets = [self._of_cells(*each) for each in workbook.sheets(self._file).items()]
+        else:
+            self._encoding = encoding or self._file.encoding(warn, "give --encoding")
+            self.sheets = [self._of_text()]
 
-    def error(self, line: int, problem: str) -> BadInputError:
-        return BadInputError(f"{self.path}, line {line}: {problem}")
+    def _of_cells(self, name: str, content: list[list[str]]) -> Sheet:
+        def rows() -> Iterator[Row]:
+            return ((number, [*row]) for number, row in enumerate(content, start=1) if any(row))
 
-    def candidate_headers(self) -> Iterator[tuple[int, str, list[str]]]:
-        """Each of the first lines, split by each delimiter."""
-        for number, line in enumerate(islice(self._lines(), _HEADER_WITHIN_LINES), start=1):
-            for delimiter in _DELIMITERS:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-                yield number, delimiter, [cell.strip() for cell in cells]
+        where = f"{self.path}, sheet {name!r}"
+        return Sheet(where, name, "", rows, len(content), cells.Numbers(), self._warn)
 
-    def rows_below(
-        self, header_line: int, delimiter: str, needed: int
-    ) -> Iterator[tuple[int, list[str]]]:
-        """Without blank rows, or the header where files joined end to end repeat it."""
-        reader = csv.reader(
-            islice(self._lines(), header_line - 1, None), delimiter=delimiter, skipinitialspace=True
+    def _of_text(self) -> Sheet:
+        sample, size = [], 0
+        for line in self._file.lines(self._encoding):
+            sample.append(line)
+            size += len(line)
+            if len(sample) >= _SAMPLED_LINES or size > _SAMPLED_CHARACTERS:
+                break
+        delimiter = delimiters.found_in(sample)
+        has_points = delimiter == "," and not _QUOTED_DECIMAL.search("".join(sample))
+        return Sheet(
+            str(self.path),
+            "",
+            delimiter,
+            lambda: self._split(delimiter),
+            max(self._file.size * len(sample) // max(size, 1), 1),
+            cells.Numbers("." if has_points else None),
+            self._warn,
         )
-        line = header_line
-        try:
-            header = [cell.strip() for cell in next(reader)]
-            line += reader.line_num
-            for row in reader:
-                cells = [cell.strip() for cell in row]
-                if any(cells) and cells != header:
-                    if len(cells) < needed or any(cells[len(header) :]):
-                        raise self.error(
-                            line,
-                            f"has {len(cells)} cells where the header has {len(header)}; "
-                            f"complete or remove the line, and quote any cell with {delimiter!r}",
-                        )
-                    yield line, cells
-                line = header_line + reader.line_num
-        except csv.Error:
-            raise self.error(line, "a quote opens here and is never closed; close it") from None
 
-    def _lines(self) -> Iterator[str]:
-        for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", self._text), start=1):
-            if match.end() - match.start() > _LONGEST_LINE:
-                raise self.error(number, f"is over the limit of {_LONGEST_LINE:,} characters")
-            yield match[0]
+    def _split(self, delimiter: str) -> Iterator[Row]:
+        reached = 0
+
+        def counted() -> Iterator[str]:
+            nonlocal reached
+            for line in self._file.lines(self._encoding):
+                reached += 1
+                yield line
+
+        lines = counted()
+        for line in lines:
+            number = reached
+            try:
+                row = delimiters.split(line, delimiter, lines)
+            except csv.Error:
+                raise BadInputError(
+                    f"{self.path}, line {number}: a quote opens here and is never closed; close it"
+                ) from None
+            if any(row):
+                yield number, row

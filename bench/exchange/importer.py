@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from analysis.curves.trace import Trace
 from analysis.monitoring.snapshots import Snapshots
-from bench.exchange.grid import Grid
-from bench.exchange.points_reader import read_points
-from bench.exchange.reader import ImportOptions, read_csv
+from bench.exchange.options import ImportOptions
+from bench.exchange.sources import read_all
 from bench.store.points import PointStore
 from bench.store.query import Query
 from bench.store.traces import TraceStore
@@ -35,17 +33,9 @@ def import_files(
     options: ImportOptions,
     warn: Callable[[str], None],
     on_progress: Callable[[float], None],
+    dry_run: bool = False,
 ) -> Imported:
-    def progress(files_done: int, fraction: float) -> None:
-        on_progress((files_done + fraction) / len(paths))
-
-    incoming, logs = [], []
-    for done, path in enumerate(paths):
-        grid = Grid(path, warn)
-        if (log := read_points(grid, options, warn)) is not None:
-            logs.append(log)
-        else:
-            incoming += read_csv(grid, options, warn, partial(progress, done))
+    incoming, logs = read_all(paths, options, warn, on_progress)
     if logs and options.label:
         warn("operating points take no label; monitor's --baseline-until says which were healthy")
     new_points = _not_yet_stored(Snapshots.joined(logs), points)
@@ -58,10 +48,11 @@ def import_files(
             known[trace.id] = trace
         elif trace.label not in (None, twin.label):
             labels[twin.id] = trace.label
-    store.add(added)
-    store.relabel(labels)
-    store.merge()
-    points.add(new_points)
+    if not dry_run:
+        store.add(added)
+        store.relabel(labels)
+        store.merge()
+        points.add(new_points)
     return Imported(added, len(incoming) - len(added), len(labels), new_points)
 
 

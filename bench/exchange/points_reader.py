@@ -1,8 +1,9 @@
 """Reads a log of operating points: a row for each time, or for each time and place."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -10,103 +11,185 @@ from analysis.arrays import Floats
 from analysis.monitoring import snapshots
 from analysis.monitoring.snapshots import Place, Snapshots
 from bench.errors import BadInputError
-from bench.exchange import cells, headings, times
-from bench.exchange.grid import Grid
+from bench.exchange import cells, headings, sweeps, times
+from bench.exchange.grid import Grid, Row, Sheet
+from bench.exchange.header import Header
 from bench.exchange.headings import Heading
-from bench.exchange.reader import ImportOptions
+from bench.exchange.options import ImportOptions
+from bench.exchange.vocabulary import (
+    CURRENT,
+    CURVE,
+    IRRADIANCE,
+    MODULE,
+    MODULE_TEMP,
+    STRING,
+    TIME,
+    VOLTAGE,
+)
 
 _QUANTITIES = {
-    headings.VOLTAGE: snapshots.VOLTAGE,
-    headings.CURRENT: snapshots.CURRENT,
-    headings.MODULE_TEMP: snapshots.TEMP,
-    headings.IRRADIANCE: snapshots.IRRADIANCE,
+    VOLTAGE: snapshots.VOLTAGE,
+    CURRENT: snapshots.CURRENT,
+    MODULE_TEMP: snapshots.TEMP,
+    IRRADIANCE: snapshots.IRRADIANCE,
 }
 _MODULE = re.compile(r"(.+?) (?:m|mod|module) ?(\d{1,3})", re.IGNORECASE)
 # No sweep lasts this long, in seconds.
 _LEAST_SPAN = 1800
 _ROWS_TO_TELL = 5000
+_MOST_FOOTER_ROWS = 50
 _MOST_READINGS = 40_000_000
 
 
 @dataclass(frozen=True)
 class _Header:
+    """`last_line` is that of the row of units, if there is one."""
+
     line: int
-    delimiter: str
+    last_line: int
     names: list[str]
     columns: dict[int, Heading]
 
+    def having(self, meaning: str) -> list[int]:
+        return [n for n, heading in self.columns.items() if heading.meaning == meaning]
+
     def key(self, meaning: str) -> int | None:
-        return next((n for n, heading in self.columns.items() if heading.meaning == meaning), None)
+        return next(iter(self.having(meaning)), None)
 
 
+@np.errstate(all="ignore")
 def read_points(
     grid: Grid, options: ImportOptions, warn: Callable[[str], None]
 ) -> Snapshots | None:
     """None for a file of curves, unless the options insist."""
-    header = _find_header(grid)
-    if header is None:
-        if options.points:
-            raise grid.error(1, "no header has a time, and a voltage or a current; add one")
-        return None
-    if not options.points and not _is_a_log(grid, header):
-        return None
-    body = list(grid.rows_below(header.line, header.delimiter, max(header.columns) + 1))
-    if not body:
-        raise grid.error(header.line, "has a header but no rows; check that it was saved whole")
-    assumed: list[str] = []
-    time = _times(grid, header, body, options, assumed.append)
-    if not options.points and np.ptp(time) < _LEAST_SPAN:
-        return None
-    for assumption in assumed:
-        warn(f"{grid.path}: {assumption}")
-    return _snapshots(grid, header, body, time, options, warn)
-
-
-def _find_header(grid: Grid) -> _Header | None:
-    for line, delimiter, names in grid.candidate_headers():
-        columns = {n: found for n, name in enumerate(names) if (found := headings.understood(name))}
-        meanings = {heading.meaning for heading in columns.values()}
-        if headings.TIME in meanings and meanings & {headings.VOLTAGE, headings.CURRENT}:
-            return _Header(line, delimiter, names, columns)
+    found = {sheet.name: _log(sheet, options, warn) for sheet in grid.sheets}
+    if logs := [log for log in found.values() if log is not None]:
+        if others := [repr(name) for name, log in found.items() if log is None]:
+            warn(
+                f"{grid.path}: has operating points, so the sheets {', '.join(others)} are left out"
+            )
+        return logs[0] if len(logs) == 1 else Snapshots.joined(logs)
+    if options.points:
+        raise BadInputError(
+            f"{grid.path}: no header has a time, and a voltage or a current; add one"
+        )
     return None
 
 
-def _is_a_log(grid: Grid, header: _Header) -> bool:
-    """A curve's points share their time, or leave it out; a log's rows each have their own."""
-    if header.key(headings.CURVE) is not None:
-        return False
-    keys = [n for n, h in header.columns.items() if h.meaning not in _QUANTITIES]
-    rows = zip(
-        range(_ROWS_TO_TELL),
-        grid.rows_below(header.line, header.delimiter, max(keys) + 1),
-        strict=False,
-    )
-    seen = [tuple(row[n] for n in keys) for _, (_, row) in rows]
-    return len(seen) > 1 and len(set(seen)) > 0.8 * len(seen)
-
-
-def _times(
-    grid: Grid,
-    header: _Header,
-    body: Sequence[tuple[int, list[str]]],
-    options: ImportOptions,
-    assume: Callable[[str], None],
-) -> Floats:
-    columns = [n for n, heading in header.columns.items() if heading.meaning == headings.TIME][:2]
-    # A date and a time of day may have a column each.
-    if len(columns) == 2 and sorted(":" in body[0][1][n] for n in columns) == [False, True]:
-        columns.sort(key=lambda n: ":" in body[0][1][n])
-    else:
-        columns = columns[:1]
-    written = [" ".join(row[n] for n in columns).strip() for _, row in body]
+def _log(sheet: Sheet, options: ImportOptions, warn: Callable[[str], None]) -> Snapshots | None:
+    header = _find_header(sheet, options)
+    if header is None or not (options.points or _is_a_log(sheet, header, options)):
+        return None
+    body = list(_body(sheet, header))
+    if not body:
+        raise sheet.error(header.line, "has a header but no rows; check that it was saved whole")
+    clock = header.having(TIME)[:2]
+    is_utc = any(header.columns[n].unit == "utc" for n in clock)
+    zone = times.zone_named("UTC") if is_utc else options.zone
     try:
-        return np.array(times.seconds(written, options.zone, options.dates, assume))
+        written = [times.joined([row[n] for n in clock]) for _, row in body]
+        read = times.read(written, zone, options.dates, sheet.likely_order)
     except times.TimeError as error:
-        raise grid.error(body[error.row][0], f"{header.names[columns[0]]}: {error}") from None
+        raise sheet.error(body[error.row][0], f"{header.names[clock[0]]}: {error}") from None
+    time = np.array(read.seconds)
+    if not options.points and np.ptp(time) < _LEAST_SPAN:
+        return None
+    for assumption in (replace(read, is_local=[]) if is_utc else read).assumptions(zone):
+        warn(f"{sheet.where}: {assumption}")
+    return _snapshots(sheet, header, body, time, options, warn)
+
+
+def _find_header(sheet: Sheet, options: ImportOptions) -> _Header | None:
+    rows = list(islice(sheet.rows(), _ROWS_TO_TELL // 5))
+    for (line, names), (next_line, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
+        if any(map(cells.is_number, names)):
+            continue
+        header = Header.of(line, names, options)
+        if header.has_curves and not header.having(TIME):
+            return None
+        joined = header.with_units(below, options) if header.having(TIME) else None
+        columns = {
+            column.place: _in_given_unit(column.heading, options)
+            for column in (joined or header).columns
+            if _is_logged(column.heading)
+        }
+        meanings = {heading.meaning for heading in columns.values()}
+        if TIME in meanings and meanings & {VOLTAGE, CURRENT}:
+            return _Header(line, next_line if joined else line, names, columns)
+    return None
+
+
+def _is_logged(heading: Heading) -> bool:
+    if heading.meaning not in _QUANTITIES:
+        return heading.meaning in (TIME, STRING, MODULE, CURVE) and heading.rank >= headings.PLAIN
+    return heading.unit != "?" and not heading.per_area and heading.rank > headings.SECOND_HAND
+
+
+def _in_given_unit(heading: Heading, options: ImportOptions) -> Heading:
+    unit = options.unit(heading.meaning) if heading.meaning in (VOLTAGE, CURRENT) else None
+    return headings.with_unit(heading, unit or "") or heading
+
+
+def _body(sheet: Sheet, header: _Header) -> Iterator[Row]:
+    """Without a footer, or the header where files joined end to end repeat it."""
+    footer: list[Row] = []
+    clock, needed, width = header.having(TIME)[0], max(header.columns) + 1, len(header.names)
+    for line, row in sheet.rows():
+        if line <= header.last_line or row == header.names:
+            continue
+        is_timed = clock < len(row) and (row[clock][:1].isdigit() or times.is_time(row[clock]))
+        if not is_timed and len(footer) < _MOST_FOOTER_ROWS:
+            footer.append((line, row))
+            continue
+        for at, each in [*footer, (line, row)]:
+            if not any(map(cells.is_number, each)) and at != line:
+                continue
+            if (len(each) < needed and sheet.delimiter) or any(each[width:]):
+                raise sheet.error(
+                    at,
+                    f"has {len(each)} cells where the header has {width}; complete or remove "
+                    f"the line, and quote any cell with {sheet.delimiter!r}",
+                )
+            yield at, each + [""] * (needed - len(each))
+        footer = []
+    if numbered := [line for line, row in footer if any(map(cells.is_number, row))]:
+        sheet.warn(sheet.at(numbered[0], "from here on no row has a time, so they are left out"))
+
+
+def _is_a_log(sheet: Sheet, header: _Header, options: ImportOptions) -> bool:
+    """A curve's points share their time, or follow in seconds; a log's rows each have their own."""
+    if header.key(CURVE) is not None:
+        return False
+    below = (row for line, row in sheet.rows() if line > header.last_line)
+    rows = [row + [""] * len(header.names) for row in islice(below, _ROWS_TO_TELL)]
+    if any(cells.is_list(cell) for row in rows[:5] for cell in row):
+        return False
+    for row in rows:
+        is_header = not any(map(cells.is_number, row)) and row[: len(header.names)] != header.names
+        if is_header and Header.of(0, row, options).has_curves:
+            return False
+    keys = [n for n, heading in header.columns.items() if heading.meaning not in _QUANTITIES]
+    seen = [tuple(row[n] for n in keys) for row in rows]
+    if len(seen) < 2 or len(set(seen)) <= 0.8 * len(seen):
+        return False
+    written = [times.joined([row[n] for n in header.having(TIME)[:2]]) for row in rows[:50]]
+    return any(map(times.is_time, written)) and not _holds_sweeps(header, rows)
+
+
+def _holds_sweeps(header: _Header, rows: list[list[str]]) -> bool:
+    voltage, current = (
+        np.array([[cells.number_or_nan(row[n]) for n in header.having(meaning)] for row in rows])
+        for meaning in (VOLTAGE, CURRENT)
+    )
+    if voltage.shape != current.shape:
+        return False
+    # Strings side by side can look like a sweep now and then, but not row after row.
+    across = np.mean([sweeps.is_sweep(v, i) for v, i in zip(voltage[:300], current, strict=False)])
+    return bool(across > 0.2) or sweeps.is_sweep(voltage[:, 0], current[:, 0])
 
 
 def _snapshots(
-    grid: Grid,
+    sheet: Sheet,
     header: _Header,
     body: Sequence[tuple[int, list[str]]],
     time: Floats,
@@ -119,29 +202,31 @@ def _snapshots(
             try:
                 found.append(parse(row[number or 0]))
             except ValueError as error:
-                raise grid.error(line, f"{header.names[number or 0]}: {error}") from None
+                raise sheet.error(line, f"{header.names[number or 0]}: {error}") from None
         return found or [None] * len(body)
 
-    strings = column(header.key(headings.STRING), cells.name)
-    modules = column(header.key(headings.MODULE), _module_number)
+    strings = column(header.key(STRING), cells.name)
+    modules = column(header.key(MODULE), _module_number)
     of_rows = [
         Place(options.string or str(s or ""), int(str(m or 0)))
         for s, m in zip(strings, modules, strict=True)
     ]
-    readings = _readings(grid, header, warn)
+    readings = _readings(sheet, header, warn)
     owned = {n: owner for n, owner in readings.items() if owner}
     if options.string and len({owner.string for owner in owned.values()}) == 1:
         owned = {n: owner._replace(string=options.string) for n, owner in owned.items()}
     places = tuple(sorted({*of_rows, *owned.values()}))
     if any(place.module and not place.string for place in places):
-        raise grid.error(header.line, "modules need a string; add a string column, or --string")
+        raise sheet.error(header.line, "modules need a string; add a string column, or --string")
     distinct, rows = np.unique(time, return_inverse=True)
     if len(distinct) * len(places) * len(snapshots.QUANTITIES) > _MOST_READINGS:
-        raise BadInputError(f"{grid.path}: has too many times and places to hold at once; split it")
-    index, numbers = {place: n for n, place in enumerate(places)}, cells.Numbers(header.delimiter)
+        raise BadInputError(
+            f"{sheet.where}: has too many times and places to hold at once; split it"
+        )
+    index, numbers = {place: n for n, place in enumerate(places)}, sheet.numbers
     by_row = np.array([index[place] for place in of_rows])
     if repeats := len(rows) - len(np.unique(rows * len(places) + by_row)):
-        warn(f"{grid.path}: {repeats:,} rows repeat an earlier time and place, and are left out")
+        warn(f"{sheet.where}: {repeats:,} rows repeat an earlier time and place, and are left out")
     values = np.full((len(distinct), len(places), len(snapshots.QUANTITIES)), np.nan)
     for number in readings:
         heading = header.columns[number]
@@ -154,9 +239,11 @@ def _snapshots(
     return Snapshots(distinct, places, values)
 
 
-def _readings(grid: Grid, header: _Header, warn: Callable[[str], None]) -> dict[int, Place | None]:
+def _readings(
+    sheet: Sheet, header: _Header, warn: Callable[[str], None]
+) -> dict[int, Place | None]:
     """Each column of readings, and its place if its heading names one."""
-    electrical = (headings.VOLTAGE, headings.CURRENT)
+    electrical = (VOLTAGE, CURRENT)
     owners = {h.owner for h in header.columns.values() if h.meaning in electrical}
     found: dict[int, Place | None] = {}
     used: dict[tuple[str, Place | None], str] = {}
@@ -169,9 +256,11 @@ def _readings(grid: Grid, header: _Header, warn: Callable[[str], None]) -> dict[
         if (first := used.setdefault((heading.meaning, place), name)) is name:
             found[number] = place
         elif heading.meaning in electrical:
-            raise grid.error(header.line, f"{first!r} and {name!r} read the same thing; remove one")
+            raise sheet.error(
+                header.line, f"{first!r} and {name!r} read the same thing; remove one"
+            )
         else:
-            warn(f"{grid.path}: {first!r} is used, not {name!r}; remove a column to change that")
+            warn(f"{sheet.where}: {first!r} is used, not {name!r}; remove a column to change that")
     return found
 
 

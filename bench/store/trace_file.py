@@ -1,5 +1,6 @@
 """The layout of a file of traces. It is the same for one trace and for thousands."""
 
+import io
 import json
 import math
 from collections.abc import Iterator, Sequence
@@ -32,6 +33,13 @@ class Stored(NamedTuple):
 
 
 def write(folder: Path, rows: Sequence[Stored], stamp: int, replaces: Sequence[str] = ()) -> Path:
+    times = sorted(row.time for row in rows if row.time < math.inf)
+    first, last = (math.floor(times[0]), math.ceil(times[-1])) if times else (math.inf, -math.inf)
+    holds = names.Holding(len(rows), first, last, len(times) < len(rows))
+    return hdf5.save(image(rows, replaces), folder, stamp, holds)
+
+
+def image(rows: Sequence[Stored], replaces: Sequence[str] = ()) -> io.BytesIO:
     rows = sorted(rows, key=lambda row: row[:3])
     traces = [row.trace for row in rows]
     with hdf5.image(_KIND) as (file, content):
@@ -57,11 +65,7 @@ def write(folder: Path, rows: Sequence[Stored], stamp: int, replaces: Sequence[s
         hdf5.put(points, "elapsed", np.concatenate(elapsed), "s")
         if replaces:
             hdf5.put_text(file, "replaces", replaces)
-    times = [row.time for row in rows if row.time < math.inf]
-    first, last = (math.floor(times[0]), math.ceil(times[-1])) if times else (math.inf, -math.inf)
-    return hdf5.save(
-        content, folder, stamp, names.Holding(len(rows), first, last, len(times) < len(rows))
-    )
+    return content
 
 
 def as_stored(traces: Sequence[Trace], stamp: int) -> list[Stored]:

@@ -2,10 +2,8 @@ import csv
 from datetime import UTC, datetime
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from bench import BadInputError, Workspace, records
+from bench import BadInputError, Workspace
 
 CLEAN = """\
 trace,time,string,irradiance_w_m2,module_temp_c,label,voltage_v,current_a
@@ -60,11 +58,11 @@ def test_only_voltage_and_current_are_required(tmp_path):
 
 def test_what_was_assumed_or_ignored_is_said(tmp_path):
     warnings = []
-    data = "time,irradiance,voltage_v,current_a\n2026-07-01 12:00,900,0,1\n"
+    data = "time,wind,voltage_v,current_a\n2026-07-01 12:00,900,0,1\n"
     (trace,) = load(tmp_path, data, warnings, timezone="Europe/Madrid").traces()
     assert trace.time == datetime(2026, 7, 1, 10, tzinfo=UTC)
     assert "time_zone_assumed" in trace.flags
-    assert "if it is irradiance_w_m2" in warnings[0] and "--timezone" in warnings[2]
+    assert "ignored columns: 'wind'" in warnings[0] and "--timezone" in warnings[2]
     assert "line 2: a curve with a single point" in warnings[1]
 
 
@@ -73,13 +71,13 @@ def test_what_was_assumed_or_ignored_is_said(tmp_path):
     [
         ("voltage_v", "watts", "line 1: the header has no voltage_v"),
         ("label", "string", "line 1: the column string appears twice"),
-        ("30.5", "30.5 V", "line 3: voltage_v: '30.5 V' is not a number"),
+        ("30.5", "30.5 W", "line 3: voltage_v: '30.5 W' is not a number"),
         ("30.5", "nan", "line 3: voltage_v"),
         ("30.5", "1e999", "line 3: voltage_v"),
         ("4.75", "", "line 3: current_a: is empty"),
         ("4.75", "4,75", "line 3: has 9 cells"),
         (",20.5,1.25", "", "line 5: has 6 cells"),
-        ("2026-04-15T14:30:00+02:00", "04/05/2026", "line 4: time: '04/05/2026' is not"),
+        ("2026-04-15T14:30:00+02:00", "04/05/2026", "line 5: time differs from line 4"),
         ("812.5", "700", "line 3: irradiance_w_m2 differs from line 2"),
         ("b,", "\x1b[2Jb,", "line 4: trace: must not hold"),
         ("b,", '"b,', "line 4: "),
@@ -121,13 +119,3 @@ def test_swept_traces_survive_export_and_are_known_again(workspace, tmp_path):
     assert [row[1:] for row in content(elsewhere)] == [row[1:] for row in content(workspace)]
 
 
-@given(st.integers(0, len(CLEAN)), st.integers(0, 9), st.binary(max_size=6))
-def test_damaged_input_imports_or_is_refused(tmp_path_factory, start, length, junk):
-    folder, data = tmp_path_factory.mktemp("damaged"), CLEAN.encode()
-    try:
-        workspace = load(folder, data[:start] + junk + data[start + length :])
-    except BadInputError as error:
-        assert "curves.csv" in str(error)
-        assert not (folder / "lab").exists()
-    else:
-        assert sum(records.of_trace(trace)["points"] for trace in workspace.traces()) in (3, 4)

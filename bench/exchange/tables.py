@@ -1,0 +1,245 @@
+"""Finds the tables in a sheet, and the text between them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from bench.exchange import cells, columns, curve_rows, headings, notes
+from bench.exchange.curve import Curve, NoCurvesError
+from bench.exchange.curve_rows import CurrentRows, LabelledRows, ListedColumns, ListedPairs
+from bench.exchange.grid import Row, Sheet
+from bench.exchange.header import Header
+from bench.exchange.notes import Note
+from bench.exchange.options import ImportOptions
+from bench.exchange.point_rows import PointRows
+from bench.exchange.vocabulary import CURRENT, CURVE, MODULE, I_SC, P_MP, V_OC, VOLTAGE
+
+Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
+_MOST_TEXT_ROWS = 10_000
+_HEADER_WITHIN_ROWS = 4
+
+
+class Scan:
+    """Reads a sheet once. Each row goes to the table above it, begins a table, or is text."""
+
+    def __init__(self, sheet: Sheet, options: ImportOptions) -> None:
+        self._sheet, self._options = sheet, options
+        self._tables: list[Table] = []
+        self._gaps: list[list[Row]] = []
+        self._text: list[Row] = []
+        self._header: Header | None = None
+        self._above: list[str] = []
+
+    def curves(self, on_progress: Callable[[float], None]) -> list[Curve]:
+        for count, (line, row) in enumerate(self._sheet.rows()):
+            self._take(line, row)
+            if not count % 10_000:
+                on_progress(min(line / self._sheet.length, 1.0))
+        self._gaps.append(self._text)
+        if not self._tables:
+            raise self._no_table()
+        self._warn_of_unread()
+        found = []
+        said = notes.shared_out([self.notes(gap) for gap in self._gaps])
+        for table, around in zip(self._tables, said, strict=True):
+            curves, around = list(table.curves()), self.notes(table.beside) + around
+            if len(curves) > 1:
+                around = [n for n in around if n.heading.meaning not in (I_SC, V_OC, P_MP)]
+            found += [replace(curve, notes=curve.notes + around) for curve in curves]
+        if not found:
+            raise self._no_table()
+        for table in {tuple(table.header.titles): table for table in self._tables}.values():
+            self._warn_of_columns(table)
+        return found
+
+    def notes(self, rows: list[Row] | None = None) -> list[Note]:
+        rows = self._text if rows is None else rows
+        return notes.in_rows(rows, self._sheet.delimiter, self._options)
+
+    def _take(self, line: int, row: list[str]) -> None:
+        table = self._tables[-1] if self._tables else None
+        if table is not None and not self._text and table.take(line, row):
+            return
+        if self._header and self._begin_under_header(self._header, line, row):
+            return
+        if self._header is None and self._begin_or_resume(table, line, row):
+            return
+        self._keep_as_text(line, row)
+
+    def _keep_as_text(self, line: int, row: list[str]) -> None:
+        options, before = self._options, self._text[-1] if self._text else None
+        if not all(cells.is_number(cell) or not cell for cell in row):
+            header = Header.of(line, row, options)
+            joined = self._header and self._header.with_units(row, options)
+            if before and not self._header and not any(map(cells.number_and_unit, before[1])):
+                joined = Header.of(*before, options).with_units(row, options)
+                joined = joined if joined and len(before[1]) >= len(row) else None
+            if joined and joined.has_curves:
+                self._header = joined
+            elif header.has_curves:
+                self._header, self._above = header, before[1] if before else []
+        self._text.append((line, row))
+        if len(self._text) > _MOST_TEXT_ROWS:
+            if self._tables:
+                problem = f"over {_MOST_TEXT_ROWS:,} rows from here are not points; remove them"
+                raise self._sheet.error(self._text[0][0], problem)
+            raise self._no_table()
+
+    def _begin_under_header(self, header: Header, line: int, row: list[str]) -> bool:
+        def under(meaning: str) -> list[str]:
+            return [row[c.place] for c in header.having(meaning) if c.place < len(row)]
+
+        voltages, currents = under(VOLTAGE), under(CURRENT)
+        table: Table
+        if any(map(cells.is_list, voltages)) and any(map(cells.is_list, currents)):
+            table = ListedColumns(self._sheet, header, row)
+        elif any(map(cells.number_and_unit, voltages + currents)) and not _is_key(row, header):
+            previous = self._tables[-1] if self._tables else None
+            between = [each for each in self._text if each[0] < header.line]
+            is_repeat = previous and previous.header.titles == header.titles and not between
+            if previous and is_repeat and header.names_curves:
+                self._text, self._header = [], None
+                return previous.take(line, row)
+            table = PointRows(self._sheet, header, self._above, row)
+        else:
+            if sum(each[0] > header.line for each in self._text[-9:]) >= _HEADER_WITHIN_ROWS:
+                self._header = None
+            return False
+        return self._begin(table, line, row)
+
+    def _begin_or_resume(self, table: Table | None, line: int, row: list[str]) -> bool:
+        sheet, options = self._sheet, self._options
+        if table is not None and self._text and self._resume(table, line, row):
+            return True
+        before = self._text[-1] if self._text else (line, [])
+        if label := curve_rows.labelled(row, options):
+            is_header = label.place > 0 and not any(map(cells.number_and_unit, before[1]))
+            header = Header.of(*before, options) if is_header else Header(line, [], [])
+            return self._begin(LabelledRows(sheet, header, options), line, row)
+        lists = [place for place, cell in enumerate(row) if len(cell) > 30 and cells.is_list(cell)]
+        if (
+            len(lists) == 1
+            and len(before[1]) >= len(row)
+            and not any(map(cells.is_list, before[1]))
+        ):
+            is_long = len(cells.listed(row[lists[0]])) >= 8
+            if is_long and not any(map(cells.is_number, before[1])):
+                header = Header.of(*before, options)
+                return self._begin(ListedPairs(sheet, header, lists[0], options), line, row)
+        if table is None and before[1] and (start := curve_rows.voltages_in(before[1])):
+            return self._begin(CurrentRows(sheet, Header.of(*before, options), start), line, row)
+        bare = Header.of(line, [""] * len(row), options) if options.columns else None
+        if bare and bare.has_curves and table is None:
+            places = [column.place for column in bare.having(VOLTAGE, CURRENT)]
+            if all(cells.is_number(row[place]) for place in places):
+                titles = [f"column {place + 1}" for place in range(len(row))]
+                return self._begin(
+                    PointRows(sheet, replace(bare, titles=titles), [], row), line, row
+                )
+        return False
+
+    def _resume(self, table: Table, line: int, row: list[str]) -> bool:
+        """Points after text with no header: a new block if the text describes one."""
+        sheet = self._sheet
+        if isinstance(table, PointRows):
+            places = [column.place for column in table.header.readings(VOLTAGE)]
+            places += [column.place for column in table.header.readings(CURRENT)]
+            if _is_key(row, table.header) or (
+                sum(cells.is_number(row[place]) for place in places if place < len(row)) < 2
+            ):
+                return False
+            # Values under a row of keys are that row's, however much they look like a point.
+            if notes.are_keys_of(self._text[-1][1], row):
+                return False
+            if self.notes():
+                return self._begin(PointRows(sheet, table.header, [], row), line, row)
+        elif isinstance(table, LabelledRows) and self.notes():
+            return False
+        if not table.take(line, row):
+            return False
+        for text in self._text:
+            if not isinstance(table, LabelledRows):
+                table.refuse_if_damaged(*text)
+        problem = "lies among the points but holds none, and is left out"
+        sheet.warn(sheet.at(self._text[0][0], problem))
+        self._text = []
+        return True
+
+    def _begin(self, table: Table, line: int, row: list[str]) -> bool:
+        if not table.take(line, row):
+            return False
+        header_line = table.header.line
+        for text in self._text:
+            if text[0] > header_line and self._header and not self.notes([text]):
+                table.refuse_if_damaged(*text)
+                if any(map(cells.is_number, text[1])):
+                    self._sheet.warn(self._sheet.at(text[0], "is no point, and is left out"))
+        is_old_header = bool(self._tables) and table.header is self._tables[-1].header
+        self._gaps.append([t for t in self._text if is_old_header or t[0] != header_line])
+        self._tables.append(table)
+        self._text, self._header = [], None
+        return True
+
+    def _warn_of_unread(self) -> None:
+        """Numbers after a table may be a total, a damaged point or a curve that was missed."""
+        for gap in self._gaps[1:]:
+            understood = {note.line for note in self.notes(gap)}
+            rows = [line for line, row in gap if sum(map(cells.is_number, row)) >= 2]
+            rows = [line for line in rows if not understood & {line, line - 1}]
+            if gap is self._gaps[-1] and not understood:
+                rows = [line for line, row in gap if any(map(cells.is_number, row))]
+            if rows:
+                problem = f"rows with numbers but in no table ({len(rows):,}) are left out"
+                self._sheet.warn(self._sheet.at(rows[0], problem))
+                return
+
+    def _warn_of_columns(self, table: Table) -> None:
+        header = table.header
+        if not isinstance(table, PointRows):
+            return
+        used = header.readings(VOLTAGE) + header.readings(CURRENT)
+        rivals = [c for c in header.having(VOLTAGE, CURRENT) if not c.heading.at_peak]
+        if others := [column.title for column in rivals if column not in used]:
+            problem = (
+                f"{used[0].title!r} and {used[-1].title!r} are used, not {_some(others)}; "
+                "--voltage-column and --current-column change that"
+            )
+            self._sheet.warn(self._sheet.at(header.line, problem))
+        elif len(header.readings(VOLTAGE)) == 1 < len(used) - 1:
+            problem = "each column of currents is taken as a curve; --current-column picks one"
+            self._sheet.warn(self._sheet.at(header.line, problem))
+        known = {column.place for column in header.columns}
+        if unknown := [t for place, t in enumerate(header.titles) if t and place not in known]:
+            self._sheet.warn(self._sheet.at(header.line, f"ignored columns: {_some(unknown)}"))
+
+    def _no_table(self) -> NoCurvesError:
+        sheet, rows = self._sheet, [row for gap in self._gaps for row in gap] or self._text
+        if not rows:
+            return NoCurvesError(f"{sheet.where}: is empty; check that it was saved whole")
+        cure = "name the columns with --voltage-column and --current-column, by heading or number"
+        headers = [Header.of(line, row, self._options) for line, row in rows[:1000] if len(row) > 1]
+        for header in headers:
+            if header.has_curves:
+                problem = "has a header but no points under it; check that it was saved whole"
+                return NoCurvesError(sheet.at(header.line, problem))
+        for header in headers:
+            if header.readings(VOLTAGE) or header.readings(CURRENT):
+                absent = columns.CURRENT if header.readings(VOLTAGE) else columns.VOLTAGE
+                problem = f"the header has no {absent} column among {_some(header.titles)}; {cure}"
+                return NoCurvesError(sheet.at(header.line, problem))
+        line = next((line for line, row in rows if sum(map(cells.is_number, row)) > 1), rows[0][0])
+        return NoCurvesError(sheet.at(line, f"no header names a voltage and a current; {cure}"))
+
+
+def _is_key(row: list[str], header: Header) -> bool:
+    """Whether the row starts with a word where the table has a number, or with a known key."""
+    if not row[0][:1].isalpha() or cells.is_missing(row[0]):
+        return False
+    first = header.columns[0]
+    if first.place == 0:
+        return first.heading.meaning in (VOLTAGE, CURRENT)
+    heading = headings.understood(row[0]) if len(row[0]) > 2 else None
+    return heading is not None and not heading.owner and heading.meaning not in (CURVE, MODULE)
+
+
+def _some(titles: list[str]) -> str:
+    return ", ".join(repr(title[:40]) for title in titles[:8]) + ", ..." * (len(titles) > 8)

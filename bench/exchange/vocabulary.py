@@ -1,0 +1,105 @@
+"""The words and units that headings use, in lower case and without accents."""
+
+VOLTAGE, CURRENT, POWER = "voltage", "current", "power"
+IRRADIANCE, MODULE_TEMP, AREA = "irradiance", "module_temp", "area"
+TIME, ZONE, STRING, MODULE, CURVE, LABEL = "time", "zone", "string", "module", "curve", "label"
+I_SC, V_OC, P_MP = "i_sc", "v_oc", "p_mp"
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+QUANTITIES = {
+    VOLTAGE: _words(
+        "v u volt volts voltage voltages potential bias tension voltaje voltagem spannung "
+        "tensione tensao spanning napiecie napeti gerilim напряжение 电压 電圧 電壓 전압"
+    ),
+    CURRENT: _words(
+        "i j amp amps ampere amperes amperage current currents curr corriente courant strom "
+        "stromstarke stromdichte corrente intensidad intensite stroom prad proud ток "
+        "电流 電流 전류"
+    ),
+    POWER: _words(
+        "p power watt watts potencia puissance leistung potenza vermogen moc мощность 功率 電力"
+    ),
+    IRRADIANCE: _words(
+        "g poa gpoa gti geff ee irradiance irradiances irr irrad irradiation insolation radiation "
+        "irradiancia irradiacion radiacion radiacao einstrahlung bestrahlungsstarke strahlung "
+        "eclairement ensoleillement irraggiamento irradianza instraling pyranometer suns "
+        "辐照度 日射量 日射強度"
+    ),
+    MODULE_TEMP: _words(
+        "t temp temperature temperatures temperatura temperatur temperatuur tc tm modt "
+        "modultemperatur zelltemperatur zellentemperatur thermocouple температура 温度"
+    ),
+    AREA: _words("area flache zellflache superficie surface"),
+}
+KEYS = {
+    TIME: _words(
+        "time timestamp datetime date tmst zeit zeitstempel zeitpunkt datum uhrzeit messdatum "
+        "messzeit fecha hora heure horodatage data ora tijd 时间 日期 日時"
+    ),
+    ZONE: _words("timezone zone zeitzone tz"),
+    STRING: _words("string strang cadena chaine stringa"),
+    MODULE: _words("module modul modulo panel serial sn seriennummer sample device dut"),
+    CURVE: _words("trace curve sweep scan kennlinie kurve curva courbe messung"),
+    LABEL: _words("label"),
+}
+# These may stand beside a key. Alone, the second kind names a curve, or just counts the rows.
+KEY_FILLERS = _words(
+    "utc gmt local stamp start of and de del la du et und y iv measured acquisition iso at "
+    "medida medicion mesure"
+)
+COUNTERS = _words("id name no nr num number nombre nom numero measurement test run file filename")
+WHOLE_KEYS = {"array location": STRING, "string location": STRING, "time zone": ZONE}
+
+# The factor and the offset to V, A, W, W/m², °C and m².
+_AMPS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "k": 1e3}
+_AREAS = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
+DENSITIES = {f"{p}a{area}": f / size for p, f in _AMPS.items() for area, size in _AREAS.items()}
+
+
+def _prefixed(names: str) -> dict[str, tuple[float, float]]:
+    return {p + name: (factor, 0.0) for p, factor in _AMPS.items() for name in names.split()}
+
+
+UNITS = {
+    VOLTAGE: _prefixed("v volt volts vdc voltios") | {"\u0432": (1.0, 0.0)},
+    CURRENT: _prefixed("a amp amps ampere amperes adc amperios")
+    | {"\u0430": (1.0, 0.0)}
+    | {unit: (factor, 0.0) for unit, factor in DENSITIES.items()},
+    POWER: _prefixed("w watt watts wp"),
+    IRRADIANCE: {"wm2": (1.0, 0.0), "kwm2": (1e3, 0.0), "mwcm2": (10.0, 0.0), "wcm2": (1e4, 0.0)}
+    | dict.fromkeys(("sun", "suns"), (1e3, 0.0)),
+    MODULE_TEMP: dict.fromkeys(("c", "degc", "celsius"), (1.0, 0.0))
+    | dict.fromkeys(("f", "degf", "fahrenheit"), (5 / 9, -160 / 9))
+    | dict.fromkeys(("k", "degk", "kelvin"), (1.0, -273.15)),
+    AREA: {unit: (size, 0.0) for unit, size in _AREAS.items()},
+}
+
+# Readings of something other than the modules' DC side, and settings that are no readings.
+FOREIGN = _words(
+    "ac grid ambient air amb ambiente ambiante umgebung umgebungstemperatur aussen ext external "
+    "ghi dni dhi diffuse direct horizontal battery batt internal heatsink cabinet dew room "
+    "coefficient coefficients coeff coef koeffizient coeficiente alpha beta gamma noct "
+    "range limit compliance step steps start stop end resolution accuracy uncertainty error std "
+    "stdev sd deviation change delta offset gain unit units ratio factor threshold calibration"
+)
+# Worked out from the measurement, or asked for, or read by a reference device.
+SECOND_HAND = _words(
+    "stc corr corrected correction corregida korr korrigiert translated normalized normalised "
+    "norm model modeled modelled predicted expected fit fitted sim simulated nominal nom rated "
+    "target set setpoint programmed ref reference monitor aux smooth smoothed min minimum"
+)
+FIRST_HAND = _words("meas measured raw opc actual gemessen medida medido mesure")
+# Which of several sensors is the likeliest to be the module's own.
+NEAREST = _words(
+    "poa gpoa gti plane effective geff module modules mod modul modulo cell panel back bom pv "
+    "modt modultemperatur zelltemperatur zellentemperatur tc tm"
+)
+FILLERS = _words("dc global back cell panel mp mpp in en deg density")
+SUFFIXES = _words(
+    "dc pv mp mpp pm max sc oc cc meas raw out load mod module cell panel back bom amb air corr "
+    "stc ref set fit sim nom opc"
+)
