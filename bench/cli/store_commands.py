@@ -103,7 +103,7 @@ def import_(
         )
     if as_json or dry_run:
         listing, added = Listing.to_fit(imported.added, as_json, workspace.zone)
-        source = None
+        source = ""
         for trace in added:
             if dry_run and source != (source := _source(trace.provenance)):
                 (note if as_json else print)(wording.as_text(source))

@@ -1,5 +1,6 @@
 """Settles each curve's name, string, time and conditions from what its file says."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -167,6 +168,9 @@ class Settler:
         notes = [note for note in curve.notes if note.heading.meaning == TIME]
         text = times.joined([str(note.value) for note in notes])
         if not text or times.is_time(text):
+            if re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", text):
+                problem = f"{text!r} has no time of day, so midnight is taken; add one to the file"
+                self._warn("midnight", notes[0].line, f"{notes[0].title}: {problem}")
             return text
         if (
             curve.is_exchange

@@ -149,6 +149,32 @@ class ListedPairs(_Rows):
         return self._order
 
 
+def counted_at(row: list[str], titles: list[str]) -> int | None:
+    """The place of a count that is followed, far past the last heading, by twice that many."""
+    if len(row) < len(titles) + 8:
+        return None
+    filled = max(place for place, cell in enumerate(row) if cell)
+    places = range(max(len(titles) - 4, 1), len(titles))
+    return next((p for p in places if row[p] == f"{(filled - p) / 2:g}"), None)
+
+
+class CountedPoints(ListedPairs):
+    """A row ends in a count of points, then all of one quantity, then all of the other."""
+
+    def take(self, line: int, row: list[str]) -> bool:
+        if len(row) <= self._place or not row[self._place].isdecimal():
+            return False
+        values = self._numbers(line, self._title, list(filter(None, row[self._place + 1 :])))
+        if row[self._place] != f"{len(values) / 2:g}":
+            problem = f"has {len(values):,} numbers for {row[self._place][:9]} points; complete it"
+            raise self._sheet.error(line, problem)
+        if len(values):
+            points, notes = values.reshape(2, -1), self._notes(line, row[: self._place])
+            pair = self._pair(line, self.header.titles[self._place + 1 :], points, notes)
+            self._add(line, pair, points[pair.voltage.place], points[pair.current.place], notes)
+        return True
+
+
 def labelled(row: list[str], options: ImportOptions) -> Column | None:
     """The cell that says what the numbers after it are, as in `V,0,1.5,3,...`."""
     if len(row) <= _FEWEST_ALONG:

@@ -37,9 +37,20 @@ def _split_at_spaces(line: str) -> list[str]:
     found = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
     # Headings of several words are set further apart than their words.
     wide = re.split(r"\s{2,}|\t", line)
-    if len(wide) > 1 and not any(map(cells.is_number, found)) and '"' not in line:
-        return wide
-    return found
+    if any(map(cells.is_number, found)) or '"' in line:
+        return found
+    return wide if len(wide) > 1 else _with_units_joined(found)
+
+
+def _with_units_joined(words: list[str]) -> list[str]:
+    joined: list[str] = []
+    for word in words:
+        before = headings.understood(joined[-1]) if joined else None
+        if before and len(joined[-1]) > 2 and headings.in_unit(before.meaning, word):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def found_in(lines: Sequence[str]) -> str:

@@ -34,6 +34,12 @@ class Sheet:
     def error(self, line: int, problem: str) -> BadInputError:
         return BadInputError(self.at(line, problem))
 
+    def wrong_width(self, line: int, found: int, wanted: int) -> BadInputError:
+        cure = "complete or remove the line"
+        if self.delimiter:
+            cure += f", and quote any cell with {self.delimiter!r}"
+        return self.error(line, f"has {found} cells where the header has {wanted}; {cure}")
+
     def at(self, line: int, message: str) -> str:
         return f"{self.where}, {'line' if self.delimiter else 'row'} {line}: {message}"
 

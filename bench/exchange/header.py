@@ -82,6 +82,20 @@ class Header:
         best = max(map(rank, found), default=None)
         return [column for column in found if rank(column) == best]
 
+    def with_units_beside(self, row: list[str], options: ImportOptions) -> Self:
+        """A source-meter's buffer follows each reading with its unit, such as `Amp DC`."""
+        titles = list(self.titles)
+        for place, (title, cell) in enumerate(zip(self.titles, row, strict=False)):
+            if place and title.lower() in ("unit", "units") and cell:
+                titles[place - 1] += f" ({cell.removesuffix(' DC')})"
+        return self.of(self.line, titles, options)
+
+    @property
+    def margin(self) -> int:
+        """How many columns stand apart to the left of the table, with keys and values."""
+        first = self.columns[0].place if self.columns else 0
+        return max((place for place in range(first) if not self.titles[place]), default=0)
+
     @property
     def has_curves(self) -> bool:
         return bool(self.readings(VOLTAGE) and self.readings(CURRENT))
@@ -117,7 +131,7 @@ class Header:
                 by_owner = dict(zip(owners[1], currents, strict=True))
                 return [Pair(voltage, by_owner[voltage.heading.owner]) for voltage in voltages]
             order = [column.heading.meaning for column in sorted(voltages + currents)]
-            if len(set(order[::2])) == 1 and len({c.heading.unit for c in currents}) == 1:
+            if len(set(order[::2])) == 1 and len({c.heading.unit for c in currents} - {""}) <= 1:
                 return list(map(Pair, voltages, currents))
         meaning, rivals = (VOLTAGE, voltages) if len(voltages) > 1 else (CURRENT, currents)
         shown = " or ".join(f"{column.title!r}" for column in rivals[:4])

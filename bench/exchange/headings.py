@@ -68,7 +68,8 @@ def with_unit(heading: Heading, unit: str) -> Heading | None:
 
 @lru_cache(maxsize=4096)
 def understood(text: str) -> Heading | None:
-    if len(text) > _LONGEST or not any(map(str.isalpha, text)):
+    # A small t is time as often as temperature.
+    if len(text) > _LONGEST or text == "t" or not any(map(str.isalpha, text)):
         return None
     plain = _plain(text)
     asides = ["".join(_tokens(aside)).lower() for aside in _BRACKETS.findall(plain)]
@@ -81,6 +82,7 @@ def understood(text: str) -> Heading | None:
 
 def _plain(text: str) -> str:
     text = _DEGREES.sub(r" deg\1", text.replace("Â²", "²").replace("℃", "°C"))
+    text = re.sub(r"(?i)\bi-v\b|yyyy\S+( hh\S+)?|[dm]{2}[/.-][dm]{2}[/.-]y+|hh:mm\S*", "iv", text)
     text = unicodedata.normalize("NFKD", text).replace("\u03bc", "u")
     text = unicodedata.normalize("NFC", "".join(c for c in text if not unicodedata.combining(c)))
     return _PER_AREA.sub(r" \g<1>\g<2>2", text)
@@ -173,9 +175,9 @@ def _meaning(words: list[str], asides: list[str]) -> tuple[str | None, bool]:
             return meaning, True
     is_bare = len(words) + len(asides) == 1
     for meaning in of_unit:
-        is_clear = known.UNITS[meaning].keys() & set(asides) or meaning == IRRADIANCE
+        is_clear = bool(known.UNITS[meaning].keys() & set(asides)) or meaning == IRRADIANCE
         if meaning == MODULE_TEMP:
-            is_clear = known.NEAREST.intersection(words) or (is_bare and "degc" in words + asides)
+            is_clear = bool(known.NEAREST & set(words)) or (is_bare and "degc" in words + asides)
         if meaning != AREA and (is_clear or (is_bare and meaning != MODULE_TEMP)):
             return meaning, False
     return None, False
@@ -200,7 +202,7 @@ def _rank(meaning: str, words: set[str], is_named: bool) -> int:
     if meaning in (IRRADIANCE, MODULE_TEMP):
         if "used" in words:
             return CERTAIN
-        if words & {"ref", "reference"} and not words & {"stc", "nominal"}:
+        if words & {"ref", "reference"} and words & {"cell", "sensor"}:
             return BY_UNIT
     if words & known.SECOND_HAND:
         return SECOND_HAND

@@ -28,7 +28,7 @@ _TEXTS = (CURVE, STRING, MODULE, ZONE, LABEL)
 _SHARED = (AREA, STRING, MODULE, TIME, ZONE, IRRADIANCE, MODULE_TEMP)
 _KEY_AND_VALUE = re.compile(r"([^:=]*[^\W\d][^:=]*?)(?<!\d)\s*[:=]\s*(.*)")
 _KEY_AND_NUMBER = re.compile(r"(\D+?)\s+([-+]?\d.*)")
-_NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,}|\t|(?<=[^\s:=])\s(?=\w+\s?=))(?=[^\W\d][^:=,;]*[:=])")
+_NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,}|\t|\s(?=\w+\s?[=:] ?[-\d]))(?=[^\W\d][^:=,;]*[:=])")
 _LONGEST = 1000
 
 
@@ -73,15 +73,12 @@ def in_rows(rows: Sequence[Row], delimiter: str, options: ImportOptions) -> list
     return found
 
 
-def are_keys_of(row: list[str], values: list[str]) -> bool:
-    return bool(_keys_above_values(row, [values]))
-
-
 def _is_telling(heading: Heading, value: str) -> bool:
     if heading.meaning in (VOLTAGE, CURRENT, POWER) or cells.is_missing(value):
         return False
     if heading.meaning in _TEXTS:
-        return heading.rank > headings.BY_UNIT and len(value) <= 200 and value.isprintable()
+        is_name = len(value) <= 200 and value.isprintable()
+        return is_name and heading.rank > headings.BY_UNIT and value.lower() != heading.meaning
     return any(map(str.isdigit, value))
 
 
@@ -89,7 +86,7 @@ def _keys_above_values(row: list[str], below: list[list[str]]) -> list[tuple[str
     keys = [cell for cell in row if cell]
     if not below or any(re.match(r"[-+]?\d|.*[:=].", key) for key in keys):
         return []
-    if sum(headings.understood(key) is not None for key in keys) < 2:
+    if sum(headings.understood(key) is not None for key in set(keys)) < 2:
         return []
     values = below[0]
     if not any(cells.number_and_unit(cell) for cell in values) and len(below) > 1:
@@ -116,18 +113,28 @@ def _keys_beside_values(
             # A comma may have cut a date or a decimal in two.
             if delimiter == "," and rest and rest[0][0].isdigit():
                 cell += f",{rest[0]}"
-            for part in _NEXT_KEY.split(cell):
-                if pair := _KEY_AND_VALUE.fullmatch(part):
-                    yield pair[1], pair[2]
+            yield from _pairs_in(cell)
         elif rest and (heading := heading_of(key := cell.rstrip(":= "), options)):
             yield from _with_values(key, heading, rest)
             place += 1
+        elif len(rest) == 2 and headings.in_unit(IRRADIANCE, rest[1]):
+            yield f"{cell} ({rest[1]})", rest[0]
         elif re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b", cell) and len(row) == 1:
             yield TIME, cell
         elif not rest and (pair := _KEY_AND_NUMBER.fullmatch(cell)):
             heading = headings.understood(pair[1])
             is_name = heading and heading.meaning in _TEXTS
             yield pair[1], cell if is_name else pair[2]
+        elif delimiter == delimiters.SPACES and len(words := cell.split()) == 2:
+            yield words[0], words[1]
+
+
+def _pairs_in(text: str) -> Iterator[tuple[str, str]]:
+    """As in `G = 800; T = 45`."""
+    while pair := _KEY_AND_VALUE.fullmatch(text):
+        value, *rest = _NEXT_KEY.split(pair[2], maxsplit=1)
+        yield pair[1], value
+        text = "".join(rest)
 
 
 def _with_values(key: str, heading: Heading, rest: list[str]) -> Iterator[tuple[str, str]]:

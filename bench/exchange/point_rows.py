@@ -15,10 +15,11 @@ from bench.exchange.grouping import Run, grouped
 from bench.exchange.header import Column, Header, Pair
 from bench.exchange.headings import Heading
 from bench.exchange.notes import Note
-from bench.exchange.vocabulary import CURVE, MODULE, POWER, STRING
+from bench.exchange.vocabulary import CURRENT, CURVE, MODULE, POWER, STRING, SUMMARIES, VOLTAGE
 
 _MOST_RUNS = 1_000_000
 _FEWEST_ACROSS = 8
+_MOST_BESIDE = 200
 
 
 class PointRows:
@@ -40,7 +41,10 @@ class PointRows:
         self._runs: list[Run] = []
         self._is_exchange = header.is_exchange
         keys = header.having(CURVE, STRING, MODULE)
-        self._starts_with_text = first[0][:1].isalpha() or any(c.place == 0 for c in keys)
+        self._margin = header.margin
+        self._starts_with_text = (
+            first[0][:1].isalpha() or self._margin > 0 or any(c.place == 0 for c in keys)
+        )
         self.beside: list[Row] = []
         if len(header.titles) > self._width:
             self.beside.append((header.line, header.titles[self._width :]))
@@ -52,6 +56,8 @@ class PointRows:
         """False for a row of text. A row that is a damaged point is refused."""
         if row[0][:1].isalpha() and not self._starts_with_text and not cells.is_missing(row[0]):
             return False
+        if row[0].lower() in SUMMARIES and not self._is_exchange:
+            return False
         try:
             values = [self._sheet.numbers.required(row[c.place]) for c in self._readings]
         except (ValueError, IndexError):
@@ -60,6 +66,10 @@ class PointRows:
             values = self._odd_values(line, row)
         if len(row) > self._width and any(row[self._width :]):
             self._take_beside(line, row)
+        if len(row) < self._width and self._sheet.delimiter == SPACES:
+            raise self._wrong_width(line, row)
+        if self._margin and any(row[: self._margin]) and len(self.beside) < _MOST_BESIDE:
+            self.beside.append((line, row[: self._margin]))
         row += [""] * (self._width - len(row))
         described = [row[place] for place in self._places]
         if not self._runs or described != self._runs[-1].cells:
@@ -89,7 +99,7 @@ class PointRows:
             if is_cut_off and self._runs and len(row) > 2 and row[0] in self._runs[-1].cells:
                 return False
             return not (mine and all(map(cells.is_missing, mine)) and any(mine) and len(self))
-        if len(row) == 1 and not cells.is_number(first):
+        if not any(map(cells.is_number, row)) and not any(map(_has_its_unit, mine)):
             return True
         is_key = not cells.number_and_unit(first) and not cells.is_missing(first)
         return is_key and (not self._starts_with_text or len(row) < min(self._width, 4))
@@ -115,7 +125,8 @@ class PointRows:
         number, unit = cells.number_and_unit(cell) or (cell, "")
         own = headings.in_unit(column.heading.meaning, unit)
         if own and own.per_area == column.heading.per_area:
-            return self._sheet.numbers.required(number) * own.factor / column.heading.factor
+            value = self._sheet.numbers.required(number) * own.factor / column.heading.factor
+            return float(f"{value:.15g}")
         return self._sheet.numbers.required(cell)
 
     def _take_beside(self, line: int, row: list[str]) -> None:
@@ -123,15 +134,11 @@ class PointRows:
         extra = row[self._width :]
         if cells.is_number(extra[0]) and self._sheet.delimiter:
             raise self._wrong_width(line, row)
-        if len(self.beside) < 200:
+        if len(self.beside) < _MOST_BESIDE:
             self.beside.append((line, extra))
 
     def _wrong_width(self, line: int, row: list[str]) -> Exception:
-        return self._sheet.error(
-            line,
-            f"has {len(row)} cells where the header has {self._width}; complete or remove the "
-            f"line, and quote any cell with {self._sheet.delimiter!r}",
-        )
+        return self._sheet.wrong_width(line, len(row), self._width)
 
     def curves(self) -> Iterator[Curve]:
         values = dict(zip(self._readings, map(np.array, self._values), strict=True))
@@ -181,7 +188,8 @@ class PointRows:
         places = [pair.current.place] if is_shared else sorted(c.place for c in pair)
         above = [self._above[p] for p in places if p < len(self._above) and self._above[p]]
         is_titled = above and len(list(filter(None, self._above))) >= len(self._pairs)
-        name = pair.current.heading.owner or (above[0] if is_titled else "")
+        owner = pair.current.heading.owner or pair.voltage.heading.owner * (not is_shared)
+        name = owner or (above[0] if is_titled else "")
         return [Note(Heading(CURVE), CURVE, name, self.header.line)] if name else []
 
     def _one_a_row(self, voltage: Floats, current: Floats) -> Iterator[Curve]:
@@ -204,6 +212,11 @@ def _width(header: Header, last_reading: int) -> int:
         if titles[place] and titles[place + 1][:1].isdigit() and not titles[place - 1]:
             return place - 1
     return max(last_reading, *(place for place, title in enumerate(titles) if title), 0) + 1
+
+
+def _has_its_unit(cell: str) -> bool:
+    _, unit = cells.number_and_unit(cell) or ("", "")
+    return any(headings.in_unit(meaning, unit) for meaning in (VOLTAGE, CURRENT))
 
 
 def _runs_across(voltage: Floats, current: Floats) -> bool:

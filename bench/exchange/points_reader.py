@@ -12,6 +12,7 @@ from analysis.monitoring import snapshots
 from analysis.monitoring.snapshots import Place, Snapshots
 from bench.errors import BadInputError
 from bench.exchange import cells, headings, sweeps, times
+from bench.exchange.curve_rows import counted_at
 from bench.exchange.grid import Grid, Row, Sheet
 from bench.exchange.header import Header
 from bench.exchange.headings import Heading
@@ -145,11 +146,7 @@ def _body(sheet: Sheet, header: _Header) -> Iterator[Row]:
             if not any(map(cells.is_number, each)) and at != line:
                 continue
             if (len(each) < needed and sheet.delimiter) or any(each[width:]):
-                raise sheet.error(
-                    at,
-                    f"has {len(each)} cells where the header has {width}; complete or remove "
-                    f"the line, and quote any cell with {sheet.delimiter!r}",
-                )
+                raise sheet.wrong_width(at, len(each), width)
             yield at, each + [""] * (needed - len(each))
         footer = []
     if numbered := [line for line, row in footer if any(map(cells.is_number, row))]:
@@ -161,9 +158,10 @@ def _is_a_log(sheet: Sheet, header: _Header, options: ImportOptions) -> bool:
     if header.key(CURVE) is not None:
         return False
     below = (row for line, row in sheet.rows() if line > header.last_line)
-    rows = [row + [""] * len(header.names) for row in islice(below, _ROWS_TO_TELL)]
-    if any(cells.is_list(cell) for row in rows[:5] for cell in row):
+    rows = list(islice(below, _ROWS_TO_TELL))
+    if any(counted_at(row, header.names) or any(map(cells.is_list, row)) for row in rows[:200]):
         return False
+    rows = [row + [""] * (len(header.names) - len(row)) for row in rows]
     for row in rows:
         is_header = not any(map(cells.is_number, row)) and row[: len(header.names)] != header.names
         if is_header and Header.of(0, row, options).has_curves:

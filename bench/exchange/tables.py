@@ -5,13 +5,19 @@ from dataclasses import replace
 
 from bench.exchange import cells, columns, curve_rows, headings, notes
 from bench.exchange.curve import Curve, NoCurvesError
-from bench.exchange.curve_rows import CurrentRows, LabelledRows, ListedColumns, ListedPairs
+from bench.exchange.curve_rows import (
+    CountedPoints,
+    CurrentRows,
+    LabelledRows,
+    ListedColumns,
+    ListedPairs,
+)
 from bench.exchange.grid import Row, Sheet
 from bench.exchange.header import Header
 from bench.exchange.notes import Note
 from bench.exchange.options import ImportOptions
 from bench.exchange.point_rows import PointRows
-from bench.exchange.vocabulary import CURRENT, CURVE, MODULE, I_SC, P_MP, V_OC, VOLTAGE
+from bench.exchange.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP, V_OC, VOLTAGE
 
 Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
 _MOST_TEXT_ROWS = 10_000
@@ -28,6 +34,8 @@ class Scan:
         self._text: list[Row] = []
         self._header: Header | None = None
         self._above: list[str] = []
+        self._titles: Row | None = None
+        self._in_other_table = False
 
     def curves(self, on_progress: Callable[[float], None]) -> list[Curve]:
         for count, (line, row) in enumerate(self._sheet.rows()):
@@ -40,7 +48,12 @@ class Scan:
         self._warn_of_unread()
         found = []
         said = notes.shared_out([self.notes(gap) for gap in self._gaps])
+        longest = max(map(len, self._tables))
         for table, around in zip(self._tables, said, strict=True):
+            if len(table) == 1 < longest and not table.header.is_exchange:
+                problem = "has a single row, so it is taken for a summary and left out"
+                self._sheet.warn(self._sheet.at(table.header.line, problem))
+                continue
             curves, around = list(table.curves()), self.notes(table.beside) + around
             if len(curves) > 1:
                 around = [n for n in around if n.heading.meaning not in (I_SC, V_OC, P_MP)]
@@ -67,7 +80,14 @@ class Scan:
 
     def _keep_as_text(self, line: int, row: list[str]) -> None:
         options, before = self._options, self._text[-1] if self._text else None
-        if not all(cells.is_number(cell) or not cell for cell in row):
+        numbers = [place for place, cell in enumerate(row) if cells.is_number(cell)]
+        if not any(map(cells.number_and_unit, row)) and not any(map(cells.is_list, row)):
+            self._titles = line, row
+        # Numbers in a header belong to keys that stand beside it, after an empty cell.
+        if not numbers or ("" in row and len(numbers) < len(row) - row.count("")):
+            # Solmetric's three columns may go by the first one's heading.
+            if before and before[1][0].startswith("IV Measurements") and "".join(row) == "VOLTS":
+                row = ["VOLTS", "AMPS", "WATTS"]
             header = Header.of(line, row, options)
             joined = self._header and self._header.with_units(row, options)
             if before and not self._header and not any(map(cells.number_and_unit, before[1])):
@@ -115,16 +135,8 @@ class Scan:
             is_header = label.place > 0 and not any(map(cells.number_and_unit, before[1]))
             header = Header.of(*before, options) if is_header else Header(line, [], [])
             return self._begin(LabelledRows(sheet, header, options), line, row)
-        lists = [place for place, cell in enumerate(row) if len(cell) > 30 and cells.is_list(cell)]
-        if (
-            len(lists) == 1
-            and len(before[1]) >= len(row)
-            and not any(map(cells.is_list, before[1]))
-        ):
-            is_long = len(cells.listed(row[lists[0]])) >= 8
-            if is_long and not any(map(cells.is_number, before[1])):
-                header = Header.of(*before, options)
-                return self._begin(ListedPairs(sheet, header, lists[0], options), line, row)
+        if (other := self._under_any_header(row)) is not None:
+            return self._begin(other, line, row)
         if table is None and before[1] and (start := curve_rows.voltages_in(before[1])):
             return self._begin(CurrentRows(sheet, Header.of(*before, options), start), line, row)
         bare = Header.of(line, [""] * len(row), options) if options.columns else None
@@ -137,6 +149,24 @@ class Scan:
                 )
         return False
 
+    def _under_any_header(self, row: list[str]) -> Table | None:
+        """Where the row, and not its header, shows that there are points."""
+        sheet, options = self._sheet, self._options
+        if self._titles is None:
+            return None
+        titles = self._titles[1]
+        if place := curve_rows.counted_at(row, titles):
+            return CountedPoints(sheet, Header.of(*self._titles, options), place, options)
+        if len(titles) < max(place for place, cell in enumerate(row) if cell) + 1:
+            return None
+        lists = [place for place, cell in enumerate(row) if len(cell) > 30 and cells.is_list(cell)]
+        if len(lists) == 1 and len(cells.listed(row[lists[0]])) >= 8:
+            return ListedPairs(sheet, Header.of(*self._titles, options), lists[0], options)
+        if "Unit" in titles and sum(map(cells.is_number, row)) >= 2:
+            header = Header.of(*self._titles, options).with_units_beside(row, options)
+            return PointRows(sheet, header, [], row) if header.has_curves else None
+        return None
+
     def _resume(self, table: Table, line: int, row: list[str]) -> bool:
         """Points after text with no header: a new block if the text describes one."""
         sheet = self._sheet
@@ -147,8 +177,9 @@ class Scan:
                 sum(cells.is_number(row[place]) for place in places if place < len(row)) < 2
             ):
                 return False
-            # Values under a row of keys are that row's, however much they look like a point.
-            if notes.are_keys_of(self._text[-1][1], row):
+            # Numbers under other headings are no points, however much they look like them.
+            self._in_other_table |= _heads(self._text[-1][1], row)
+            if self._in_other_table:
                 return False
             if self.notes():
                 return self._begin(PointRows(sheet, table.header, [], row), line, row)
@@ -169,14 +200,16 @@ class Scan:
             return False
         header_line = table.header.line
         for text in self._text:
-            if text[0] > header_line and self._header and not self.notes([text]):
-                table.refuse_if_damaged(*text)
-                if any(map(cells.is_number, text[1])):
+            if text[0] > header_line and self._header:
+                is_note = bool(self.notes([text]))
+                if not is_note:
+                    table.refuse_if_damaged(*text)
+                if sum(map(cells.is_number, text[1])) > is_note:
                     self._sheet.warn(self._sheet.at(text[0], "is no point, and is left out"))
         is_old_header = bool(self._tables) and table.header is self._tables[-1].header
         self._gaps.append([t for t in self._text if is_old_header or t[0] != header_line])
         self._tables.append(table)
-        self._text, self._header = [], None
+        self._text, self._header, self._titles, self._in_other_table = [], None, None, False
         return True
 
     def _warn_of_unread(self) -> None:
@@ -208,7 +241,8 @@ class Scan:
             problem = "each column of currents is taken as a curve; --current-column picks one"
             self._sheet.warn(self._sheet.at(header.line, problem))
         known = {column.place for column in header.columns}
-        if unknown := [t for place, t in enumerate(header.titles) if t and place not in known]:
+        unknown = [t for place, t in enumerate(header.titles) if t and place not in known]
+        if unknown := [title for title in unknown if not cells.is_number(title)]:
             self._sheet.warn(self._sheet.at(header.line, f"ignored columns: {_some(unknown)}"))
 
     def _no_table(self) -> NoCurvesError:
@@ -232,13 +266,21 @@ class Scan:
 
 def _is_key(row: list[str], header: Header) -> bool:
     """Whether the row starts with a word where the table has a number, or with a known key."""
-    if not row[0][:1].isalpha() or cells.is_missing(row[0]):
+    if not row[0][:1].isalpha() or cells.is_missing(row[0]) or header.margin:
         return False
     first = header.columns[0]
     if first.place == 0:
         return first.heading.meaning in (VOLTAGE, CURRENT)
     heading = headings.understood(row[0]) if len(row[0]) > 2 else None
     return heading is not None and not heading.owner and heading.meaning not in (CURVE, MODULE)
+
+
+def _heads(titles: list[str], row: list[str]) -> bool:
+    titles = list(filter(None, titles))
+    if titles[0].startswith("#") or any(map(cells.number_and_unit, titles)):
+        return False
+    is_aligned = len(set(titles)) == len(list(filter(None, row))) > 1
+    return is_aligned and not any(":" in title or "=" in title for title in titles)
 
 
 def _some(titles: list[str]) -> str:

@@ -19,7 +19,7 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[ T_-]?(\d\d)(\d\d)(\d\d)?
 _ZONE = re.compile(
     r"\s*\(?(?:(?:UTC|GMT|(?<=\d)Z)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|([A-Z]{2,4}T))\)?$", re.ASCII
 )
-_CLOCK = re.compile(r"\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]\.? ?m\.?)?", re.IGNORECASE)
+_CLOCK = re.compile(r"\d{1,2}[:h]\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]\.? ?m\.?)?", re.IGNORECASE)
 # Only names that mean one thing everywhere.
 _HOURS = {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
 _HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
@@ -81,7 +81,7 @@ def read(written: Sequence[str], zone: tzinfo, order: Order | None, likely: Orde
 
 
 def zone_named(text: str) -> tzinfo:
-    """From `Europe/Madrid` or `UTC+2`. A bare offset may leave out summer time, and is not taken."""
+    """From `Europe/Madrid` or `UTC+2`. A bare offset may leave out summer time."""
     if re.match("UTC|GMT", text) and (zone := _without_zone(f"0:00 {text}")[1]):
         return zone
     if text in available_timezones():

@@ -24,7 +24,7 @@ QUANTITIES = {
         "p power watt watts potencia puissance leistung potenza vermogen moc мощность 功率 電力"
     ),
     IRRADIANCE: _words(
-        "g poa gpoa gti geff ee irradiance irradiances irr irrad irradiation insolation radiation "
+        "g poa gpoa gti geff ee eeff irradiance irradiances irr irrad irradiation insolation radiation "
         "irradiancia irradiacion radiacion radiacao einstrahlung bestrahlungsstarke strahlung "
         "eclairement ensoleillement irraggiamento irradianza instraling pyranometer suns "
         "辐照度 日射量 日射強度"
@@ -88,7 +88,7 @@ FOREIGN = _words(
 )
 # Worked out from the measurement, or asked for, or read by a reference device.
 SECOND_HAND = _words(
-    "stc corr corrected correction corregida korr korrigiert translated normalized normalised "
+    "stc comp corr corrected correction corregida korr korrigiert translated normalized normalised "
     "norm model modeled modelled predicted expected fit fitted sim simulated nominal nom rated "
     "target set setpoint programmed ref reference monitor aux smooth smoothed min minimum"
 )
@@ -99,7 +99,8 @@ NEAREST = _words(
     "modt modultemperatur zelltemperatur zellentemperatur tc tm"
 )
 FILLERS = _words("dc global back cell panel mp mpp in en deg density")
+SUMMARIES = _words("total totals sum average avg mean median min max minimum maximum mittelwert")
 SUFFIXES = _words(
     "dc pv mp mpp pm max sc oc cc meas raw out load mod module cell panel back bom amb air corr "
-    "stc ref set fit sim nom opc"
+    "stc ref set fit sim nom opc comp"
 )

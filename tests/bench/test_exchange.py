@@ -117,5 +117,3 @@ def test_swept_traces_survive_export_and_are_known_again(workspace, tmp_path):
     elsewhere = Workspace(tmp_path / "elsewhere")
     elsewhere.import_csv(tmp_path / "out.csv")
     assert [row[1:] for row in content(elsewhere)] == [row[1:] for row in content(workspace)]
-
-
