@@ -12,7 +12,8 @@ _DIGITS = r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS, re.ASCII)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _WITH_UNIT = re.compile(
-    r"([-+−]?[.,]?\d(?:[\d.,']|\s(?=\d{3}))*(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII
+    r"([-+−]?[.,]?\d(?:[\d.,']|[ \xa0\u202f](?=\d{3}))*(?:[eE][+-]?\d+)?)[\s\xa0\u202f]*(.*)",
+    re.ASCII,
 )
 _MISSING = frozenset(
     {"", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "=na()", "#nv", "-", "--", "---"}
@@ -50,6 +51,8 @@ def listed(cell: str) -> list[str]:
 def is_list(cell: str) -> bool:
     if len(cell) < 5 or is_number(cell) or re.match(r"\d+[-/:]\d|\d+\.\d+\.\d", cell[:12]):
         return bool(re.match(r"\d+:[\d.]+[;|]", cell))
+    if len(cell) < 60 and re.search(r"\d:\d\d|[A-Za-z]{3}\W+\d+\W+\d{4}", cell):
+        return False
     items = listed(cell[:400])
     numbers = sum(map(is_number, items))
     return numbers >= 3 and numbers >= len(items) - 3 - sum(map(is_missing, items))

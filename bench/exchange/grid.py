@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -99,7 +100,7 @@ class Grid:
         for line in lines:
             number = reached
             try:
-                row = delimiters.split(line, delimiter, lines)
+                row = delimiters.split(unicodedata.normalize("NFC", line), delimiter, lines)
             except csv.Error:
                 raise BadInputError(
                     f"{self.path}, line {number}: a quote opens here and is never closed; close it"

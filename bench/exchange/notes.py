@@ -26,8 +26,10 @@ from bench.exchange.vocabulary import (
 _TEXTS = (CURVE, STRING, MODULE, ZONE, LABEL)
 # What the top of a file may say once, for all the tables below.
 _SHARED = (AREA, STRING, MODULE, TIME, ZONE, IRRADIANCE, MODULE_TEMP)
-_KEY_AND_VALUE = re.compile(r"([^:=]*[^\W\d][^:=]*?)(?<!\d)\s*[:=]\s*(.*)")
-_KEY_AND_NUMBER = re.compile(r"(\D+?)\s+([-+]?\d.*)")
+_KEY_AND_VALUE = re.compile(
+    r"(?=[^:=]{0,60}?[^\W\d])([^:=]{1,120}?)\s{0,40}(?:=|(?<!\d):|:(?!\d))\s*(.*)"
+)
+_KEY_AND_NUMBER = re.compile(r"(\D{1,120}?)\s+([-+]?\d.*)")
 _NEXT_KEY = re.compile(r"(?:[,;|]\s*|\s{2,}|\t|\s(?=\w+\s?[=:] ?[-\d]))(?=[^\W\d][^:=,;]*[:=])")
 _LONGEST = 1000
 

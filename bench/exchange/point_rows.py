@@ -56,7 +56,7 @@ class PointRows:
         """False for a row of text. A row that is a damaged point is refused."""
         if row[0][:1].isalpha() and not self._starts_with_text and not cells.is_missing(row[0]):
             return False
-        if row[0].lower() in SUMMARIES and not self._is_exchange:
+        if row[0].lower() in SUMMARIES and self._is_summary(row):
             return False
         try:
             values = [self._sheet.numbers.required(row[c.place]) for c in self._readings]
@@ -90,6 +90,19 @@ class PointRows:
         """For a row of text that turned out to lie among the points."""
         if any(cells.is_number(row[c.place]) for c in self._readings if c.place < len(row)):
             self._odd_values(line, row)
+
+    def _is_summary(self, row: list[str]) -> bool:
+        """In the exchange CSV a curve may have any name, but a total lacks its string."""
+        if not self._is_exchange:
+            return True
+        if not self._runs or row[0] in self._runs[-1].cells:
+            return False
+        has_gaps = any(
+            cell and not "".join(row[column.place : column.place + 1])
+            for column, cell in zip(self._describing, self._runs[0].cells, strict=True)
+            if column.heading.meaning == STRING
+        )
+        return has_gaps and row[0].lower().startswith("total")
 
     def _is_text(self, row: list[str]) -> bool:
         first = next(cell for cell in row if cell)

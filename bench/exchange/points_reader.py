@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -37,7 +38,7 @@ _QUANTITIES = {
 _MODULE = re.compile(r"(.+?) (?:m|mod|module) ?(\d{1,3})", re.IGNORECASE)
 # No sweep lasts this long, in seconds.
 _LEAST_SPAN = 1800
-_ROWS_TO_TELL = 5000
+_ROWS_TO_TELL, _CELLS_TO_TELL = 5000, 200_000
 _MOST_FOOTER_ROWS = 50
 _MOST_READINGS = 40_000_000
 
@@ -94,6 +95,8 @@ def _log(sheet: Sheet, options: ImportOptions, warn: Callable[[str], None]) -> S
         raise sheet.error(body[error.row][0], f"{header.names[clock[0]]}: {error}") from None
     time = np.array(read.seconds)
     if not options.points and np.ptp(time) < _LEAST_SPAN:
+        problem = "rows that span so short a time are taken for a curve; --points changes that"
+        warn(sheet.at(header.line, problem))
         return None
     for assumption in (replace(read, is_local=[]) if is_utc else read).assumptions(zone):
         warn(f"{sheet.where}: {assumption}")
@@ -101,8 +104,8 @@ def _log(sheet: Sheet, options: ImportOptions, warn: Callable[[str], None]) -> S
 
 
 def _find_header(sheet: Sheet, options: ImportOptions) -> _Header | None:
-    rows = list(islice(sheet.rows(), _ROWS_TO_TELL // 5))
-    for (line, names), (next_line, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
+    rows = chain(_first(sheet.rows()), [(0, [""])])
+    for (line, names), (next_line, below) in pairwise(rows):
         if any(map(cells.is_number, names)):
             continue
         header = Header.of(line, names, options)
@@ -118,6 +121,15 @@ def _find_header(sheet: Sheet, options: ImportOptions) -> _Header | None:
         if TIME in meanings and meanings & {VOLTAGE, CURRENT}:
             return _Header(line, next_line if joined else line, names, columns)
     return None
+
+
+def _first(rows: Iterator[Row]) -> Iterator[Row]:
+    """Enough to tell what a file is."""
+    read = 0
+    for row in islice(rows, _ROWS_TO_TELL):
+        yield row
+        if (read := read + len(row[1])) > _CELLS_TO_TELL:
+            return
 
 
 def _is_logged(heading: Heading) -> bool:
@@ -157,8 +169,7 @@ def _is_a_log(sheet: Sheet, header: _Header, options: ImportOptions) -> bool:
     """A curve's points share their time, or follow in seconds; a log's rows each have their own."""
     if header.key(CURVE) is not None:
         return False
-    below = (row for line, row in sheet.rows() if line > header.last_line)
-    rows = list(islice(below, _ROWS_TO_TELL))
+    rows = [row for _, row in _first(row for row in sheet.rows() if row[0] > header.last_line)]
     if any(counted_at(row, header.names) or any(map(cells.is_list, row)) for row in rows[:200]):
         return False
     rows = [row + [""] * (len(header.names) - len(row)) for row in rows]
@@ -228,10 +239,8 @@ def _snapshots(
     values = np.full((len(distinct), len(places), len(snapshots.QUANTITIES)), np.nan)
     for number in readings:
         heading = header.columns[number]
-        read = (
-            np.array(column(number, numbers.optional), dtype=float) * heading.factor
-            + heading.offset
-        )
+        written = column(number, partial(_reading, numbers, heading))
+        read = np.array(written, dtype=float) * heading.factor + heading.offset
         where = np.full(len(rows), index[owned[number]]) if number in owned else by_row
         values[rows[::-1], where[::-1], _QUANTITIES[heading.meaning]] = read[::-1]
     return Snapshots(distinct, places, values)
@@ -260,6 +269,14 @@ def _readings(
         else:
             warn(f"{sheet.where}: {first!r} is used, not {name!r}; remove a column to change that")
     return found
+
+
+def _reading(numbers: cells.Numbers, heading: Heading, cell: str) -> float | None:
+    """A cell may repeat its column's unit."""
+    number, unit = (cell[-1:].isalpha() and cells.number_and_unit(cell)) or (cell, "")
+    own = headings.in_unit(heading.meaning, unit) if unit else None
+    is_same = own and (own.factor, own.offset) == (heading.factor, heading.offset)
+    return numbers.optional(number if is_same else cell)
 
 
 def _place(owner: str) -> Place:

@@ -48,8 +48,12 @@ def is_sweep(voltage: Floats, current: Floats) -> bool:
     v, i = voltage[known], current[known]
     if len(v) < 2 * _FEWEST or np.ptp(v) < 0.6 * np.abs(v).max() or not np.ptp(v) * np.ptp(i):
         return False
-    steps = np.sign(np.diff(v))
-    is_steady = np.mean(steps[1:] * steps[:-1] >= 0) > 0.7
+    steps = np.diff(v)
+    # A tracer may dwell at open circuit, where the small steps are only noise.
+    is_steady = any(
+        len(some) >= _FEWEST and np.mean(some[1:] * some[:-1] >= 0) > 0.7
+        for some in (steps, steps[np.abs(steps) > 0.005 * np.ptp(v)])
+    )
     low = np.abs(v) < 0.5 * np.abs(v).max()
     return bool(is_steady and low.any() and np.median(np.abs(i[low])) > np.median(np.abs(i[~low])))
 

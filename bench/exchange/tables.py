@@ -20,7 +20,7 @@ from bench.exchange.point_rows import PointRows
 from bench.exchange.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP, V_OC, VOLTAGE
 
 Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
-_MOST_TEXT_ROWS = 10_000
+_MOST_TEXT_ROWS, _MOST_TEXT_CELLS = 10_000, 1_000_000
 _HEADER_WITHIN_ROWS = 4
 
 
@@ -35,7 +35,7 @@ class Scan:
         self._header: Header | None = None
         self._above: list[str] = []
         self._titles: Row | None = None
-        self._in_other_table = False
+        self._in_other_table, self._text_cells = False, 0
 
     def curves(self, on_progress: Callable[[float], None]) -> list[Curve]:
         for count, (line, row) in enumerate(self._sheet.rows()):
@@ -59,7 +59,8 @@ class Scan:
                 around = [n for n in around if n.heading.meaning not in (I_SC, V_OC, P_MP)]
             found += [replace(curve, notes=curve.notes + around) for curve in curves]
         if not found:
-            raise self._no_table()
+            problem = "no point under this header has both a voltage and a current; check the file"
+            raise NoCurvesError(self._sheet.at(self._tables[0].header.line, problem))
         for table in {tuple(table.header.titles): table for table in self._tables}.values():
             self._warn_of_columns(table)
         return found
@@ -98,9 +99,10 @@ class Scan:
             elif header.has_curves:
                 self._header, self._above = header, before[1] if before else []
         self._text.append((line, row))
-        if len(self._text) > _MOST_TEXT_ROWS:
+        self._text_cells = len(row) + self._text_cells * (len(self._text) > 1)
+        if len(self._text) > _MOST_TEXT_ROWS or self._text_cells > _MOST_TEXT_CELLS:
             if self._tables:
-                problem = f"over {_MOST_TEXT_ROWS:,} rows from here are not points; remove them"
+                problem = "too much that is not points follows from here; remove it"
                 raise self._sheet.error(self._text[0][0], problem)
             raise self._no_table()
 
@@ -183,8 +185,9 @@ class Scan:
                 return False
             if self.notes():
                 return self._begin(PointRows(sheet, table.header, [], row), line, row)
-        elif isinstance(table, LabelledRows) and self.notes():
-            return False
+        elif isinstance(table, LabelledRows):
+            if not curve_rows.labelled(row, self._options) or self.notes():
+                return False
         if not table.take(line, row):
             return False
         for text in self._text:

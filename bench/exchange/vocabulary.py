@@ -24,9 +24,9 @@ QUANTITIES = {
         "p power watt watts potencia puissance leistung potenza vermogen moc мощность 功率 電力"
     ),
     IRRADIANCE: _words(
-        "g poa gpoa gti geff ee eeff irradiance irradiances irr irrad irradiation insolation radiation "
-        "irradiancia irradiacion radiacion radiacao einstrahlung bestrahlungsstarke strahlung "
-        "eclairement ensoleillement irraggiamento irradianza instraling pyranometer suns "
+        "g poa gpoa gti geff ee eeff irradiance irradiances irr irrad irradiation insolation "
+        "radiation irradiancia irradiacion radiacion radiacao einstrahlung bestrahlungsstarke "
+        "strahlung eclairement ensoleillement irraggiamento irradianza instraling pyranometer suns "
         "辐照度 日射量 日射強度"
     ),
     MODULE_TEMP: _words(
@@ -81,7 +81,7 @@ UNITS = {
 # Readings of something other than the modules' DC side, and settings that are no readings.
 FOREIGN = _words(
     "ac grid ambient air amb ambiente ambiante umgebung umgebungstemperatur aussen ext external "
-    "ghi dni dhi diffuse direct horizontal battery batt internal heatsink cabinet dew room "
+    "ghi dni dhi diffuse direct horizontal battery batt internal heatsink cabinet dew room bulb "
     "coefficient coefficients coeff coef koeffizient coeficiente alpha beta gamma noct "
     "range limit compliance step steps start stop end resolution accuracy uncertainty error std "
     "stdev sd deviation change delta offset gain unit units ratio factor threshold calibration"

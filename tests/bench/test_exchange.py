@@ -41,6 +41,8 @@ def content(workspace):
         "Roof survey\n\n" + CLEAN.replace("\n", ",\n,,,\n").replace("voltage_v", " Voltage_V "),
         CLEAN.replace("a,2026-04-15T12:00:00Z,Süd,812.5,41.5,normal,30.5", ",,,,,,30.5"),
         CLEAN.replace("normal", "Normal"),
+        CLEAN.replace("Süd", "Su\u0308d", 1),
+        CLEAN + "Total,,,1625,83,,51.75,12.75\n",
     ],
 )
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):

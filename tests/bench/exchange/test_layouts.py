@@ -43,6 +43,8 @@ WITH_CONDITIONS = {
     + each(lambda c, t: f'"{t}","V*I#{join(pairs(c, "{}*{}"), "#")}",{c.temp},{c.irradiance}\n'),
     "numbered points": f"time,G,T,{NUMBERED}\n"
     + each(lambda c, t: f"{t},{c.irradiance},{c.temp},{join(pairs(c, '{},{}'))}\n"),
+    "counted points": "time,G,T,Isc,Number of points\n"
+    + each(lambda c, t: f"{t},{c.irradiance},{c.temp},{c.i[0]},30,{join(c.i + c.v)}\n"),
     "labelled rows": each(
         lambda c, t: f"Date,{t}\nG,{c.irradiance}\nT,{c.temp}\nV,{join(c.v)}\nI,{join(c.i)}\n"
     ),
@@ -145,7 +147,7 @@ def test_a_folder_is_read_whole_and_one_date_settles_the_others(tmp_path):
 
 
 LOG = [["Zeit", "S1 Spannung", "S1 Strom"], ["", "V", "mA"]]
-LOG += [[f"15.04.2026 {hour}:00", 400 + hour, 5000] for hour in (10, 11, 12)]
+LOG += [[f"Apr 15, 2026 {hour}:00", 400 + hour, 5000] for hour in (10, 11, 12)]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from itertools import zip_longest
+
 import pytest
 
 from bench import BadInputError
@@ -23,6 +25,12 @@ SAVED = {
     "titles": 'Roof survey, 12" rail\nCurrent voltage curve\n' + "remark,1\n" * 500 + CLEAN,
     "blank rows": CLEAN.replace("\n", ",,\n\n,,,\n"),
     "footer": f"{CLEAN}\nTotal,30\nEnd of report\n",
+    "another table": f"{CLEAN}\nFF,Rs\n0.75,0.3\n",
+    "keys at the left": "Key,Value,,V,I\n"
+    + "".join(
+        f"{key},,{row}\n"
+        for key, row in zip_longest(PREAMBLE.splitlines(), A.rows().splitlines(), fillvalue=",")
+    ),
     "all in a footer": f"V,I\n{A.rows()}\n{PREAMBLE}",
     "units row": CLEAN.replace("Voltage (V),Current (A)\n", "U,I\n[V],[A]\n"),
     "workbook": {
@@ -51,6 +59,7 @@ def test_each_way_of_saving_gives_the_same_trace(tmp_path, way):
         ("Time (s),ModuleVoltage,current_mA", "{n},{v},{ma}"),
         ("Sample,Voltage (millivolts),Current (Amps)", "{n},{mv},{i}"),
         ("Ch1 (V),Ch2 (A)", "{v},{i}"),
+        ("Reading,Unit,Value,Unit", "{i},Amp DC,{v},Volt DC"),
         ("V,mA", "{v},{ma}"),
         ("V,I", "{v} V,{ma} mA"),
         ("V STC,I STC,V,I", "1,2,{v},{i}"),
@@ -72,6 +81,7 @@ def test_a_cyrillic_code_page_is_told_from_a_western_one(tmp_path):
     "line",
     [
         "Cell temperature (°F),113\nPOA (kW/m2),0.8125",
+        "Ambient Temp=20\nReference temperature: 25\nSensor 1 temperature: 45\nG=812.5",
         "T = 318.15 K, G = 81.25 mW/cm2",
         "Ambient temp,20\nTemp coefficient,0.3\nTmod,45,°C\nEinstrahlung,W/m2,812.5",
         "Irradiance,Isc,Module temperature\n812.5,7.6,45",
