@@ -36,7 +36,7 @@ def number_or_nan(cell: str) -> float:
 
 
 def number_and_unit(cell: str) -> tuple[str, str] | None:
-    found = _WITH_UNIT.fullmatch(cell)
+    found = _WITH_UNIT.fullmatch(cell[:200])
     return (found[1], found[2]) if found else None
 
 

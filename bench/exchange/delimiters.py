@@ -13,6 +13,7 @@ from bench.files.text import LONGEST_LINE
 SPACES = " "
 # A comma may be a decimal mark and a space part of a name, so they are tried last.
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_MOST_WORDS = 100
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\d\S*(?: [AP]M)?|\S+(?: ?[(\[][^)\]]{0,20}[)\]])?)'
 )
@@ -37,7 +38,7 @@ def _split_at_spaces(line: str) -> list[str]:
     found = [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
     # Headings of several words are set further apart than their words.
     wide = re.split(r"\s{2,}|\t", line)
-    if any(map(cells.is_number, found)) or '"' in line:
+    if len(found) > _MOST_WORDS or any(map(cells.is_number, found)) or '"' in line:
         return found
     return wide if len(wide) > 1 else _with_units_joined(found)
 

@@ -34,7 +34,7 @@ class Header:
     def of(cls, line: int, titles: list[str], options: ImportOptions) -> Self:
         found = [
             Column(place, title or f"column {place + 1}", heading)
-            for place, title in enumerate(titles[:_MOST_COLUMNS])
+            for place, title in enumerate(titles[: _MOST_COLUMNS + 1])
             if (heading := notes.heading_of(title, options, place + 1))
         ]
         return cls(line, titles, found)
@@ -117,6 +117,10 @@ class Header:
         return [c for c in self.columns if c.heading.meaning not in (VOLTAGE, CURRENT, POWER)]
 
     def pairs(self, sheet: Sheet) -> list[Pair]:
+        if len(self.titles) > _MOST_COLUMNS:
+            raise sheet.error(
+                self.line, f"is over the limit of {_MOST_COLUMNS:,} columns; split it"
+            )
         voltages, currents = self.readings(VOLTAGE), self.readings(CURRENT)
         counts = Counter(column.title.lower() for column in self.columns)
         twice = [title for title in columns.ALL if counts[title] > 1]

@@ -4,6 +4,7 @@ import io
 import math
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import cached_property
 from typing import Literal, TypedDict
 
 from bench.errors import BadInputError
@@ -63,7 +64,7 @@ class ImportOptions:
     def unit(self, meaning: str) -> str | None:
         return self.voltage_unit if meaning == VOLTAGE else self.current_unit
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, str]:
         """Those that were named, by what they hold."""
         named = {

@@ -19,15 +19,16 @@ from bench.exchange.vocabulary import CURRENT, CURVE, MODULE, POWER, STRING, SUM
 
 _MOST_RUNS = 1_000_000
 _FEWEST_ACROSS = 8
-_MOST_BESIDE = 200
+_MOST_BESIDE, _MOST_ALIKE = 200, 50
 
 
 class PointRows:
     """`above` is the row over the header, which may name each pair of columns."""
 
     def __init__(self, sheet: Sheet, header: Header, above: list[str], first: list[str]) -> None:
-        self.header, self._sheet, self._above = header, sheet, above
+        self.header, self._sheet = header, sheet
         self._pairs = header.pairs(sheet)
+        self._above = above if len(above) - above.count("") >= len(self._pairs) else []
         self._readings = sorted({column for pair in self._pairs for column in pair})
         self._values = [array("d") for _ in self._readings]
         self._lines = array("q")
@@ -38,6 +39,9 @@ class PointRows:
         self._powers = array("d")
         self._describing = [column for column in header.describing if column.place < self._width]
         self._places = [column.place for column in self._describing]
+        self._alike: dict[str, list[int]] = {}
+        for index, column in enumerate(self._describing):
+            self._alike.setdefault(column.heading.meaning, []).append(index)
         self._runs: list[Run] = []
         self._is_exchange = header.is_exchange
         keys = header.having(CURVE, STRING, MODULE)
@@ -187,12 +191,13 @@ class PointRows:
 
     def _described_for(self, number: int) -> list[int]:
         """A column that each pair has goes with its own."""
-        mine = []
-        for index, column in enumerate(self._describing):
-            alike = [c for c in self._describing if c.heading.meaning == column.heading.meaning]
-            if len(alike) != len(self._pairs) or alike[number] == column:
-                mine.append(index)
-        return mine
+        return sorted(
+            index
+            for alike in self._alike.values()
+            for index in (
+                [alike[number]] if len(alike) == len(self._pairs) else alike[:_MOST_ALIKE]
+            )
+        )
 
     def _name_of(self, pair: Pair) -> list[Note]:
         if len(self._pairs) == 1:
@@ -200,9 +205,8 @@ class PointRows:
         is_shared = self._pairs[0].voltage == self._pairs[1].voltage
         places = [pair.current.place] if is_shared else sorted(c.place for c in pair)
         above = [self._above[p] for p in places if p < len(self._above) and self._above[p]]
-        is_titled = above and len(list(filter(None, self._above))) >= len(self._pairs)
         owner = pair.current.heading.owner or pair.voltage.heading.owner * (not is_shared)
-        name = owner or (above[0] if is_titled else "")
+        name = owner or (above[0] if above else "")
         return [Note(Heading(CURVE), CURVE, name, self.header.line)] if name else []
 
     def _one_a_row(self, voltage: Floats, current: Floats) -> Iterator[Curve]:

@@ -20,7 +20,7 @@ from bench.exchange.point_rows import PointRows
 from bench.exchange.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP, V_OC, VOLTAGE
 
 Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
-_MOST_TEXT_ROWS, _MOST_TEXT_CELLS = 10_000, 1_000_000
+_MOST_TEXT_ROWS, _MOST_TEXT_CELLS = 10_000, 250_000
 _HEADER_WITHIN_ROWS = 4
 
 
@@ -185,9 +185,10 @@ class Scan:
                 return False
             if self.notes():
                 return self._begin(PointRows(sheet, table.header, [], row), line, row)
-        elif isinstance(table, LabelledRows):
-            if not curve_rows.labelled(row, self._options) or self.notes():
-                return False
+        elif isinstance(table, LabelledRows) and (
+            not curve_rows.labelled(row, self._options) or self.notes()
+        ):
+            return False
         if not table.take(line, row):
             return False
         for text in self._text:
@@ -234,7 +235,8 @@ class Scan:
             return
         used = header.readings(VOLTAGE) + header.readings(CURRENT)
         rivals = [c for c in header.having(VOLTAGE, CURRENT) if not c.heading.at_peak]
-        if others := [column.title for column in rivals if column not in used]:
+        taken = set(used)
+        if others := [column.title for column in rivals if column not in taken]:
             problem = (
                 f"{used[0].title!r} and {used[-1].title!r} are used, not {_some(others)}; "
                 "--voltage-column and --current-column change that"

@@ -57,10 +57,14 @@ def test_a_coefficient_in_percent_is_caught(workspace):
         Workspace(workspace.path)
 
 
-def test_a_bench_file_from_a_windows_editor_reads_the_same(workspace):
-    path = workspace.path / "bench.toml"
-    path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode("utf-16"))
-    assert Workspace(workspace.path).config == workspace.config
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_files_from_a_windows_editor_read_the_same(workspace, encoding):
+    steps = workspace.read_sequence("baseline")
+    for path in (workspace.path / "bench.toml", workspace.path / "sequences/baseline.toml"):
+        text = "# Süd, 25 °C\n" + path.read_text("utf-8")
+        path.write_bytes(text.replace("\n", "\r\n").encode(encoding, "replace"))
+    again = Workspace(workspace.path, str)
+    assert again.config == workspace.config and again.read_sequence("baseline") == steps
 
 
 INJECT = '{ do = "inject", string = "S1", fault = { kind = "series_resistance", ohm = 8 } }'
