@@ -14,7 +14,7 @@ from analysis.monitoring.snapshots import Place, Snapshots
 from bench.errors import BadInputError
 from bench.exchange import cells, headings, sweeps, times
 from bench.exchange.curve_rows import counted_at
-from bench.exchange.grid import Grid, Row, Sheet
+from bench.exchange.grid import Row, Sheet
 from bench.exchange.header import Header
 from bench.exchange.headings import Heading
 from bench.exchange.options import ImportOptions
@@ -60,25 +60,9 @@ class _Header:
 
 
 @np.errstate(all="ignore")
-def read_points(
-    grid: Grid, options: ImportOptions, warn: Callable[[str], None]
-) -> Snapshots | None:
-    """None for a file of curves, unless the options insist."""
-    found = {sheet.name: _log(sheet, options, warn) for sheet in grid.sheets}
-    if logs := [log for log in found.values() if log is not None]:
-        if others := [repr(name) for name, log in found.items() if log is None]:
-            warn(
-                f"{grid.path}: has operating points, so the sheets {', '.join(others)} are left out"
-            )
-        return logs[0] if len(logs) == 1 else Snapshots.joined(logs)
-    if options.points:
-        raise BadInputError(
-            f"{grid.path}: no header has a time, and a voltage or a current; add one"
-        )
-    return None
-
-
-def _log(sheet: Sheet, options: ImportOptions, warn: Callable[[str], None]) -> Snapshots | None:
+def read_points(sheet: Sheet, options: ImportOptions) -> Snapshots | None:
+    """None for a sheet of curves, unless the options insist."""
+    warn = sheet.warn
     header = _find_header(sheet, options)
     if header is None or not (options.points or _is_a_log(sheet, header, options)):
         return None

@@ -9,6 +9,7 @@ from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.monitoring.snapshots import Snapshots
+from bench import wording
 from bench.errors import BadInputError
 from bench.exchange.curve import NoCurvesError
 from bench.exchange.grid import Grid
@@ -27,7 +28,7 @@ class _Read:
     """`order` is that of day and month, where the file proves it."""
 
     traces: list[Trace] = field(default_factory=list)
-    log: Snapshots | None = None
+    logs: list[Snapshots] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     order: Order | None = None
 
@@ -59,10 +60,19 @@ def read_all(
     for refusal in passed_over.values():
         warn(f"passed over {refusal}")
     _settle_dates(found, options)
-    for message in (message for read in found.values() for message in dict.fromkeys(read.warnings)):
-        warn(message)
+    _warn_once_each(found, warn)
     traces = [trace for read in found.values() for trace in read.traces]
-    return traces, [read.log for read in found.values() if read.log is not None]
+    return traces, [log for read in found.values() for log in read.logs]
+
+
+def _warn_once_each(found: dict[Path, _Read], warn: Callable[[str], None]) -> None:
+    """A survey's hundreds of files would each say the same."""
+    alike: dict[str, list[str]] = {}
+    for path, read in found.items():
+        for message in dict.fromkeys(read.warnings):
+            alike.setdefault(message.replace(str(path), "", 1), []).append(message)
+    for first, *others in alike.values():
+        warn(f"{first} (and so in {wording.count(len(others), 'more file')})" if others else first)
 
 
 def _files_in(path: Path) -> Iterator[Path]:
@@ -80,9 +90,17 @@ def _read(path: Path, options: ImportOptions, on_progress: Callable[[float], Non
     if _is_hdf5(path):
         return _Read(_exported(path, options))
     grid = Grid(path, read.warnings.append, options.encoding)
-    read.log = read_points(grid, options, read.warnings.append)
-    if read.log is None:
+    logs = [read_points(sheet, options) for sheet in grid.sheets]
+    read.logs = [log for log in logs if log is not None]
+    grid.sheets = [sheet for sheet, log in zip(grid.sheets, logs, strict=True) if log is None]
+    if options.points and not read.logs:
+        raise NoCurvesError(f"{path}: no header has a time, and a voltage or a current; add one")
+    try:
         read.traces = read_csv(grid, options, read.warnings.append, on_progress)
+    except NoCurvesError as refusal:
+        if not read.logs:
+            raise
+        read.warnings += [f"passed over {refusal}"] * any(next(s.rows(), 0) for s in grid.sheets)
     read.order = next((sheet.date_order for sheet in grid.sheets if sheet.date_order), None)
     return read
 

@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+import pandas as pd
 import pytest
 
 from bench import BadInputError, Workspace
@@ -159,6 +160,18 @@ def test_operating_points_are_read_as_tolerantly(tmp_path, data):
     (place,) = again.points.metered
     assert place.string == "S1"
     assert again.points.at(place)[:, :2].tolist() == [[410, 5], [411, 5], [412, 5]]
+
+
+def test_a_workbook_may_hold_both_a_log_and_curves(tmp_path):
+    traces, _ = load(tmp_path, {"Log": LOG} | NAMED["sheets"])
+    assert points(*traces) == points(A, B) and list(tmp_path.glob("lab/points/*.h5"))
+
+
+@needs_measured_curves
+def test_measured_sweeps_end_to_end_are_parted_where_their_names_change(tmp_path):
+    table = pd.read_csv(MEASURED / "sandia/baseline.csv")
+    traces, _ = load(tmp_path, table[["voltage_v", "current_a"]].to_csv(index=False))
+    assert [len(t.voltage) for t in traces] == table.groupby("trace", sort=False).size().tolist()
 
 
 @needs_measured_curves
