@@ -1,5 +1,6 @@
 """Finds the tables in a sheet, and the text between them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -22,6 +23,7 @@ from bench.exchange.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP, V_OC, 
 Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
 _MOST_TEXT_ROWS, _MOST_TEXT_CELLS = 10_000, 250_000
 _HEADER_WITHIN_ROWS = 4
+_CORRECTED = re.compile(r"\b(stc|corrected|translated|predicted|simulated)\b", re.IGNORECASE)
 
 
 class Scan:
@@ -46,6 +48,7 @@ class Scan:
         if not self._tables:
             raise self._no_table()
         self._warn_of_unread()
+        self._warn_of_corrected()
         found = []
         said = notes.shared_out([self.notes(gap) for gap in self._gaps])
         longest = max(map(len, self._tables))
@@ -229,6 +232,14 @@ class Scan:
                 self._sheet.warn(self._sheet.at(rows[0], problem))
                 return
 
+    def _warn_of_corrected(self) -> None:
+        """Such a curve does not belong with the conditions that the file states."""
+        for line, row in (gap[-1] for gap in self._gaps[:-1] if gap):
+            if not any(row[1:]) and _CORRECTED.search(row[0]):
+                problem = f"the table under {row[0][:40]!r} is stored as if measured; is it?"
+                self._sheet.warn(self._sheet.at(line, problem))
+                return
+
     def _warn_of_columns(self, table: Table) -> None:
         header = table.header
         if not isinstance(table, PointRows):
@@ -244,6 +255,9 @@ class Scan:
             self._sheet.warn(self._sheet.at(header.line, problem))
         elif len(header.readings(VOLTAGE)) == 1 < len(used) - 1:
             problem = "each column of currents is taken as a curve; --current-column picks one"
+            self._sheet.warn(self._sheet.at(header.line, problem))
+        if used[-1].heading.rank == headings.SECOND_HAND:
+            problem = f"{used[-1].title!r} is stored as if measured; is it?"
             self._sheet.warn(self._sheet.at(header.line, problem))
         known = {column.place for column in header.columns}
         unknown = [t for place, t in enumerate(header.titles) if t and place not in known]

@@ -130,6 +130,11 @@ def test_a_doubtful_reading_is_refused_with_the_option_that_settles_it(
     assert points(*load(tmp_path, text, **settled)[0]) == points(A)
 
 
+@pytest.mark.parametrize("header", ["Translated to STC\nV,I", "V STC,I STC"])
+def test_a_corrected_curve_is_not_passed_off_as_measured(tmp_path, header):
+    assert "stored as if measured" in load(tmp_path, f"{header}\n{A.rows()}")[1]
+
+
 def test_a_density_takes_the_area_that_the_file_states(tmp_path):
     traces, _ = load(tmp_path, f"Cell area (cm2),1000\nV,J (mA/cm2)\n{A.rows()}")
     assert points(*traces) == points(A)
