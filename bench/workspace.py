@@ -47,15 +47,15 @@ if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
     from analysis.studies.results import Study
-    from bench.analyst import Analyst
+    from bench.analysing.analyst import Analyst
+    from bench.analysing.review import Review
     from bench.control.attendant import News
     from bench.control.checklist import Item
     from bench.control.controller import Controller
     from bench.control.manual import Orders
+    from bench.control.planning import Planner
     from bench.control.sequence_run import RunResult
-    from bench.planning import Planner
     from bench.report.content import Report
-    from bench.review import Review
     from sequences.dry_run import DryRun
 
 AnyPath = str | PathLike[str]
@@ -372,8 +372,8 @@ class Workspace:
     ) -> "Review":
         """Over the stored operating points; or the traces' own, if asked or there are no others.
         `settings` overrule those of bench.toml's [monitor]."""
-        from bench import monitoring
-        from bench.review import Review
+        from bench.analysing import monitoring
+        from bench.analysing.review import Review
 
         self._require_folder()
         chosen = _checked(MonitorSettings, dict(self.config.monitor) | settings)
@@ -393,19 +393,19 @@ class Workspace:
         **settings: object,
     ) -> "Study":
         """`settings` are the command's options."""
-        from bench import studying
+        from bench.analysing import studying
 
         return studying.study(self.bench, kind, _checked(studying.Settings, settings), on_progress)
 
     @cached_property
     def _analyst(self) -> "Analyst":
-        from bench.analyst import Analyst
+        from bench.analysing.analyst import Analyst
 
         return Analyst(self.path, self.config, self._store, self._warn)
 
     @cached_property
     def _planner(self) -> "Planner":
-        from bench.planning import Planner
+        from bench.control.planning import Planner
 
         return Planner(self.bench, lambda: m.classes if (m := self.model()) else (), self._warn)
 

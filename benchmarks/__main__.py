@@ -12,6 +12,7 @@ NAMES = [
     "sweeps",
     "dry_run",
     "app",
+    "importing",
     "store",
     "kills",
     "energy",

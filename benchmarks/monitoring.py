@@ -10,7 +10,8 @@ from sklearn.covariance import MinCovDet
 from analysis.monitoring import mcd
 from analysis.monitoring.snapshots import Place
 from analysis.studies.array import HEALTHY
-from bench import Workspace, fitting
+from bench import Workspace
+from bench.analysing import fitting
 from benchmarks.racing import race
 from tests.analysis import published
 from tests.support import MEASURED

@@ -12,7 +12,7 @@ import pytest
 
 from analysis.curves.trace import Trace
 from analysis.physics.datasheet import Datasheet, StringDesign
-from bench.analyst import standard_primer
+from bench.analysing.analyst import standard_primer
 
 ROOT = Path(__file__).parents[1]
 MEASURED = ROOT.parent / "shared" / "data"

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import typer
 
-from bench import records, wording
 from bench.cli.listing import Listing
 from bench.cli.output import note, print_json, warn
 from bench.cli.prompt import confirm
 from bench.control.attendant import Attendant
 from bench.control.sequence_run import RunStarted
 from bench.control.transcript import transcript_to
-from bench.run_lines import outcome_of
+from bench.saying import records, wording
+from bench.saying.run_lines import outcome_of
 from bench.workspace import Workspace
 from instruments.rig.rig import RigState, RigStatus
 from sequences import events

@@ -74,7 +74,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Find the five single-diode parameters of a curve or a datasheet."""
-    from bench import fitting
+    from bench.analysing import fitting
 
     if (file is None) == (datasheet is None):
         raise BadInputError("give either a FILE with a curve, or --datasheet MODULE")

@@ -6,10 +6,10 @@ from typing import Any
 
 from analysis.monitoring import ewma
 from analysis.monitoring.monitor import EWMA, Alarm, Seen
-from bench import records, wording
+from bench.analysing.review import Review
 from bench.cli.output import note, print_json
 from bench.cli.tables import plain_console, plain_table
-from bench.review import Review
+from bench.saying import records, wording
 from bench.store.log import utc
 
 _MEANINGS = {

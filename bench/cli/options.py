@@ -75,7 +75,7 @@ def select(
 
 
 def moment(option: str, text: str | None, workspace: "Workspace") -> datetime | None:
-    from bench.exchange import cells
+    from bench.exchange.sheets import cells
 
     try:
         parsed = None if text is None else cells.time(text, workspace.zone)

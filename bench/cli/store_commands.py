@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from bench import wording
 from bench.cli.options import (
     Json,
     OfRun,
@@ -21,6 +20,7 @@ from bench.cli.options import (
 )
 from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
+from bench.saying import wording
 
 _IN_DOUBT = "Where a file leaves it in doubt"
 _Column = Annotated[
@@ -212,7 +212,8 @@ def label(
     """Label traces for the next training, by id, name or filter."""
     from analysis.curves.trace import measure_together
     from analysis.verdicts import BUILT_IN, canonical
-    from bench import labelling, records
+    from bench.analysing import labelling
+    from bench.saying import records
 
     names = list(words or [])
     new = names.pop() if names and not clear else None

@@ -39,7 +39,7 @@ def study(
     as_json: Json = False,
 ) -> None:
     """Find by Monte Carlo what sensors and detectors would catch on this array."""
-    from bench import studying
+    from bench.analysing import studying
 
     workspace = open_workspace(context)
     if plot:

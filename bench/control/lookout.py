@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from analysis.monitoring.monitor import EWMA, Alarm
 from analysis.monitoring.snapshots import ARRAY, Snapshots
-from bench import monitoring, records
-from bench.analyst import Analyst
+from bench.analysing import monitoring
+from bench.analysing.analyst import Analyst
 from bench.config.schema import BenchConfig
 from bench.config.taps import MonitorSettings
 from bench.control.watchkeeper import Watchkeeper
+from bench.saying import records
 from bench.store.points import PointStore
 
 _RENEW_SECONDS = 3600

@@ -6,20 +6,20 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
+from bench.analysing.monitoring import expectations
 from bench.config.bench_file import BenchFile
 from bench.control.hook import Hook
 from bench.control.lookout import Lookout
 from bench.control.sequence_run import run_id
 from bench.control.watchkeeper import Books, Watchkeeper
 from bench.errors import BadInputError
-from bench.monitoring import expectations
 from sequences.events import Event, Paused, Resumed, TraceTaken
 from sequences.schedule.sampling import Sampling
 from sequences.schedule.scheduler import ScheduleEvent, Scheduler
 from sequences.schedule.slots import Calendar
 
 if TYPE_CHECKING:
-    from bench.analyst import Analyst
+    from bench.analysing.analyst import Analyst
     from bench.control.controller import Controller
 
 

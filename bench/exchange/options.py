@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Literal, TypedDict
 
 from bench.errors import BadInputError
-from bench.exchange import headings
-from bench.exchange.vocabulary import CURRENT, IRRADIANCE, MODULE_TEMP, VOLTAGE
+from bench.exchange.layout import headings
+from bench.exchange.layout.vocabulary import CURRENT, IRRADIANCE, MODULE_TEMP, VOLTAGE
 
 Order = Literal["dmy", "mdy"]
 

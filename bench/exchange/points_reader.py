@@ -12,13 +12,12 @@ from analysis.arrays import Floats
 from analysis.monitoring import snapshots
 from analysis.monitoring.snapshots import Place, Snapshots
 from bench.errors import BadInputError
-from bench.exchange import cells, headings, sweeps, times
-from bench.exchange.curve_rows import counted_at
-from bench.exchange.grid import Row, Sheet
-from bench.exchange.header import Header
-from bench.exchange.headings import Heading
-from bench.exchange.options import ImportOptions
-from bench.exchange.vocabulary import (
+from bench.exchange.curves import sweeps
+from bench.exchange.curves.curve_rows import counted_at
+from bench.exchange.layout import headings
+from bench.exchange.layout.header import Header
+from bench.exchange.layout.headings import Heading
+from bench.exchange.layout.vocabulary import (
     CURRENT,
     CURVE,
     IRRADIANCE,
@@ -28,6 +27,9 @@ from bench.exchange.vocabulary import (
     TIME,
     VOLTAGE,
 )
+from bench.exchange.options import ImportOptions
+from bench.exchange.sheets import cells, times
+from bench.exchange.sheets.grid import Row, Sheet
 
 _QUANTITIES = {
     VOLTAGE: snapshots.VOLTAGE,

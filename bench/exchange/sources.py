@@ -9,14 +9,14 @@ from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.monitoring.snapshots import Snapshots
-from bench import wording
 from bench.errors import BadInputError
-from bench.exchange.curve import NoCurvesError
-from bench.exchange.grid import Grid
+from bench.exchange.curves.curve import NoCurvesError
+from bench.exchange.curves.reader import read_csv
 from bench.exchange.options import ImportOptions, Order
 from bench.exchange.points_reader import read_points
-from bench.exchange.reader import read_csv
+from bench.exchange.sheets.grid import Grid
 from bench.files.text import NotTextError
+from bench.saying import wording
 from bench.store import hdf5, trace_file
 
 _HDF5 = b"\x89HDF\r\n"

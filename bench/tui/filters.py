@@ -6,7 +6,7 @@ from typing import Any
 
 from analysis import verdicts
 from bench.errors import BadInputError
-from bench.exchange import cells
+from bench.exchange.sheets import cells
 from bench.workspace import Filters
 
 HINT = "S1  shunt  label:normal  since:2026-04-15  until:2026-05-01  run:ID"

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.spatial import ConvexHull
 
 from analysis.diagnosis.training import train
-from bench.exchange.grid import Grid
-from bench.exchange.reader import ImportOptions, read_csv
+from bench.exchange.curves.reader import ImportOptions, read_csv
+from bench.exchange.sheets.grid import Grid
 from tests.support import MEASURED, primer
 
 

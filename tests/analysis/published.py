@@ -13,7 +13,7 @@ from analysis.physics.faulted_string import string_circuit
 from analysis.physics.faults import GroundFault, OpenString, SeriesArc, Shade, ShortedModules
 from analysis.studies import results, sensing
 from analysis.studies.array import HEALTHY, Case, Working
-from bench.monitoring import sandia_module
+from bench.analysing.monitoring import sandia_module
 from tests.support import SHARP
 
 # Braun's Table 5.1, and the bypass diode that Krishnan's losses imply.

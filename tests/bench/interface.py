@@ -17,7 +17,7 @@ from tests.bench.in_process import printed_by
 PROMISED = Path(__file__).with_name("promised.txt")
 _METHODS = (
     "__init__ create sweep read_sequence run schedule make_safe traces stream import_csv "
-    "export_csv label train diagnose report events slots"
+    "export export_csv label train diagnose report events slots"
 )
 _COMMANDS = [
     "run limits --dry-run",

@@ -49,6 +49,9 @@ def test_the_readme_and_the_commands_of_later_pages(tmp_path, monkeypatch):
     assert "<b>M1</b></td><td><b>low_current</b>" in (tmp_path / "roof.html").read_text("utf-8")
 
     monkeypatch.chdir(tmp_path / "lab")
+    (survey := tmp_path / "lab/survey").mkdir()
+    Workspace().export_csv(survey / "a.csv", healthy)
+    run_commands("docs/importing.md")
     run_commands("docs/report.md")
     run_commands("docs/diagnosis.md")
     assert "(injected)" in (tmp_path / "lab/april.html").read_text("utf-8")

@@ -21,6 +21,7 @@ def test_what_the_calls_return_has_the_promised_attributes(tmp_path):
     promised = [
         (result, "run traces checks passed"),
         (trace, "id string time voltage current irradiance module_temp label flags provenance"),
+        (trace, "key_points to_pvlib"),
         (trace.key_points, "i_sc v_oc i_mp v_mp p_mp fill_factor"),
         (found, "trace verdict probability flags model trained_on"),
         (found.loss, "watts low high percent"),

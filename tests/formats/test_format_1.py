@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from analysis.monitoring.snapshots import Place
-from bench import Workspace, records
+from bench import Workspace
+from bench.saying import records
 from bench.store.points import PointStore
 
 FOLDER = Path(__file__).parent / "1"

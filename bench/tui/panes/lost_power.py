@@ -10,9 +10,9 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container, Vertical
 
 from analysis import verdicts
-from bench import wording
 from bench.files.atomic import for_writing
-from bench.log_lines import said_of
+from bench.saying import wording
+from bench.saying.log_lines import said_of
 from bench.store.log import Entry
 from bench.tui.errands import Pulse
 from bench.tui.filters import filters_of

@@ -10,10 +10,10 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Static
 
-from bench import wording
 from bench.control.attendant import Attendant
 from bench.errors import BadInputError
-from bench.log_lines import said_of
+from bench.saying import wording
+from bench.saying.log_lines import said_of
 from bench.store.log import Entry
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import Form

@@ -10,11 +10,11 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import Static
 
-from bench import wording
 from bench.control.attendant import Attendant
 from bench.control.sequence_run import RunStarted
 from bench.errors import BadInputError
-from bench.run_lines import moves_of, outcome_of, said_of, totals_of
+from bench.saying import wording
+from bench.saying.run_lines import moves_of, outcome_of, said_of, totals_of
 from bench.tui.job import Job
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.rows import Column, Rows

@@ -13,9 +13,9 @@ from textual.timer import Timer
 from textual.widgets import Input
 
 from analysis.curves.points import usable_points
-from bench import wording
 from bench.errors import BadInputError
 from bench.files.atomic import for_writing
+from bench.saying import wording
 from bench.tui.errands import Pulse
 from bench.tui.filters import HINT, filters_of
 from bench.tui.judged import Judged, judge
@@ -239,23 +239,26 @@ class TracesPane(Pane):
             path = for_writing(Path(name).expanduser())
             self.errands.ask(
                 "Exporting",
-                lambda pulse: workspace.export_csv(
-                    path, marked or workspace.stream(pulse, **filters)
-                ),
+                lambda pulse: workspace.export(path, marked or workspace.stream(pulse, **filters)),
                 lambda count: self.tell(f"Wrote {wording.count(count, 'trace')} to {path}."),
             )
 
         what = "The marked traces" if marked else "Every trace that the filter matches"
         self.app.push_screen(
-            Form("Export", f"{what}, as CSV.", {"File": str(workspace.path / "traces.csv")}, export)
+            Form(
+                "Export",
+                f"{what}, as CSV; or as HDF5, if the name ends in .h5.",
+                {"File": str(workspace.path / "traces.csv")},
+                export,
+            )
         )
 
     def action_import(self) -> None:
         workspace = self.workspace
 
         def import_(name: str, label: str) -> None:
-            if not (path := Path(name).expanduser()).is_file():
-                raise BadInputError(f"{path}: no such file")
+            if not (path := Path(name).expanduser()).exists() or not name:
+                raise BadInputError(f"{name!r}: no such file or folder")
             self.errands.ask(
                 "Importing",
                 lambda pulse: workspace.import_csv(path, label=label or None, on_progress=pulse),
@@ -266,7 +269,7 @@ class TracesPane(Pane):
             Form(
                 "Import",
                 "Label them normal if the strings were healthy.",
-                {"File": "", "Label": ""},
+                {"File or folder": "", "Label": ""},
                 import_,
             )
         )

@@ -10,8 +10,8 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Input, Label, OptionList, Static
 
-from bench import wording
 from bench.errors import BadInputError, StoreError
+from bench.saying import wording
 
 _Answer = TypeVar("_Answer")
 

@@ -15,7 +15,7 @@ from textual.message import Message
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from bench import wording
+from bench.saying import wording
 
 _Item = TypeVar("_Item")
 _TONES = ("good", "bad", "warn", "quiet")

@@ -7,12 +7,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from analysis.curves import flags
-from bench.exchange import cells, headings, times
-from bench.exchange.curve import Curve
-from bench.exchange.grid import Sheet
-from bench.exchange.notes import Note
-from bench.exchange.options import ImportOptions
-from bench.exchange.vocabulary import (
+from bench.exchange.curves.curve import Curve
+from bench.exchange.layout import headings
+from bench.exchange.layout.notes import Note
+from bench.exchange.layout.vocabulary import (
     CURVE,
     IRRADIANCE,
     LABEL,
@@ -22,6 +20,9 @@ from bench.exchange.vocabulary import (
     TIME,
     ZONE,
 )
+from bench.exchange.options import ImportOptions
+from bench.exchange.sheets import cells, times
+from bench.exchange.sheets.grid import Sheet
 
 _OPTIONS = {IRRADIANCE: "--irradiance-column", MODULE_TEMP: "--temperature-column"}
 # What loggers write for a sensor that is not there.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from bench.exchange import columns
-from bench.exchange import vocabulary as known
-from bench.exchange.vocabulary import (
+from bench.exchange.layout import vocabulary as known
+from bench.exchange.layout.vocabulary import (
     AREA,
     CURRENT,
     CURVE,

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from analysis.arrays import Floats
 from bench.errors import BadInputError
-from bench.exchange.grid import Sheet
-from bench.exchange.header import Pair
-from bench.exchange.notes import Note
+from bench.exchange.layout.header import Pair
+from bench.exchange.layout.notes import Note
+from bench.exchange.sheets.grid import Sheet
 
 MOST_POINTS = 100_000
 

@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from bench.exchange import cells, headings
-from bench.exchange.vocabulary import CURRENT, TIME, VOLTAGE
+from bench.exchange.layout import headings
+from bench.exchange.layout.vocabulary import CURRENT, TIME, VOLTAGE
+from bench.exchange.sheets import cells
 from bench.files.text import LONGEST_LINE
 
 SPACES = " "

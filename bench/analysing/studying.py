@@ -12,10 +12,10 @@ from analysis.monitoring.snapshots import Place
 from analysis.studies import detectors, results, sensing
 from analysis.studies.array import HEALTHY, Working
 from analysis.studies.results import Study
+from bench.analysing.monitoring import expectations
 from bench.config.bench_file import BenchFile
 from bench.errors import BadInputError
 from bench.files.atomic import new_file
-from bench.monitoring import expectations
 from sequences.table import Table
 
 Kind = Literal["sensing", "detectors"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from analysis.monitoring.monitor import Alarm, Seen
 from analysis.monitoring.snapshots import Snapshots
-from bench.monitoring import Watching
+from bench.analysing.monitoring import Watching
 
 
 @dataclass

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from bench.exchange import cells, delimiters, headings
-from bench.exchange.grid import Row
-from bench.exchange.headings import Heading
-from bench.exchange.options import ImportOptions
-from bench.exchange.vocabulary import (
+from bench.exchange.layout import headings
+from bench.exchange.layout.headings import Heading
+from bench.exchange.layout.vocabulary import (
     AREA,
     CURRENT,
     CURVE,
@@ -22,6 +20,9 @@ from bench.exchange.vocabulary import (
     VOLTAGE,
     ZONE,
 )
+from bench.exchange.options import ImportOptions
+from bench.exchange.sheets import cells, delimiters
+from bench.exchange.sheets.grid import Row
 
 _TEXTS = (CURVE, STRING, MODULE, ZONE, LABEL)
 # What the top of a file may say once, for all the tables below.

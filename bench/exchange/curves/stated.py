@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from analysis.curves.trace import Trace, measure_together
-from bench.exchange import headings
-from bench.exchange.conditions import value_of
-from bench.exchange.curve import Curve
-from bench.exchange.grid import Sheet
-from bench.exchange.vocabulary import I_SC, P_MP, V_OC
+from bench.exchange.curves.conditions import value_of
+from bench.exchange.curves.curve import Curve
+from bench.exchange.layout import headings
+from bench.exchange.layout.vocabulary import I_SC, P_MP, V_OC
+from bench.exchange.sheets.grid import Sheet
 
 _UNITS = {I_SC: "A", V_OC: "V", P_MP: "W"}
 # Tracers round, smooth and extrapolate in their own ways.

@@ -14,8 +14,8 @@ from analysis.physics.fitting import Fit, fit_curve, fit_datasheet
 from bench.config import cec
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError
-from bench.exchange.grid import Grid
-from bench.exchange.reader import ImportOptions, read_csv
+from bench.exchange.curves.reader import ImportOptions, read_csv
+from bench.exchange.sheets.grid import Grid
 
 UNITS = {
     "photocurrent": "A",
@@ -46,7 +46,13 @@ class Given:
 
 def of_file(path: Path, given: Given, warn: Callable[[str], None]) -> list[dict[str, Any]]:
     found = []
-    traces = read_csv(Grid(path, warn), ImportOptions(UTC), warn, lambda done: None)
+    try:
+        traces = read_csv(Grid(path, warn), ImportOptions(UTC), warn, lambda done: None)
+    except BadInputError as error:
+        if " --" not in str(error):
+            raise
+        cure = "That option is import's: import the file, export it, and fit the export"
+        raise BadInputError(f"{error}. {cure}") from None
     for trace in traces:
         name, points = f"{path}{f', {trace.name}' if trace.name else ''}", trace.key_points
         if points.i_sc is None or not points.p_mp or flags.NO_CURVE in points.flags:

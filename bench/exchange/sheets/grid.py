@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench.errors import BadInputError
-from bench.exchange import cells, delimiters, workbook
 from bench.exchange.options import Order
+from bench.exchange.sheets import cells, delimiters, workbook
 from bench.files.text import UserFile
 
 Row = tuple[int, list[str]]

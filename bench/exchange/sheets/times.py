@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from bench.exchange import cells
 from bench.exchange.options import Order
+from bench.exchange.sheets import cells
 
 _LOCAL = re.compile(
     r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})\.?"

@@ -7,15 +7,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.arrays import Floats
-from bench.exchange import cells, headings, sweeps
-from bench.exchange.curve import MOST_POINTS, Curve, too_many_points
-from bench.exchange.delimiters import SPACES
-from bench.exchange.grid import Row, Sheet
-from bench.exchange.grouping import Run, grouped
-from bench.exchange.header import Column, Header, Pair
-from bench.exchange.headings import Heading
-from bench.exchange.notes import Note
-from bench.exchange.vocabulary import CURRENT, CURVE, MODULE, POWER, STRING, SUMMARIES, VOLTAGE
+from bench.exchange.curves import sweeps
+from bench.exchange.curves.curve import MOST_POINTS, Curve, too_many_points
+from bench.exchange.curves.grouping import Run, grouped
+from bench.exchange.layout import headings
+from bench.exchange.layout.header import Column, Header, Pair
+from bench.exchange.layout.headings import Heading
+from bench.exchange.layout.notes import Note
+from bench.exchange.layout.vocabulary import (
+    CURRENT,
+    CURVE,
+    MODULE,
+    POWER,
+    STRING,
+    SUMMARIES,
+    VOLTAGE,
+)
+from bench.exchange.sheets import cells
+from bench.exchange.sheets.delimiters import SPACES
+from bench.exchange.sheets.grid import Row, Sheet
 
 _MOST_RUNS = 1_000_000
 _FEWEST_ACROSS = 8

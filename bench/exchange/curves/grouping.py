@@ -8,12 +8,12 @@ import numpy as np
 
 from analysis.arrays import Floats, Indices
 from analysis.curves.points import is_reading
-from bench.exchange import cells, headings, sweeps, times
-from bench.exchange.curve import MOST_POINTS, too_many_points
-from bench.exchange.grid import Sheet
-from bench.exchange.header import Column, Header
-from bench.exchange.notes import Note
-from bench.exchange.vocabulary import (
+from bench.exchange.curves import sweeps
+from bench.exchange.curves.curve import MOST_POINTS, too_many_points
+from bench.exchange.layout import headings
+from bench.exchange.layout.header import Column, Header
+from bench.exchange.layout.notes import Note
+from bench.exchange.layout.vocabulary import (
     CURVE,
     IRRADIANCE,
     LABEL,
@@ -22,6 +22,8 @@ from bench.exchange.vocabulary import (
     STRING,
     TIME,
 )
+from bench.exchange.sheets import cells, times
+from bench.exchange.sheets.grid import Sheet
 
 # The points of a sweep are closer than this, in seconds.
 _LONGEST_STEP = 30

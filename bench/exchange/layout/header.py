@@ -4,11 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-from bench.exchange import cells, columns, headings, notes
-from bench.exchange.grid import Sheet
-from bench.exchange.headings import Heading
+from bench.exchange import columns
+from bench.exchange.layout import headings, notes
+from bench.exchange.layout.headings import Heading
+from bench.exchange.layout.vocabulary import CURRENT, CURVE, POWER, VOLTAGE
 from bench.exchange.options import ImportOptions
-from bench.exchange.vocabulary import CURRENT, CURVE, POWER, VOLTAGE
+from bench.exchange.sheets import cells
+from bench.exchange.sheets.grid import Sheet
 
 _MOST_COLUMNS = 20_000
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from analysis.arrays import Floats
 from analysis.curves.points import is_reading
-from bench.exchange import headings, sweeps
-from bench.exchange.conditions import value_of
-from bench.exchange.curve import Curve
-from bench.exchange.grid import Sheet
-from bench.exchange.header import Column
+from bench.exchange.curves import sweeps
+from bench.exchange.curves.conditions import value_of
+from bench.exchange.curves.curve import Curve
+from bench.exchange.layout import headings
+from bench.exchange.layout.header import Column
+from bench.exchange.layout.vocabulary import AREA, CURRENT, VOLTAGE
 from bench.exchange.options import ImportOptions
-from bench.exchange.vocabulary import AREA, CURRENT, VOLTAGE
+from bench.exchange.sheets.grid import Sheet
 
 # Beyond any string, so a column with no unit is more likely in mV or mA.
 _MOST = {VOLTAGE: 2000.0, CURRENT: 100.0}

@@ -4,21 +4,24 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from bench.exchange import cells, columns, curve_rows, headings, notes
-from bench.exchange.curve import Curve, NoCurvesError
-from bench.exchange.curve_rows import (
+from bench.exchange import columns
+from bench.exchange.curves import curve_rows
+from bench.exchange.curves.curve import Curve, NoCurvesError
+from bench.exchange.curves.curve_rows import (
     CountedPoints,
     CurrentRows,
     LabelledRows,
     ListedColumns,
     ListedPairs,
 )
-from bench.exchange.grid import Row, Sheet
-from bench.exchange.header import Header
-from bench.exchange.notes import Note
+from bench.exchange.curves.point_rows import PointRows
+from bench.exchange.layout import headings, notes
+from bench.exchange.layout.header import Header
+from bench.exchange.layout.notes import Note
+from bench.exchange.layout.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP, V_OC, VOLTAGE
 from bench.exchange.options import ImportOptions
-from bench.exchange.point_rows import PointRows
-from bench.exchange.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP, V_OC, VOLTAGE
+from bench.exchange.sheets import cells
+from bench.exchange.sheets.grid import Row, Sheet
 
 Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
 _MOST_TEXT_ROWS, _MOST_TEXT_CELLS = 10_000, 250_000

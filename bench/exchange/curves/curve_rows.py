@@ -7,14 +7,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from analysis.arrays import Floats
-from bench.exchange import cells, headings, sweeps, times
-from bench.exchange.curve import MOST_POINTS, Curve, too_many_points
-from bench.exchange.grid import Row, Sheet
-from bench.exchange.header import Column, Header, Pair
-from bench.exchange.headings import Heading
-from bench.exchange.notes import Note, heading_of
+from bench.exchange.curves import sweeps
+from bench.exchange.curves.curve import MOST_POINTS, Curve, too_many_points
+from bench.exchange.layout import headings
+from bench.exchange.layout.header import Column, Header, Pair
+from bench.exchange.layout.headings import Heading
+from bench.exchange.layout.notes import Note, heading_of
+from bench.exchange.layout.vocabulary import CURRENT, CURVE, I_SC, TIME, V_OC, VOLTAGE
 from bench.exchange.options import ImportOptions
-from bench.exchange.vocabulary import CURRENT, CURVE, I_SC, TIME, V_OC, VOLTAGE
+from bench.exchange.sheets import cells, times
+from bench.exchange.sheets.grid import Row, Sheet
 
 _FEWEST_ALONG = 5
 _PLAIN = Pair(Column(0, VOLTAGE, Heading(VOLTAGE)), Column(1, CURRENT, Heading(CURRENT)))

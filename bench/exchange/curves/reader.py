@@ -6,15 +6,15 @@ import numpy as np
 
 from analysis import verdicts
 from analysis.curves.trace import Trace
-from bench.exchange import readings, stated
-from bench.exchange.conditions import Settler
-from bench.exchange.curve import Curve, NoCurvesError
-from bench.exchange.grid import Grid, Sheet
-from bench.exchange.headings import BY_UNIT, Heading
-from bench.exchange.notes import Note
+from bench.exchange.curves import readings, stated
+from bench.exchange.curves.conditions import Settler
+from bench.exchange.curves.curve import Curve, NoCurvesError
+from bench.exchange.layout.headings import BY_UNIT, Heading
+from bench.exchange.layout.notes import Note
+from bench.exchange.layout.tables import Scan
+from bench.exchange.layout.vocabulary import CURVE
 from bench.exchange.options import ImportOptions
-from bench.exchange.tables import Scan
-from bench.exchange.vocabulary import CURVE
+from bench.exchange.sheets.grid import Grid, Sheet
 
 __all__ = ["DEFAULT_STRING", "ImportOptions", "read_csv"]
 

@@ -1,0 +1,1 @@
+"""Third step: tables become curves, in volts and amps, with their conditions."""
