@@ -26,13 +26,17 @@ def measure() -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         turns = itertools.count()
 
-        def import_(path: Path) -> None:
-            Workspace(Path(folder, str(next(turns))), lambda warning: None).import_csv(path)
+        def import_(path: Path, times: int) -> None:
+            for _ in range(times):
+                Workspace(Path(folder, str(next(turns))), lambda warning: None).import_csv(path)
 
         for name, (header, rows, entry) in _LAYOUTS.items():
             paths = [Path(folder, f"{size}.csv") for size in _SIZES]
             for path, size in zip(paths, _SIZES, strict=True):
                 times = (A.time + timedelta(minutes=n) for n in range(size // rows))
                 path.write_text(header + "".join(entry(time.isoformat()) for time in times))
-            small, large = race(*(partial(import_, path) for path in paths))
+            # The small file is read ten times a turn, so that both turns meet as much noise.
+            lanes = partial(import_, paths[0], 10), partial(import_, paths[1], 1)
+            small, large = race(*lanes, turns=3)
+            small /= 10
             yield name, f"{small:.2f} s and {large:.2f} s: {large / small:.1f} times"

@@ -6,10 +6,10 @@ from collections.abc import Callable
 TURNS = 7
 
 
-def race(*runners: Callable[[], object]) -> list[float]:
+def race(*runners: Callable[[], object], turns: int = TURNS) -> list[float]:
     """The best seconds of each."""
     best = [float("inf")] * len(runners)
-    for _ in range(TURNS):
+    for _ in range(turns):
         for lane, run in enumerate(runners):
             start = time.perf_counter()
             run()
