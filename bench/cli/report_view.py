@@ -63,7 +63,7 @@ def _shown(estimate: Estimate | None, scale: float | None = None) -> str:
 def _total(title: str, total: Total) -> str:
     if not total.traces:
         return f"{title}: none found."
-    now = f"{_shown(total.watts)} W" if total.watts.value else "nothing"
+    now = f"{_shown(total.watts)} W" if total.watts.value else "no watts counted"
     energy = f", {_shown(total.kwh)} kWh lost" if total.kwh else ""
     return f"{title}: {wording.count(total.traces, 'trace')}{energy}; {now} at the latest traces."
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.diagnosis.history import History
@@ -50,6 +51,13 @@ class Report:
             if finding.is_standing and not finding.is_injected
         ]
         return sorted(standing, key=lambda repair: -self._win(repair))
+
+    @property
+    def in_doubt(self) -> list[str]:
+        """Strings whose last judged trace was `unknown`, or of which none could be judged."""
+        findings = self.lost.findings
+        known = {f.string for f in findings if f.is_latest and f.verdict != verdicts.UNKNOWN}
+        return sorted({finding.string for finding in findings} - known)
 
     def money(self, kwh: Estimate | None) -> Estimate | None:
         if kwh is None or (tariff := self.site.tariff) is None:

@@ -135,3 +135,26 @@ def test_an_empty_folder_offers_the_demo_which_the_safe_key_stops(tmp_path):
         assert user.screen.count("●   ○      ○ ○ ○") == 4
 
     drive(tmp_path, journey)
+
+
+def test_a_new_workspace_the_mouse_and_pausing_and_aborting_a_sequence(tmp_path):
+    async def journey(user):
+        await user.sees("Watch the demo")
+        await user.press("down enter", "New workspace")
+        await user.fill(tmp_path, "SIMULATED", "Pick a string")
+        await user.pilot.click("Tab#sequences")
+        await user.sees("baseline")
+        await user.pilot.click("#files", offset=(4, 3))
+        await user.sees(">baseline", "48 sweeps")
+        await user.press("r", "of 48 sweeps", "bench: sweeping")
+        await user.press("p", "Paused, and the bench is safe.", "bench: safe")
+        await user.press("p", "bench: sweeping")
+        await user.press("x")
+        await user.waits(lambda: user.app.desk.job is None)
+        await user.press("e", "of 48 sweeps", "bench: sweeping")
+        await user.pilot.click("Keys", offset=(2, 0))
+        await user.sees("Stopped.", "bench: safe")
+
+    drive(tmp_path, journey)
+    traces = Workspace(tmp_path).traces()
+    assert 0 < len(traces) < 48 and len({trace.provenance["run"] for trace in traces}) == 1

@@ -100,3 +100,10 @@ def test_a_report_that_cannot_be_written_whole_writes_nothing(site):
     before = snapshot(site)
     done = ivbench("report", "--html", "new.html", "--csv", "no/such.csv", cwd=site, code=2)
     assert "no/such.csv" in done.stderr and snapshot(site) == before
+
+
+def test_a_string_that_could_not_be_judged_is_not_passed_as_sound(tmp_path):
+    at_night = replace(pvlib_trace(irradiance=5), string="dark", id="")
+    TraceStore(tmp_path, print).add([pvlib_trace(label="normal"), at_night])
+    Workspace(tmp_path, print).report().save(html=tmp_path / "r.html")
+    assert "Not known:</b> dark." in (tmp_path / "r.html").read_text("utf-8")

@@ -58,7 +58,9 @@ class TracesPane(Pane):
         Binding("slash", "filter", "Filter"),
         Binding("escape", "back", "Back to the list", show=False),
         Binding("o", "order", "Order"),
-        Binding("space", "mark", "Mark", tooltip="To overlay, label or export several"),
+        Binding(
+            "space", "mark", "Mark", key_display="␣", tooltip="To overlay, label or export several"
+        ),
         Binding("l", "label", "Label"),
         Binding("t", "train", "Train"),
         Binding("x", "export", "Export"),
