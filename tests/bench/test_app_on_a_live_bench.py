@@ -28,12 +28,12 @@ def test_a_fault_is_confirmed_first_and_the_safe_key_works_in_a_dialog(served):
         await user.press("enter")
         assert user.app.desk.job is None and served.is_safe()
         await user.press("i enter down enter", "bench: fault injected")
-        await user.press("s i", "Inject into S1")
+        await user.press("a a a i", "Inject into S1")
         await asyncio.to_thread(served.wait_for_input_on)
         await user.press("ctrl+x", "Stopped.", "bench: safe")
         assert served.is_safe()
 
-        await user.press("a")
+        await user.press("a a a")
         await asyncio.to_thread(served.wait_for_input_on)
         await user.press("q")
         await user.waits(lambda: user.app.return_code == 0)
@@ -51,7 +51,7 @@ def test_closing_the_terminal_in_mid_sweep_leaves_the_bench_safe(served):
             drawn = b""
             while b"Inject" not in drawn:
                 drawn += os.read(terminal, 65536)
-            os.write(terminal, b"a")
+            os.write(terminal, b"aaa")
             while served.ask("load", "INP?") != "ON":
                 if select.select([terminal], [], [], 0.05)[0]:
                     os.read(terminal, 65536)
