@@ -7,10 +7,9 @@ imported where it is used, so that listing traces starts quickly.
 import math
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -32,9 +31,11 @@ from bench.errors import BadInputError
 from bench.exchange import writer
 from bench.exchange.importer import Imported, import_files
 from bench.exchange.options import Hints, ImportOptions
-from bench.store.log import Entry, Log, seconds_of, utc
+from bench.store.acknowledgements import Acknowledgements
+from bench.store.log import Entry, Log, seconds_of
 from bench.store.points import PointStore
 from bench.store.query import Query
+from bench.store.recent import last_of
 from bench.store.traces import TraceStore
 from bench.store.verify import FileCheck, verify
 from sequences import steps
@@ -60,7 +61,6 @@ if TYPE_CHECKING:
 
 AnyPath = str | PathLike[str]
 _Settings = TypeVar("_Settings", bound=BaseModel)
-_ALL_DAYS, _LONG_AGO = 20_000, datetime.min.replace(tzinfo=UTC)
 OnProgress = Callable[[float], None]
 
 
@@ -89,7 +89,7 @@ class Workspace:
         self._warn = warn
         self._store, self._points = TraceStore(self.path, warn), PointStore(self.path, warn)
         self._slots, self._events = Log(self.path, "slots", warn), Log(self.path, "events", warn)
-        self._acknowledged = Log(self.path, "acknowledged", warn)
+        self._acknowledged = Acknowledgements(self.path, warn)
         described = self.path / bench_file.NAME
         self._bench = BenchFile.read(described, warn) if described.exists() else None
         self.config = self._bench.config if self._bench else BenchConfig()
@@ -273,17 +273,12 @@ class Workspace:
         self, count: int, on_progress: OnProgress = _ignore, **filters: Unpack[Filters]
     ) -> list[Trace]:
         """The last `count` that `traces` would give, without reading further back than need be."""
-        end, days = filters.get("until"), 1
-        if (newest := self._store.latest_time()) > -math.inf and not self._store.has_untimed():
-            end = min(filter(None, (end, datetime.fromtimestamp(newest + 1, UTC))))
-            while days < _ALL_DAYS and (since := end - timedelta(days)) > (
-                filters.get("since") or _LONG_AGO
-            ):
-                recent: Filters = {**filters, "since": since}
-                if len(found := deque(self.stream(on_progress, **recent), maxlen=count)) == count:
-                    return list(found)
-                days *= 4
-        return list(deque(self.stream(on_progress, **filters), maxlen=count))
+
+        def read_since(since: datetime | None) -> Iterator[Trace]:
+            recent: Filters = {**filters, "since": since}
+            return self.stream(on_progress, **recent)
+
+        return last_of(self._store, count, read_since, filters.get("since"), filters.get("until"))
 
     def last_operating_point(self) -> datetime | None:
         seconds = self._points.latest_time()
@@ -291,8 +286,7 @@ class Workspace:
 
     def acknowledge(self, event: Entry) -> None:
         """Notes that someone has seen an event. `events` then gives it `acknowledged`."""
-        seen = {"kind": "acknowledged", "time": event["time"], "event": _key_of(event)}
-        self._acknowledged.add([seen | {"at": utc(time.time())}])
+        self._acknowledged.add(event, time.time())
 
     def label(self, traces: Iterable[Trace], label: str | None) -> int:
         """For the next training; None takes the label off. Returns how many labels changed."""
@@ -313,11 +307,7 @@ class Workspace:
         """Alerts and outages, as the schedule logged them."""
         self._require_folder()
         span = _span(since, until)
-        seen = {entry["event"]: entry["at"] for entry in self._acknowledged.read(*span)}
-        for event in self._events.read(*span):
-            yield (
-                event | {"acknowledged": seen[_key_of(event)]} if _key_of(event) in seen else event
-            )
+        return self._acknowledged.marking(self._events.read(*span), *span)
 
     def slots(
         self, since: datetime | None = None, until: datetime | None = None
@@ -441,10 +431,6 @@ def _checked(model: type[_Settings], values: dict[str, object]) -> _Settings:
         raise BadInputError(
             f"{first['loc'][0]} is {first['input']!r}: {first['msg'].lower()}"
         ) from None
-
-
-def _key_of(event: Entry) -> str:
-    return f"{event['time']} {event['kind']} {event.get('string', '')}".strip()
 
 
 def _span(since: datetime | None, until: datetime | None) -> tuple[float, float]:

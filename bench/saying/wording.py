@@ -64,3 +64,7 @@ def count(amount: int, noun: str) -> str:
 
 def _decimals(size: float, digits: int) -> int:
     return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 6) if size else 0
+
+
+def local_midnight(time: datetime, zone: tzinfo) -> datetime:
+    return time.astimezone(zone).replace(hour=0, minute=0, second=0, microsecond=0)

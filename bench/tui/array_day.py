@@ -9,6 +9,7 @@ import numpy as np
 from analysis import verdicts
 from analysis.arrays import Floats
 from analysis.monitoring.snapshots import ARRAY, CURRENT, VOLTAGE, Place, Snapshots
+from bench.saying.wording import local_midnight
 from bench.tui.errands import Pulse
 from bench.tui.judged import judge
 from bench.workspace import Workspace
@@ -46,9 +47,7 @@ class ArrayDay:
         newest = workspace.last_operating_point() or (recent[-1].time if recent else None)
         if newest:
             pulse(0.0)
-            midnight = newest.astimezone(workspace.zone).replace(
-                hour=0, minute=0, second=0, microsecond=0
-            )
+            midnight = local_midnight(newest, workspace.zone)
             # At dawn there is little of today to show.
             day._watch(
                 workspace, midnight - timedelta(days=newest - midnight < timedelta(hours=10))

@@ -224,3 +224,12 @@ def test_a_full_disk_stops_the_run_before_a_sweep_is_wasted(workspace, monkeypat
     with pytest.raises(StoreError, match="make room"):
         workspace.sweep("S1")
     assert len(workspace.traces()) == 1
+
+
+@pytest.mark.parametrize("count", [1, 3, 5, 9])
+def test_the_latest_are_the_end_of_the_whole_list_however_far_back_they_lie(tmp_path, count):
+    noon = datetime(2026, 6, 1, 12, tzinfo=UTC)
+    times = [noon - timedelta(days) for days in (4000, 300, 20, 3, 0.5, 0)]
+    TraceStore(tmp_path, print).add([pvlib_trace(time=time) for time in times])
+    for span, wanted in [({}, times), ({"since": times[1], "until": times[5]}, times[1:5])]:
+        assert [t.time for t in Workspace(tmp_path).latest(count, **span)] == wanted[-count:]

@@ -8,7 +8,6 @@ from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
-from textual.timer import Timer
 
 from analysis.monitoring.snapshots import Place
 from bench.tui.array_day import ArrayDay
@@ -20,7 +19,6 @@ _CHARTS = ("power", "current", "voltage")
 _NEEDS_POINTS = (
     "This needs operating points: map channels in bench.toml's [monitor], or import a log."
 )
-_SETTLE_SECONDS = 0.08
 
 
 class ArrayPane(Pane):
@@ -35,7 +33,6 @@ class ArrayPane(Pane):
     def compose(self) -> ComposeResult:
         self._map, self._chart = ArrayMap(), 0
         self._plots = {name: Plot(name) for name in ("power", "scatter", "ewma")}
-        self._timer: Timer | None = None
         yield self._map
         with Container(id="plots"):
             yield from self._plots.values()
@@ -48,9 +45,7 @@ class ArrayPane(Pane):
         self.load(lambda pulse: ArrayDay.of(workspace, may_train, pulse), self._map.show)
 
     def on_array_map_moved(self) -> None:
-        if self._timer:
-            self._timer.stop()
-        self._timer = self.set_timer(_SETTLE_SECONDS, self._draw_plots)
+        self.once_settled(self._draw_plots)
 
     def reshape(self) -> None:
         self.on_array_map_moved()

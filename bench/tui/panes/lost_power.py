@@ -89,11 +89,7 @@ class LostPowerPane(Pane):
             span: Filters = dates or {}
             newest = workspace.latest(1)
             if dates is None and days and newest and newest[0].time:
-                midnight = (
-                    newest[0]
-                    .time.astimezone(workspace.zone)
-                    .replace(hour=0, minute=0, second=0, microsecond=0)
-                )
+                midnight = wording.local_midnight(newest[0].time, workspace.zone)
                 span = {"since": midnight - timedelta(days - 1)}
             events = list(workspace.events(span.get("since"), span.get("until")))[::-1][
                 :_MOST_EVENTS

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from textual.containers import Container
 from textual.message import Message
+from textual.timer import Timer
 
 from bench.errors import BadInputError
 from bench.tui.desk import Desk
@@ -15,6 +16,7 @@ from bench.tui.widgets.dialogs import Choice
 from bench.workspace import Workspace
 
 _Result = TypeVar("_Result")
+_SETTLE_SECONDS = 0.08
 
 
 class Pane(Container):
@@ -27,6 +29,7 @@ class Pane(Container):
     def __init__(self, name: str, desk: Desk, errands: Errands) -> None:
         super().__init__(id=name)
         self.desk, self.errands = desk, errands
+        self._settling: Timer | None = None
 
     @property
     def workspace(self) -> Workspace:
@@ -53,6 +56,12 @@ class Pane(Container):
 
     def load(self, work: Callable[[Pulse], _Result], then: Callable[[_Result], Any]) -> None:
         self.errands.ask(str(self.id), work, then)
+
+    def once_settled(self, draw: Callable[[], None]) -> None:
+        """Plots wait for the cursor to settle, so that a held key is not slowed."""
+        if self._settling:
+            self._settling.stop()
+        self._settling = self.set_timer(_SETTLE_SECONDS, draw)
 
     def tell(self, message: str) -> None:
         self.notify(message, markup=False)

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container, Horizontal, Vertical
-from textual.timer import Timer
 from textual.widgets import Input
 
 from analysis.curves.points import usable_points
@@ -27,7 +26,6 @@ from bench.tui.widgets.verdict import Verdict, tone_of
 from bench.workspace import Filters
 
 _MOST_TRACES = 1000
-_SETTLE_SECONDS = 0.08
 _OVERLAY_MARKS = "+×·"
 
 
@@ -72,7 +70,6 @@ class TracesPane(Pane):
         self._loaded: list[Judged] = []
         self._marked: dict[str, Judged] = {}
         self._order = "time"
-        self._timer: Timer | None = None
         columns: list[Column[Judged]] = [
             Column("", 1, lambda each: "*" * (each.trace.id in self._marked)),
             Column("time", 16, self._when),
@@ -138,10 +135,7 @@ class TracesPane(Pane):
         self._draw_detail()
 
     def on_rows_moved(self) -> None:
-        """The curve waits for the cursor to settle, so that a held key is not slowed."""
-        if self._timer:
-            self._timer.stop()
-        self._timer = self.set_timer(_SETTLE_SECONDS, self._draw_detail)
+        self.once_settled(self._draw_detail)
 
     def on_rows_heading_clicked(self, event: Rows.HeadingClicked) -> None:
         self._order = event.heading if event.heading in _ORDERS else "time"

@@ -14,6 +14,7 @@ from textual.widgets import Static
 from textual_plot import HiResMode, PlotWidget
 
 from analysis.curves.points import usable_points
+from bench.saying.wording import local_midnight
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Expectation
@@ -113,9 +114,7 @@ def curve_lines(
 
 def hours_of(times: Sequence[float], zone: tzinfo) -> tuple[list[float], str]:
     """Hours since the first one's local midnight, and that day."""
-    day = datetime.fromtimestamp(min(times, default=0), zone).replace(
-        hour=0, minute=0, second=0, microsecond=0
-    )
+    day = local_midnight(datetime.fromtimestamp(min(times, default=0), zone), zone)
     return [(time - day.timestamp()) / 3600 for time in times], f"{day:%Y-%m-%d}"
 
 
