@@ -11,7 +11,7 @@ from instruments.errors import BenchError, StateUnknownError
 
 if TYPE_CHECKING:
     from bench.control.attendant import Attendant
-    from bench.saying.explanation import explain
+    from bench.presentation.explanation import explain
     from bench.workspace import Workspace
 
 __all__ = [
@@ -26,7 +26,7 @@ __all__ = [
 _HOMES = {
     "Attendant": "bench.workspace",
     "Workspace": "bench.workspace",
-    "explain": "bench.saying.explanation",
+    "explain": "bench.presentation.explanation",
 }
 
 

@@ -2,7 +2,7 @@
 
 from instruments.link import replies
 from instruments.loads.load import Load
-from instruments.switch_unit import Inputs, SwitchUnit
+from instruments.switches.switch_unit import Inputs, SwitchUnit
 from instruments.tracer import Envelope, ListTracer, SweepSetup
 
 __all__ = ["Envelope", "Inputs", "ListTracer", "Load", "SweepSetup", "SwitchUnit", "replies"]

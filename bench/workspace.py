@@ -23,8 +23,8 @@ from analysis.curves.names import checked_name
 from analysis.curves.trace import Trace
 from bench.config import bench_file, scaffold
 from bench.config.bench_file import BenchFile
+from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig, time_zone
-from bench.config.taps import MonitorSettings
 from bench.control.attendant import Attendant
 from bench.control.operator import Operator, PlacedFault
 from bench.errors import BadInputError
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
-    from analysis.studies.results import Study
+    from analysis.studies.monte_carlo import Study
     from bench.analysing.analyst import Analyst
     from bench.analysing.review import Review
     from bench.control.attendant import News

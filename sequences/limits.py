@@ -10,7 +10,7 @@ from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.names import Name
 from analysis.curves.trace import Trace
-from sequences.table import OneOrMore, Table
+from analysis.table import OneOrMore, Table
 
 # As a wanted verdict: that of whatever is injected, and `normal` if nothing is.
 INJECTED = "injected"

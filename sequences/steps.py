@@ -7,8 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from analysis import verdicts
 from analysis.curves.names import Name
 from analysis.physics.faults import Fault
+from analysis.table import Strings, Table
 from sequences.limits import Limits
-from sequences.table import Strings, Table
 
 _LONGEST_WAIT = 366 * 86400
 Steps = Annotated[list["Step"], Field(min_length=1)]

@@ -2,9 +2,10 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from analysis.physics.faults import Fault
+from analysis.table import Table
 
 _NEEDS = {
     "late_reply": "seconds",
@@ -20,10 +21,8 @@ _NEEDS = {
 OF_THE_TRACER = ("trip", "compliance", "compliance_abort", "ignored_mode")
 
 
-class _Spell(BaseModel):
+class _Spell(Table):
     """It begins `from_hour` hours after the simulation's first morning."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     from_hour: float = Field(ge=0)
     hours: float = Field(gt=0)
@@ -46,10 +45,8 @@ class NaturalFault(_Spell):
     fault: Fault
 
 
-class Mishap(BaseModel):
+class Mishap(Table):
     """Strikes as `instrument` receives its `at_message`th message, counting from 1."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     kind: Literal[
         "late_reply",

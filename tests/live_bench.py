@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from bench import Workspace
-from bench.config import models
+from bench.config import catalog
 from bench.config.wiring import capabilities
 from bench.control import simulation
 from bench.control.connection import Observers, open_rig
@@ -79,7 +79,7 @@ def two_strings(
     folder, tracer="ea-elr", switch="keysight-daq970a", timeout=5.0, matrix=False, **sweep
 ):
     """Each string has a fault relay. Drives 1 to 3 are S1's tracer, inverter and fault."""
-    step = models.driver(switch).slot_step
+    step = catalog.driver(switch).slot_step
     small = tracer in SOURCE_METERS
     text = _BENCH.format(
         tracer=tracer,

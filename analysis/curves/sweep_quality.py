@@ -5,6 +5,7 @@ import numpy as np
 from analysis.arrays import Floats
 from analysis.curves import flags
 from analysis.curves.key_points import key_points
+from analysis.curves.points import is_reading
 
 # As fractions of the string's worst-case Voc and Isc. A load stops a few percent above 0 V.
 _REGULATION_ERROR = 0.08
@@ -21,10 +22,10 @@ def regulation_flags(
     """
     error = (voltage - asked) / most_voltage
     flows = current > _NO_CURRENT * most_current
-    is_reading = (np.abs(voltage) < 1e30) & (np.abs(current) < 1e30)
+    is_read = is_reading(voltage) & is_reading(current)
     too_high, too_low = (
-        is_reading & (error > _REGULATION_ERROR),
-        is_reading & (error < -_REGULATION_ERROR),
+        is_read & (error > _REGULATION_ERROR),
+        is_read & (error < -_REGULATION_ERROR),
     )
     if np.any(too_high & ~flows) or np.any(too_low & flows):
         return (flags.NOT_REGULATING,)

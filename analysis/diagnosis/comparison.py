@@ -13,12 +13,11 @@ from analysis.diagnosis.features import Departures
 from analysis.healthy import physical
 from analysis.healthy.baseline import curves_of
 from analysis.healthy.model import Delivery, Form, HealthyModel
-from analysis.physics.datasheet import STC_IRRADIANCE
+from analysis.physics.datasheet import STC_IRRADIANCE, USUAL_TEMP
 
 # A string is dead below this fraction of its healthy current.
 _DEAD_CURRENT = 0.03
 _FEWEST_DEAD_POINTS = 5
-_USUAL_TEMP = 35.0
 # With no temperature, any Voc that these can explain is taken as healthy.
 _COLDEST, _HOTTEST = -25.0, 80.0
 # What guessing the temperature adds to the scatter of each of a Form's columns.
@@ -50,7 +49,7 @@ class Comparison:
         in_range = np.array([_OUT_OF_RANGE.isdisjoint(each) for each in found])
         has_light = ~np.isnan(irradiance) & in_range & (not healthy.shape_only)
         has_temp = ~np.isnan(temp) & in_range & (not healthy.shape_only)
-        temp = np.where(has_temp, temp, _USUAL_TEMP)
+        temp = np.where(has_temp, temp, USUAL_TEMP)
         output = healthy.output(np.where(has_light, irradiance, STC_IRRADIANCE), temp)
 
         is_sound = np.array([not flags.spoils(each) for each in found])

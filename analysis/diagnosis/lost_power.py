@@ -11,12 +11,12 @@ import numpy as np
 from analysis import verdicts
 from analysis.arrays import Floats
 from analysis.diagnosis.result import Diagnosis, Loss
+from analysis.healthy.model import SDS_IN_95
 
 # Nothing is assumed about a string between traces that lie further apart than this, in hours.
 LONGEST_GAP = 1.0
 # Hourly traces are never exactly an hour apart.
 _SLACK = 0.1
-_SDS_IN_95 = 1.96
 _DAY, _TRACES_TO_LAPSE = timedelta(days=1), 3
 _HIDDEN_BY_LIGHT = (verdicts.SERIES_RESISTANCE, verdicts.SHUNT)
 
@@ -98,9 +98,7 @@ class _Sums:
 
     @property
     def kwh(self) -> Floats:
-        return np.asarray(
-            self.energy + _SDS_IN_95 * math.sqrt(self.variance) * np.array([0, -1, 1])
-        )
+        return np.asarray(self.energy + SDS_IN_95 * math.sqrt(self.variance) * np.array([0, -1, 1]))
 
     def add(self, diagnosis: Diagnosis, place: int) -> None:
         time, has_lapsed = diagnosis.trace.time, place - self.place > _TRACES_TO_LAPSE

@@ -11,14 +11,13 @@ from analysis.curves import flags, shape
 from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace, measure_together
 from analysis.healthy.physical import USUAL_BETA, Curves
-from analysis.physics.datasheet import STC_IRRADIANCE, VOC_PER_LOG_SUN
+from analysis.physics.datasheet import STC_IRRADIANCE, USUAL_TEMP, VOC_PER_LOG_SUN
 
 MOST_TRACES = 500
 _MOST_LOOKED_AT = 4 * MOST_TRACES
 DEEPEST_HEALTHY_STEP = 0.025
 # A slight step in every trace is how this string is; it costs no power to speak of.
 _DEEPEST_IF_ALL_ARE = 0.06
-_USUAL_TEMP = 35.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Baseline:
         suns = curves.i_sc / np.quantile(curves.i_sc, 0.9, method="higher")
         lit = suns * STC_IRRADIANCE >= flags.LOWEST_IRRADIANCE
         v_oc = (np.log(curves.v_oc) - VOC_PER_LOG_SUN * np.log(suns))[lit]
-        temp = _USUAL_TEMP + np.clip((v_oc - np.median(v_oc)) / USUAL_BETA, -30, 30)
+        temp = USUAL_TEMP + np.clip((v_oc - np.median(v_oc)) / USUAL_BETA, -30, 30)
         lit_points = [each for each, is_lit in zip(points, lit, strict=True) if is_lit]
         return cls(STC_IRRADIANCE * suns[lit], temp, lit_points, stepped, conditions_guessed=True)
 

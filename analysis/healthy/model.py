@@ -20,7 +20,7 @@ from analysis.healthy.residuals import Residuals, believable
 from analysis.physics.datasheet import StringDesign
 from analysis.physics.diode import DeSotoModel
 
-_SDS_IN_95 = 1.96
+SDS_IN_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Delivery:
 
     def p_mp_interval(self) -> tuple[Floats, Floats]:
         """Where 95 % of healthy measurements should fall."""
-        factor = np.exp(_SDS_IN_95 * self.p_mp_sd)
+        factor = np.exp(SDS_IN_95 * self.p_mp_sd)
         return self.p_mp / factor, self.p_mp * factor
 
 

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from analysis.arrays import Bools, Floats
 from analysis.monitoring.expected import Expected
 from analysis.monitoring.snapshots import CURRENT, IRRADIANCE, TEMP, VOLTAGE
-from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP
+from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, USUAL_TEMP
 
 SHORT, OPEN, SHADING, FALSE_ALARM = "short", "open", "shading", "false_alarm"
 CHARTS = ("power", "current", "voltage")
@@ -24,7 +24,7 @@ _USUAL_NOISE = 0.01
 _MOST_AUTOCORRELATION = 0.95
 _OUTLIER_SD = 4.0
 # With no thermometer, the voltage may be anywhere that 20 K either way would put it.
-_GUESSED_TEMP, _GUESSED_TEMP_SD = 35.0, np.array([0.07, 0.0, 0.07])
+_GUESSED_TEMP_SD = np.array([0.07, 0.0, 0.07])
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Charts:
         )
 
     def _ratios(self, samples: Floats) -> tuple[Floats, Floats]:
-        temp = np.nan_to_num(samples[:, TEMP], nan=_GUESSED_TEMP)
+        temp = np.nan_to_num(samples[:, TEMP], nan=USUAL_TEMP)
         voltage, current = self._expected.at(samples[:, IRRADIANCE], temp)
         by_i, by_v = samples[:, CURRENT] / current, samples[:, VOLTAGE] / voltage
         return np.column_stack([by_i * by_v, by_i, by_v]), voltage * current
@@ -143,6 +143,6 @@ class Charts:
 
 
 def _terms(samples: Floats) -> Floats:
-    heat = (np.nan_to_num(samples[:, TEMP], nan=_GUESSED_TEMP) - STC_TEMP) / 25
+    heat = (np.nan_to_num(samples[:, TEMP], nan=USUAL_TEMP) - STC_TEMP) / 25
     light = np.log(samples[:, IRRADIANCE] / STC_IRRADIANCE)
     return np.column_stack([np.ones(len(samples)), light, light**2, heat])

@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from analysis.table import Table
 
 
-class Method(BaseModel):
+class Method(Table):
     """`false_alarms` is the module detector's, for each snapshot."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     min_irradiance: float = Field(default=100, ge=10, le=1500)
     weight: float = Field(default=0.25, gt=0, le=1)

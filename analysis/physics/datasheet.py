@@ -4,18 +4,20 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
+
+from analysis.table import Table
 
 STC_IRRADIANCE = 1000.0
 STC_TEMP = 25.0
+# Of a module in the sun, for when no sensor tells.
+USUAL_TEMP = 35.0
 # For crystalline silicon: the fraction that Voc gains for each unit of ln(irradiance).
 VOC_PER_LOG_SUN = 0.045
 
 
-class DiodeTable(BaseModel):
+class DiodeTable(Table):
     """A module's single-diode parameters at STC, under pvlib's names."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     I_L_ref: float = Field(gt=0)
     I_o_ref: float = Field(gt=0)
@@ -24,10 +26,8 @@ class DiodeTable(BaseModel):
     a_ref: float = Field(gt=0)
 
 
-class Datasheet(BaseModel):
+class Datasheet(Table):
     """Ratings at standard test conditions, in V and A; coefficients in A/K and V/K."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     v_oc: float = Field(gt=0, le=1500)
     i_sc: float = Field(gt=0, le=1000)

@@ -6,17 +6,16 @@ Users write these in bench and sequence files, so modules count from 1, at the n
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from analysis import verdicts
 from analysis.physics.datasheet import StringDesign
+from analysis.table import Table
 
 _Position = Annotated[int, Field(ge=1)]
 
 
-class _Fault(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
+class _Fault(Table):
     made_by_relay: ClassVar[bool] = True
 
     def misfit(self, design: StringDesign) -> str | None:

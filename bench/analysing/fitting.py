@@ -14,7 +14,8 @@ from analysis.physics.fitting import Fit, fit_curve, fit_datasheet
 from bench.config import cec
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError
-from bench.exchange.curves.reader import ImportOptions, read_csv
+from bench.exchange.curves.reader import read_curves
+from bench.exchange.options import ImportOptions
 from bench.exchange.sheets.grid import Grid
 
 UNITS = {
@@ -47,7 +48,7 @@ class Given:
 def of_file(path: Path, given: Given, warn: Callable[[str], None]) -> list[dict[str, Any]]:
     found = []
     try:
-        traces = read_csv(Grid(path, warn), ImportOptions(UTC), warn, lambda done: None)
+        traces = read_curves(Grid(path, warn), ImportOptions(UTC), warn, lambda done: None)
     except BadInputError as error:
         if " --" not in str(error):
             raise

@@ -17,8 +17,8 @@ from analysis.monitoring.expected import Expected
 from analysis.monitoring.monitor import Monitor
 from analysis.monitoring.snapshots import ARRAY, IRRADIANCE, Place, Snapshots
 from bench.config import cec
+from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig
-from bench.config.taps import MonitorSettings
 from bench.errors import BadInputError
 from bench.store.points import PointStore
 

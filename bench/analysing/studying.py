@@ -9,14 +9,14 @@ from pydantic import Field
 
 from analysis.monitoring.outliers import FEWEST_MODULES
 from analysis.monitoring.snapshots import Place
-from analysis.studies import detectors, results, sensing
+from analysis.studies import detectors, monte_carlo, sensing
 from analysis.studies.array import HEALTHY, Working
-from analysis.studies.results import Study
+from analysis.studies.monte_carlo import Study
+from analysis.table import Table
 from bench.analysing.monitoring import expectations
 from bench.config.bench_file import BenchFile
 from bench.errors import BadInputError
 from bench.files.atomic import new_file
-from sequences.table import Table
 
 Kind = Literal["sensing", "detectors"]
 _PLOT_TYPES = (".png", ".svg", ".pdf")
@@ -41,7 +41,7 @@ def study(
 ) -> Study:
     """All the strings of bench.toml are taken to be in parallel on one inverter input."""
     config, rng = bench.config, np.random.default_rng(settings.seed)
-    designs, least = list(config.designs.values()), results.least_trials(settings.false_alarms)
+    designs, least = list(config.designs.values()), monte_carlo.least_trials(settings.false_alarms)
     trials = settings.trials or min(max(2 * least, 20_000), 10_000_000)
     if not designs:
         raise bench.source.error(("strings",), "is missing; describe the array's strings")
@@ -49,7 +49,7 @@ def study(
         raise BadInputError(
             f"{trials:,} trials cannot set so rare a false alarm; give {least:,} or more"
         )
-    trial: results.Trial
+    trial: monte_carlo.Trial
     if kind == "sensing":
         expected = [expectations(config, "auto", None)(Place(name)) for name in config.strings]
         errors = settings.meter_error, settings.irradiance_error, settings.model_error
@@ -64,7 +64,7 @@ def study(
             detectors.cases(designs),
             detectors.Detecting(healthy, settings.noise, settings.average, rng),
         )
-    return results.run(kind, designs, cases, trial, settings.false_alarms, trials, on_progress)
+    return monte_carlo.run(kind, designs, cases, trial, settings.false_alarms, trials, on_progress)
 
 
 def can_compare_modules(bench: BenchFile) -> bool:

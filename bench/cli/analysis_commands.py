@@ -22,7 +22,7 @@ from bench.cli.options import (
 )
 from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
-from bench.saying import wording
+from bench.presentation import wording
 
 if TYPE_CHECKING:
     from analysis.curves.trace import Trace
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def train(context: typer.Context, until: Until = None, as_json: Json = False) -> None:
     """Fit the models from labelled traces."""
-    from bench.saying import records
+    from bench.presentation import records
 
     workspace = open_workspace(context)
     with progress("Training") as on_progress:
@@ -99,7 +99,7 @@ def evaluate(
 ) -> None:
     """Score the models on labelled traces, left out by day."""
     from bench.cli.evaluation_view import print_evaluation
-    from bench.saying import records
+    from bench.presentation import records
 
     workspace = open_workspace(context)
     found = select(workspace, string=string, since=since, until=until, run=run)
@@ -153,7 +153,7 @@ def report(
     """Sum lost power and energy by string and cause."""
     from bench.cli.report_view import print_report
     from bench.files.atomic import for_writing
-    from bench.saying import records
+    from bench.presentation import records
 
     files = [for_writing(path) for path in (html, csv) if path]
     workspace = open_workspace(context)

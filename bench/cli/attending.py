@@ -14,8 +14,8 @@ from bench.cli.prompt import confirm
 from bench.control.attendant import Attendant
 from bench.control.sequence_run import RunStarted
 from bench.control.transcript import transcript_to
-from bench.saying import records, wording
-from bench.saying.run_lines import outcome_of
+from bench.presentation import records, wording
+from bench.presentation.run_lines import outcome_of
 from bench.workspace import Workspace
 from instruments.rig.rig import RigState, RigStatus
 from sequences import events

@@ -9,7 +9,7 @@ import typer
 
 from bench.cli.options import Json, ScpiLog, open_workspace
 from bench.cli.output import note, print_json, progress
-from bench.saying import wording
+from bench.presentation import wording
 
 
 def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = False) -> None:
@@ -96,7 +96,7 @@ def run(
     """Run a sequence, after checking all of it against the bench."""
     from bench.cli.attending import Narrator, attending
     from bench.cli.dry_run_view import print_dry_run
-    from bench.saying.run_lines import outcome_of
+    from bench.presentation.run_lines import outcome_of
 
     workspace = open_workspace(context)
     to_run, title = workspace.read_sequence(sequence), Path(sequence).stem

@@ -1,8 +1,8 @@
 """A dry run, printed."""
 
 from bench.cli.output import print_json
-from bench.saying import wording
-from bench.saying.run_lines import moves_of, said_of, totals_of
+from bench.presentation import wording
+from bench.presentation.run_lines import moves_of, said_of, totals_of
 from sequences.actions import Release, SweepOne
 from sequences.dry_run import DryRun, Rehearsed
 

@@ -5,7 +5,7 @@ from rich.table import Table
 from analysis import verdicts
 from analysis.diagnosis.evaluation import NOT_PRICED, SEVERITIES, Evaluation
 from bench.cli.tables import plain_console, plain_table
-from bench.saying import wording
+from bench.presentation import wording
 
 
 def print_evaluation(scores: Evaluation, site: str) -> None:

@@ -11,7 +11,7 @@ from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace, batches, measure_together
 from bench.analysing.labelling import SHORT_ID
 from bench.cli.output import print_json
-from bench.saying import records, wording
+from bench.presentation import records, wording
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
@@ -74,7 +74,7 @@ class Listing:
             trace, "{:>6}  {:17} {:>4} {:>20}  {}", _DIAGNOSIS_HEADINGS, cells, diagnosis.flags
         )
         if explained:
-            from bench.saying.explanation import explain
+            from bench.presentation.explanation import explain
 
             width = min(shutil.get_terminal_size().columns, 100) - len(_INDENT)
             print(textwrap.indent(textwrap.fill(explain(diagnosis), max(width, 20)), _INDENT))

@@ -9,7 +9,7 @@ from analysis.monitoring.monitor import EWMA, Alarm, Seen
 from bench.analysing.review import Review
 from bench.cli.output import note, print_json
 from bench.cli.tables import plain_console, plain_table
-from bench.saying import records, wording
+from bench.presentation import records, wording
 from bench.store.log import utc
 
 _MEANINGS = {

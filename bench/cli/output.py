@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
-from bench.saying.wording import as_text
+from bench.presentation.wording import as_text
 
 
 class _Forgiving:

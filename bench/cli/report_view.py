@@ -7,8 +7,8 @@ from rich.table import Table
 from analysis import verdicts
 from analysis.diagnosis.lost_power import LONGEST_GAP, Estimate, LostPower, Total
 from bench.cli.tables import plain_console, plain_table
+from bench.presentation import wording
 from bench.report.content import Report
-from bench.saying import wording
 
 
 def print_report(whole: Report) -> None:

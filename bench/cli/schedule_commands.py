@@ -13,7 +13,7 @@ import typer
 from bench.cli.options import Json, ScpiLog, Since, Until, moment, open_workspace
 from bench.cli.output import note, print_json
 from bench.errors import BadInputError
-from bench.saying import wording
+from bench.presentation import wording
 
 if TYPE_CHECKING:
     from bench.workspace import Workspace
@@ -68,7 +68,7 @@ def _keep(
     from analysis.diagnosis.result import Diagnosis
     from bench.cli.attending import Narrator, attending
     from bench.control.watchkeeper import Logged
-    from bench.saying.log_lines import line_of
+    from bench.presentation.log_lines import line_of
     from sequences.events import TraceTaken
     from sequences.schedule.scheduler import NIGHT
 
@@ -131,7 +131,7 @@ def log(
     as_json: Json = False,
 ) -> None:
     """List the schedule's alerts and outages, or its slots."""
-    from bench.saying.log_lines import line_of
+    from bench.presentation.log_lines import line_of
     from bench.store.log import standing_alerts
 
     workspace = open_workspace(context)

@@ -75,7 +75,7 @@ def sim(
     as_json: Json = False,
 ) -> None:
     """Serve the simulated instruments in real time, until stopped."""
-    from bench.config import models
+    from bench.config import catalog
     from bench.control.serving import serve
 
     if not 0 <= irradiance <= 2000:
@@ -87,7 +87,7 @@ def sim(
                 model = bench.config.instruments[name].model
                 record = {
                     "name": name,
-                    "role": getattr(models.driver(model), "role", None),
+                    "role": getattr(catalog.driver(model), "role", None),
                     "model": model,
                     "resource": resource,
                 }

@@ -20,7 +20,7 @@ from bench.cli.options import (
 )
 from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
-from bench.saying import wording
+from bench.presentation import wording
 
 _IN_DOUBT = "Where a file leaves it in doubt"
 _Column = Annotated[
@@ -213,7 +213,7 @@ def label(
     from analysis.curves.trace import measure_together
     from analysis.verdicts import BUILT_IN, canonical
     from bench.analysing import labelling
-    from bench.saying import records
+    from bench.presentation import records
 
     names = list(words or [])
     new = names.pop() if names and not clear else None

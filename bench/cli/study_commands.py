@@ -9,7 +9,7 @@ from bench.cli.options import Json, open_workspace
 from bench.cli.output import note, print_json, progress
 
 if TYPE_CHECKING:
-    from analysis.studies.results import Study
+    from analysis.studies.monte_carlo import Study
 
 _QUESTIONS = {
     "sensing": "Chance of detection, by where the sensors are",

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from bench.config.monitor import taps_of
 from bench.config.schema import BenchConfig
-from bench.config.taps import taps_of
 from bench.config.wiring import contacts, drive_channel, switch_unit
 from bench.files.toml import Place, Problem
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from bench.config import models
+from bench.config import catalog
 from bench.config.channel_checks import channel_problems
+from bench.config.monitor import tap_problems
 from bench.config.rating_checks import rating_problems
 from bench.config.schema import BenchConfig
-from bench.config.taps import tap_problems
 from bench.config.wiring import contacts
 from bench.files.toml import Problem
 from instruments.loads.load import Load
-from instruments.switch_unit import SwitchUnit
+from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Tracer
 from sim_instruments.mishaps import OF_THE_TRACER
 
@@ -61,11 +61,11 @@ def _faults(config: BenchConfig) -> Iterator[Problem]:
 def _instruments(config: BenchConfig) -> Iterator[Problem]:
     drivers = []
     for name, instrument in config.instruments.items():
-        if driver := models.driver(instrument.model):
+        if driver := catalog.driver(instrument.model):
             drivers.append(driver)
         else:
             problem = f"there is no driver for {instrument.model!r}; use one of "
-            yield ("instruments", name, "model"), problem + ", ".join(models.names())
+            yield ("instruments", name, "model"), problem + ", ".join(catalog.names())
     tracers = [driver for driver in drivers if issubclass(driver, Tracer)]
     switches = [driver for driver in drivers if issubclass(driver, SwitchUnit)]
     if drivers and (len(tracers) != 1 or len(switches) > 1):
@@ -115,6 +115,6 @@ def _mishaps(config: BenchConfig) -> Iterator[Problem]:
         place = ("simulation", "mishaps", index, "instrument")
         if mishap.instrument not in config.instruments:
             yield place, _not_defined("instruments", mishap.instrument)
-        driver = models.driver(config.instruments[mishap.instrument].model)
+        driver = catalog.driver(config.instruments[mishap.instrument].model)
         if mishap.kind in OF_THE_TRACER and not (driver and issubclass(driver, Tracer)):
             yield place, f"{mishap.kind} can only strike the load or source-meter; name that"

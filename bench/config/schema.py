@@ -10,11 +10,11 @@ from analysis.curves.names import Name
 from analysis.monitoring.snapshots import Tap
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faults import Fault
+from analysis.table import Table
 from bench.config import cec
-from bench.config.taps import Channel, MonitorSettings, taps_of
+from bench.config.monitor import Channel, MonitorSettings, taps_of
 from sequences.schedule.settings import ScheduleSettings
 from sequences.sweep.settings import SweepSettings
-from sequences.table import Table
 from sim_instruments.mishaps import Mishap, NaturalFault, Outage
 
 _FORMAT_VERSION = 1

@@ -6,11 +6,11 @@ from typing import Literal
 
 from analysis.monitoring.snapshots import TEMP
 from analysis.physics.faults import Fault
-from bench.config import models, schema
+from bench.config import catalog, schema
 from bench.files.toml import Place
 from instruments.rig.timing import RigTiming
 from instruments.rig.wiring import Contact, SensorWiring, StringWiring, Wiring
-from instruments.switch_unit import SwitchUnit
+from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, Tracer
 from sequences.plan import Capabilities
 
@@ -36,7 +36,7 @@ def contacts(config: schema.BenchConfig) -> Iterator[WiredContact]:
 
 
 def switch_unit(config: schema.BenchConfig) -> type[SwitchUnit] | None:
-    drivers = (models.driver(instrument.model) for instrument in config.instruments.values())
+    drivers = (catalog.driver(instrument.model) for instrument in config.instruments.values())
     return next((driver for driver in drivers if driver and issubclass(driver, SwitchUnit)), None)
 
 
@@ -83,7 +83,7 @@ def rig_timing(config: schema.BenchConfig) -> RigTiming:
     (time,) = (
         driver.sweep_time(sweep.all_points, sweep.settle_time, entry.nplc, sweep.method == "auto")
         for entry in config.instruments.values()
-        if (driver := models.driver(entry.model)) and issubclass(driver, Tracer)
+        if (driver := catalog.driver(entry.model)) and issubclass(driver, Tracer)
     )
     return RigTiming(rig_wiring(config), switch_unit(config), time)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pyvisa import rname
 
-from bench.config import models
+from bench.config import catalog
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig, Instrument
 from bench.config.wiring import rig_wiring
@@ -17,7 +17,7 @@ from instruments.driver import Driver
 from instruments.link.link import Link, Transcript
 from instruments.link.session import Address
 from instruments.rig.rig import Rig, RigStatus
-from instruments.switch_unit import SwitchUnit
+from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, Tracer, TracerOptions
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ def open_rig(
 
 
 def _driver(entry: Instrument, link: Link) -> Driver:
-    model = models.driver(entry.model)
+    model = catalog.driver(entry.model)
     assert model, "bench.toml has been checked"
     if not issubclass(model, Tracer):
         return model(link)

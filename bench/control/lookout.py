@@ -7,10 +7,10 @@ from analysis.monitoring.monitor import EWMA, Alarm
 from analysis.monitoring.snapshots import ARRAY, Snapshots
 from bench.analysing import monitoring
 from bench.analysing.analyst import Analyst
+from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig
-from bench.config.taps import MonitorSettings
 from bench.control.watchkeeper import Watchkeeper
-from bench.saying import records
+from bench.presentation import records
 from bench.store.points import PointStore
 
 _RENEW_SECONDS = 3600

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
-from bench.config import models
+from bench.config import catalog
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig, Simulation
 from bench.config.wiring import contacts, drive_channel
@@ -47,7 +47,7 @@ def start(bench: BenchFile, weather: Weather, clock: TimeSource) -> SimulatedBen
     config, simulators = bench.config, {}
     settings = config.simulation or Simulation()
     for name, instrument in config.instruments.items():
-        if (simulator := models.simulator(instrument.model)) is None:
+        if (simulator := catalog.simulator(instrument.model)) is None:
             problem = (
                 f"{instrument.model} has no simulator; use another model, or remove [simulation]"
             )

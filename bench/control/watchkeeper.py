@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from analysis.curves.trace import Trace
 from analysis.diagnosis.alerts import Alert, Change, Watch
 from bench.config.schema import BenchConfig
-from bench.saying import records
+from bench.presentation import records
 from bench.store.log import Entry, Log, seconds_of, standing_alerts, utc
 from bench.store.points import PointStore
 from bench.store.query import Query

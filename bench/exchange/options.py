@@ -10,8 +10,7 @@ from typing import Literal, TypedDict
 from bench.errors import BadInputError
 from bench.exchange.layout import headings
 from bench.exchange.layout.vocabulary import CURRENT, IRRADIANCE, MODULE_TEMP, VOLTAGE
-
-Order = Literal["dmy", "mdy"]
+from bench.exchange.sheets.times import Order
 
 
 class Hints(TypedDict, total=False):

@@ -10,13 +10,14 @@ from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.monitoring.snapshots import Snapshots
 from bench.errors import BadInputError
-from bench.exchange.curves.curve import NoCurvesError
-from bench.exchange.curves.reader import read_csv
-from bench.exchange.options import ImportOptions, Order
-from bench.exchange.points_reader import read_points
+from bench.exchange.curves.reader import read_curves
+from bench.exchange.logs.reader import read_points
+from bench.exchange.options import ImportOptions
 from bench.exchange.sheets.grid import Grid
+from bench.exchange.sheets.times import Order
+from bench.exchange.tables.curve import NoCurvesError
 from bench.files.text import NotTextError
-from bench.saying import wording
+from bench.presentation import wording
 from bench.store import hdf5, trace_file
 
 _HDF5 = b"\x89HDF\r\n"
@@ -96,7 +97,7 @@ def _read(path: Path, options: ImportOptions, on_progress: Callable[[float], Non
     if options.points and not read.logs:
         raise NoCurvesError(f"{path}: no header has a time, and a voltage or a current; add one")
     try:
-        read.traces = read_csv(grid, options, read.warnings.append, on_progress)
+        read.traces = read_curves(grid, options, read.warnings.append, on_progress)
     except NoCurvesError as refusal:
         if not read.logs:
             raise

@@ -10,7 +10,7 @@ from analysis.curves.trace import Trace, batches, measure_together
 from bench.errors import BadInputError
 from bench.exchange import columns
 from bench.files.atomic import for_writing, new_file
-from bench.saying import records
+from bench.presentation import records
 from bench.store import names, trace_file
 
 Format = Literal["csv", "summary", "hdf5"]

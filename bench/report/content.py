@@ -16,8 +16,8 @@ from analysis.diagnosis.result import Diagnosis
 from analysis.healthy.stc import Translated
 from bench.config.schema import Site
 from bench.files.atomic import for_writing, new_file
+from bench.presentation.records import Record, of_report
 from bench.report.sheet import as_csv
-from bench.saying.records import Record, of_report
 
 _LEAST_STC_IRRADIANCE = 500.0
 

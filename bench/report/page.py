@@ -7,10 +7,10 @@ import jinja2
 from analysis.curves import flags
 from analysis.diagnosis.history import change_of
 from analysis.diagnosis.lost_power import LONGEST_GAP
+from bench.presentation import wording
+from bench.presentation.explanation import WHY_SPOILT, explain
 from bench.report import plots
 from bench.report.content import Report
-from bench.saying import wording
-from bench.saying.explanation import WHY_SPOILT, explain
 from bench.store.hdf5 import software
 
 _MOST_PLOTS = 24

@@ -15,7 +15,7 @@ from textual.widgets import Tab, Tabs
 
 from bench.control.attendant import Attendant
 from bench.errors import BadInputError, StoreError
-from bench.saying.log_lines import said_of
+from bench.presentation.log_lines import said_of
 from bench.tui import welcome
 from bench.tui.desk import Desk
 from bench.tui.errands import Errands

@@ -9,7 +9,7 @@ import numpy as np
 from analysis import verdicts
 from analysis.arrays import Floats
 from analysis.monitoring.snapshots import ARRAY, CURRENT, VOLTAGE, Place, Snapshots
-from bench.saying.wording import local_midnight
+from bench.presentation.wording import local_midnight
 from bench.tui.errands import Pulse
 from bench.tui.judged import judge
 from bench.workspace import Workspace

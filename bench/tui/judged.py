@@ -24,7 +24,7 @@ class Judged:
     def explanation(self) -> str:
         if self.diagnosis is None:
             return ""
-        from bench.saying.explanation import explain
+        from bench.presentation.explanation import explain
 
         return explain(self.diagnosis)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from instruments.errors import ContactError
 from instruments.rig.sensors import Sensors
 from instruments.rig.wiring import Contact
-from instruments.switch_unit import SwitchUnit
+from instruments.switches.switch_unit import SwitchUnit
 
 
 class Contactors:

@@ -10,7 +10,7 @@ from instruments.rig.contactors import Contactors
 from instruments.rig.safe_state import seek_safe_state
 from instruments.rig.sensors import Conditions, Sensors
 from instruments.rig.wiring import Contact, StringWiring, Wiring
-from instruments.switch_unit import SwitchUnit
+from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, ListTracer, SweepSetup, Tracer
 
 

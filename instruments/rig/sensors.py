@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from instruments.rig.wiring import StringWiring, Wiring
-from instruments.switch_unit import Inputs, SwitchUnit
+from instruments.switches.switch_unit import Inputs, SwitchUnit
 
 _ONE_SUN = 1000.0
 _LOW, _HIGH = 0.25, 0.75

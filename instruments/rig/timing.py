@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from instruments.rig.wiring import Contact, StringWiring, Wiring
-from instruments.switch_unit import SwitchUnit
+from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import SweepTime
 
 _CONDITIONS_A_SWEEP = 3

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from instruments.link import replies
-from instruments.switch_unit import SECONDS_A_CHANNEL, Inputs, SwitchUnit, channel_list
+from instruments.switches.switch_unit import SECONDS_A_CHANNEL, Inputs, SwitchUnit, channel_list
 
 
 class KeithleyDaq6510(SwitchUnit):

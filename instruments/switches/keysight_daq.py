@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import partial
 
 from instruments.link import replies
-from instruments.switch_unit import SECONDS_A_CHANNEL, Inputs, SwitchUnit, channel_list
+from instruments.switches.switch_unit import SECONDS_A_CHANNEL, Inputs, SwitchUnit, channel_list
 
 _MAKERS = r"(Keysight|Agilent|HEWLETT-PACKARD)[^,]*,\s*"
 

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, model_validator
 
-from sequences.table import OneOrMore, Strings, Table
+from analysis.table import OneOrMore, Strings, Table
 
 
 def _cron(expression: str) -> str:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from sequences.table import Table
+from analysis.table import Table
 
 
 class SweepSettings(Table):

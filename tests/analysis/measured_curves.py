@@ -9,14 +9,15 @@ import pandas as pd
 from scipy.spatial import ConvexHull
 
 from analysis.diagnosis.training import train
-from bench.exchange.curves.reader import ImportOptions, read_csv
+from bench.exchange.curves.reader import read_curves
+from bench.exchange.options import ImportOptions
 from bench.exchange.sheets.grid import Grid
 from tests.support import MEASURED, primer
 
 
 @cache
 def curves(file):
-    return read_csv(
+    return read_curves(
         Grid(MEASURED / file, print), ImportOptions(UTC, None, None), print, lambda done: None
     )
 
@@ -32,7 +33,7 @@ def later(site):
 
 def cracked():
     """Each UCF curve but its module's best, with its loss in percent."""
-    losses = pd.read_csv(MEASURED / "ucf-cracks/losses.csv", index_col="trace").loss_pct
+    losses = pd.read_curves(MEASURED / "ucf-cracks/losses.csv", index_col="trace").loss_pct
     found = model("ucf-cracks/curves.csv").diagnose(curves("ucf-cracks/curves.csv"))
     return [(each, losses[each.trace.name]) for each in found if not each.trained_on]
 

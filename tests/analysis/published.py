@@ -11,7 +11,7 @@ from analysis.physics.circuit import Solution
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faulted_string import string_circuit
 from analysis.physics.faults import GroundFault, OpenString, SeriesArc, Shade, ShortedModules
-from analysis.studies import results, sensing
+from analysis.studies import monte_carlo, sensing
 from analysis.studies.array import HEALTHY, Case, Working
 from bench.analysing.monitoring import sandia_module
 from tests.support import SHARP
@@ -62,7 +62,9 @@ def krishnan(trials, rng):
     model = expected.by_sandia(ARRAY[0], sandia_module("Sharp_NT_175U1__2007__E__"))
     trial = sensing.Sensing([model] * 4, 0.02, 0.05, 0.05, rng)
     loose, tight = (
-        results.run("", ARRAY, sensing.cases(ARRAY), trial, rate, trials, lambda done: None).rows
+        monte_carlo.run(
+            "", ARRAY, sensing.cases(ARRAY), trial, rate, trials, lambda done: None
+        ).rows
         for rate in (1e-3, 1e-4)
     )
     return np.array(

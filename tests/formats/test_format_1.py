@@ -9,7 +9,7 @@ import pytest
 
 from analysis.monitoring.snapshots import Place
 from bench import Workspace
-from bench.saying import records
+from bench.presentation import records
 from bench.store.points import PointStore
 
 FOLDER = Path(__file__).parent / "1"

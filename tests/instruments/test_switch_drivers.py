@@ -3,9 +3,9 @@
 import pytest
 
 from instruments.errors import InstrumentError, LinkError
-from instruments.switch_unit import Inputs
 from instruments.switches.keithley_daq6510 import KeithleyDaq6510
 from instruments.switches.keysight_daq import Keysight34970a, Keysight34980a, KeysightDaq970a
+from instruments.switches.switch_unit import Inputs
 from tests.instruments.scripted import scripted
 
 OK = ("SYST:ERR?", '+0,"No error"')

@@ -1,1 +1,1 @@
-"""Third step: tables become curves, in volts and amps, with their conditions."""
+"""Last step: those curves become traces, in volts and amps, with their conditions."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from analysis.curves import flags
-from bench.exchange.curves.curve import Curve
 from bench.exchange.layout import headings
 from bench.exchange.layout.notes import Note
 from bench.exchange.layout.vocabulary import (
@@ -23,6 +22,7 @@ from bench.exchange.layout.vocabulary import (
 from bench.exchange.options import ImportOptions
 from bench.exchange.sheets import cells, times
 from bench.exchange.sheets.grid import Sheet
+from bench.exchange.tables.curve import Curve
 
 _OPTIONS = {IRRADIANCE: "--irradiance-column", MODULE_TEMP: "--temperature-column"}
 # What loggers write for a sensor that is not there.
@@ -81,7 +81,7 @@ class Settler:
     def _warn(self, subject: str, line: int, message: str) -> None:
         if subject not in self._said:
             self._said.add(subject)
-            self._sheet.warn(self._sheet.at(line, message))
+            self._sheet.warn_at(line, message)
 
     def _of(self, curve: Curve) -> Conditions:
         name, string, module = (

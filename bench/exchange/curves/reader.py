@@ -8,22 +8,20 @@ from analysis import verdicts
 from analysis.curves.trace import Trace
 from bench.exchange.curves import readings, stated
 from bench.exchange.curves.conditions import Settler
-from bench.exchange.curves.curve import Curve, NoCurvesError
 from bench.exchange.layout.headings import BY_UNIT, Heading
 from bench.exchange.layout.notes import Note
-from bench.exchange.layout.tables import Scan
 from bench.exchange.layout.vocabulary import CURVE
 from bench.exchange.options import ImportOptions
 from bench.exchange.sheets.grid import Grid, Sheet
+from bench.exchange.tables.curve import Curve, NoCurvesError
+from bench.exchange.tables.scan import Scan
 
-__all__ = ["DEFAULT_STRING", "ImportOptions", "read_csv"]
-
-DEFAULT_STRING = "unnamed"
+_DEFAULT_STRING = "unnamed"
 
 
 # A file's numbers may be of any size; what overflows is flagged on its trace.
 @np.errstate(all="ignore")
-def read_csv(
+def read_curves(
     grid: Grid,
     options: ImportOptions,
     warn: Callable[[str], None],
@@ -60,10 +58,10 @@ def _traces(curves: list[Curve], sheet: Sheet, options: ImportOptions, source: s
             f"a curve with a single point ({len(lone):,} in all) is kept and flagged; is this a "
             "total, or does the trace column need filling in?"
         )
-        sheet.warn(sheet.at(lone[0], problem))
+        sheet.warn_at(lone[0], problem)
     traces = [
         Trace(
-            options.string or said.string or DEFAULT_STRING,
+            options.string or said.string or _DEFAULT_STRING,
             curve.voltage,
             curve.current,
             time=said.time,

@@ -7,14 +7,14 @@ import numpy as np
 
 from analysis.arrays import Floats
 from analysis.curves.points import is_reading
-from bench.exchange.curves import sweeps
 from bench.exchange.curves.conditions import value_of
-from bench.exchange.curves.curve import Curve
 from bench.exchange.layout import headings
 from bench.exchange.layout.header import Column
 from bench.exchange.layout.vocabulary import AREA, CURRENT, VOLTAGE
 from bench.exchange.options import ImportOptions
 from bench.exchange.sheets.grid import Sheet
+from bench.exchange.tables import sweeps
+from bench.exchange.tables.curve import Curve
 
 # Beyond any string, so a column with no unit is more likely in mV or mA.
 _MOST = {VOLTAGE: 2000.0, CURRENT: 100.0}
@@ -82,7 +82,7 @@ def the_right_way_up(curves: Sequence[Curve], sheet: Sheet) -> list[Curve]:
         turned = is_lit | ((signs <= 0) & (signs.sum() < 0))
     if turned.any():
         problem = "current out of the device is negative here, so its sign was changed"
-        sheet.warn(sheet.at(curves[turned.argmax()].line, problem))
+        sheet.warn_at(curves[turned.argmax()].line, problem)
     return [
         replace(curve, current=0.0 - curve.current) if is_turned else curve
         for curve, is_turned in zip(curves, turned, strict=True)
@@ -97,5 +97,5 @@ def _with_positive_voltage(curves: Sequence[Curve], sheet: Sheet) -> list[Curve]
             curve = replace(curve, voltage=0.0 - curve.voltage)
         found.append(curve)
     if lines:
-        sheet.warn(sheet.at(lines[0], "the voltage is negative here, so its sign was changed"))
+        sheet.warn_at(lines[0], "the voltage is negative here, so its sign was changed")
     return found

@@ -6,10 +6,10 @@ import numpy as np
 
 from analysis.curves.trace import Trace, measure_together
 from bench.exchange.curves.conditions import value_of
-from bench.exchange.curves.curve import Curve
 from bench.exchange.layout import headings
 from bench.exchange.layout.vocabulary import I_SC, P_MP, V_OC
 from bench.exchange.sheets.grid import Sheet
+from bench.exchange.tables.curve import Curve
 
 _UNITS = {I_SC: "A", V_OC: "V", P_MP: "W"}
 # Tracers round, smooth and extrapolate in their own ways.
@@ -25,7 +25,7 @@ def warn_of_disagreement(curves: Sequence[Curve], traces: Sequence[Trace], sheet
             found.setdefault(subject, []).append((line, problem))
     for (line, problem), *others in found.values():
         more = f" (and so in {len(others):,} more)" if others else ""
-        sheet.warn(sheet.at(line, f"{problem}{more}; check the columns and units with --dry-run"))
+        sheet.warn_at(line, f"{problem}{more}; check the columns and units with --dry-run")
 
 
 def _disagreements(curve: Curve, trace: Trace, sheet: Sheet) -> Iterator[tuple[str, int, str]]:

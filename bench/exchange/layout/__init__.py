@@ -1,1 +1,1 @@
-"""Second step: the tables among the rows, what their headings mean, and the notes round them."""
+"""Second step: what headings mean, and the notes round a table."""

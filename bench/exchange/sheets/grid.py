@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench.errors import BadInputError
-from bench.exchange.options import Order
 from bench.exchange.sheets import cells, delimiters, workbook
+from bench.exchange.sheets.times import Order
 from bench.files.text import UserFile
 
 Row = tuple[int, list[str]]
@@ -40,6 +40,9 @@ class Sheet:
         if self.delimiter:
             cure += f", and quote any cell with {self.delimiter!r}"
         return self.error(line, f"has {found} cells where the header has {wanted}; {cure}")
+
+    def warn_at(self, line: int, message: str) -> None:
+        self.warn(self.at(line, message))
 
     def at(self, line: int, message: str) -> str:
         return f"{self.where}, {'line' if self.delimiter else 'row'} {line}: {message}"

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from bench.exchange.options import Order
 from bench.exchange.sheets import cells
 
+Order = Literal["dmy", "mdy"]
 _LOCAL = re.compile(
     r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4})\.?"
     r"(?:[ T,_-]+(\d{1,2})[:.h_-](\d\d)(?:[:._-](\d\d))?(?:[.,:](\d+))? ?(?:([ap])\.? ?m\.?)?)?",

@@ -10,7 +10,7 @@ from textual.widgets import Static
 from analysis.physics.faults import Fault, Shade, Soiling
 from bench.config.wiring import rig_wiring
 from bench.control.attendant import Attendant
-from bench.saying import wording
+from bench.presentation import wording
 from bench.tui.judged import Judged, judge
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import Choice

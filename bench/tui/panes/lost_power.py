@@ -11,8 +11,8 @@ from textual.containers import Container, Vertical
 
 from analysis import verdicts
 from bench.files.atomic import for_writing
-from bench.saying import wording
-from bench.saying.log_lines import said_of
+from bench.presentation import wording
+from bench.presentation.log_lines import said_of
 from bench.store.log import Entry
 from bench.tui.errands import Pulse
 from bench.tui.filters import filters_of

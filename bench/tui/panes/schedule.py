@@ -12,8 +12,8 @@ from textual.widgets import Static
 
 from bench.control.attendant import Attendant
 from bench.errors import BadInputError
-from bench.saying import wording
-from bench.saying.log_lines import said_of
+from bench.presentation import wording
+from bench.presentation.log_lines import said_of
 from bench.store.log import Entry
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import Form

@@ -13,8 +13,8 @@ from textual.widgets import Static
 from bench.control.attendant import Attendant
 from bench.control.sequence_run import RunStarted
 from bench.errors import BadInputError
-from bench.saying import wording
-from bench.saying.run_lines import moves_of, outcome_of, said_of, totals_of
+from bench.presentation import wording
+from bench.presentation.run_lines import moves_of, outcome_of, said_of, totals_of
 from bench.tui.job import Job
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.rows import Column, Rows

@@ -14,7 +14,7 @@ from textual.widgets import Input
 from analysis.curves.points import usable_points
 from bench.errors import BadInputError
 from bench.files.atomic import for_writing
-from bench.saying import wording
+from bench.presentation import wording
 from bench.tui.errands import Pulse
 from bench.tui.filters import HINT, filters_of
 from bench.tui.judged import Judged, judge

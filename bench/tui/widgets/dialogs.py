@@ -11,7 +11,7 @@ from textual.screen import ModalScreen
 from textual.widgets import Input, Label, OptionList, Static
 
 from bench.errors import BadInputError, StoreError
-from bench.saying import wording
+from bench.presentation import wording
 
 _Answer = TypeVar("_Answer")
 

@@ -14,7 +14,7 @@ from textual.widgets import Static
 from textual_plot import HiResMode, PlotWidget
 
 from analysis.curves.points import usable_points
-from bench.saying.wording import local_midnight
+from bench.presentation.wording import local_midnight
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Expectation

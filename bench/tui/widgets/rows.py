@@ -15,7 +15,7 @@ from textual.message import Message
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from bench.saying import wording
+from bench.presentation import wording
 
 _Item = TypeVar("_Item")
 _TONES = ("good", "bad", "warn", "quiet")

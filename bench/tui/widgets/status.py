@@ -7,7 +7,7 @@ from textual.content import Content
 from textual.widgets import Static
 
 from analysis.curves.trace import Trace
-from bench.saying import wording
+from bench.presentation import wording
 from bench.store.log import standing_alerts
 from bench.tui.desk import Desk
 from bench.tui.judged import judge

@@ -6,7 +6,7 @@ from textual.content import Content
 from textual.widgets import Static
 
 from analysis import verdicts
-from bench.saying import wording
+from bench.presentation import wording
 from bench.tui.judged import Judged
 
 _TONES = {verdicts.NORMAL: "good", verdicts.UNKNOWN: "warn", verdicts.INVALID: "quiet"}

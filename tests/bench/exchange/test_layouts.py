@@ -169,7 +169,7 @@ def test_a_workbook_may_hold_both_a_log_and_curves(tmp_path):
 
 @needs_measured_curves
 def test_measured_sweeps_end_to_end_are_parted_where_their_names_change(tmp_path):
-    table = pd.read_csv(MEASURED / "sandia/baseline.csv")
+    table = pd.read_curves(MEASURED / "sandia/baseline.csv")
     traces, _ = load(tmp_path, table[["voltage_v", "current_a"]].to_csv(index=False))
     assert [len(t.voltage) for t in traces] == table.groupby("trace", sort=False).size().tolist()
 

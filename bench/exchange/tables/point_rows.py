@@ -7,9 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.arrays import Floats
-from bench.exchange.curves import sweeps
-from bench.exchange.curves.curve import MOST_POINTS, Curve, too_many_points
-from bench.exchange.curves.grouping import Run, grouped
 from bench.exchange.layout import headings
 from bench.exchange.layout.header import Column, Header, Pair
 from bench.exchange.layout.headings import Heading
@@ -26,6 +23,9 @@ from bench.exchange.layout.vocabulary import (
 from bench.exchange.sheets import cells
 from bench.exchange.sheets.delimiters import SPACES
 from bench.exchange.sheets.grid import Row, Sheet
+from bench.exchange.tables import sweeps
+from bench.exchange.tables.curve import MOST_POINTS, Curve, too_many_points
+from bench.exchange.tables.grouping import Run, grouped
 
 _MOST_RUNS = 1_000_000
 _FEWEST_ACROSS = 8
@@ -183,7 +183,7 @@ class PointRows:
             last = np.flatnonzero(known)[-1] if len(self._pairs) > 1 else len(known)
             if (lost := np.flatnonzero(~known[:last])).size:
                 problem = f"points with no voltage or current ({lost.size:,}) are left out"
-                self._sheet.warn(self._sheet.at(self._lines[lost[0]], problem))
+                self._sheet.warn_at(self._lines[lost[0]], problem)
             mine = self._described_for(number)
             runs = [run._replace(cells=[run.cells[n] for n in mine]) for run in self._runs]
             describing = [self._describing[n] for n in mine]

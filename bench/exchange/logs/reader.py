@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -12,61 +11,32 @@ from analysis.arrays import Floats
 from analysis.monitoring import snapshots
 from analysis.monitoring.snapshots import Place, Snapshots
 from bench.errors import BadInputError
-from bench.exchange.curves import sweeps
-from bench.exchange.curves.curve_rows import counted_at
 from bench.exchange.layout import headings
-from bench.exchange.layout.header import Header
 from bench.exchange.layout.headings import Heading
 from bench.exchange.layout.vocabulary import (
     CURRENT,
-    CURVE,
-    IRRADIANCE,
     MODULE,
-    MODULE_TEMP,
     STRING,
     TIME,
     VOLTAGE,
 )
+from bench.exchange.logs.header import QUANTITIES, LogHeader, find_header, is_a_log
 from bench.exchange.options import ImportOptions
 from bench.exchange.sheets import cells, times
 from bench.exchange.sheets.grid import Row, Sheet
 
-_QUANTITIES = {
-    VOLTAGE: snapshots.VOLTAGE,
-    CURRENT: snapshots.CURRENT,
-    MODULE_TEMP: snapshots.TEMP,
-    IRRADIANCE: snapshots.IRRADIANCE,
-}
 _MODULE = re.compile(r"(.+?) (?:m|mod|module) ?(\d{1,3})", re.IGNORECASE)
 # No sweep lasts this long, in seconds.
 _LEAST_SPAN = 1800
-_ROWS_TO_TELL, _CELLS_TO_TELL = 5000, 200_000
 _MOST_FOOTER_ROWS = 50
 _MOST_READINGS = 40_000_000
-
-
-@dataclass(frozen=True)
-class _Header:
-    """`last_line` is that of the row of units, if there is one."""
-
-    line: int
-    last_line: int
-    names: list[str]
-    columns: dict[int, Heading]
-
-    def having(self, meaning: str) -> list[int]:
-        return [n for n, heading in self.columns.items() if heading.meaning == meaning]
-
-    def key(self, meaning: str) -> int | None:
-        return next(iter(self.having(meaning)), None)
 
 
 @np.errstate(all="ignore")
 def read_points(sheet: Sheet, options: ImportOptions) -> Snapshots | None:
     """None for a sheet of curves, unless the options insist."""
-    warn = sheet.warn
-    header = _find_header(sheet, options)
-    if header is None or not (options.points or _is_a_log(sheet, header, options)):
+    header = find_header(sheet, options)
+    if header is None or not (options.points or is_a_log(sheet, header, options)):
         return None
     body = list(_body(sheet, header))
     if not body:
@@ -82,54 +52,14 @@ def read_points(sheet: Sheet, options: ImportOptions) -> Snapshots | None:
     time = np.array(read.seconds)
     if not options.points and np.ptp(time) < _LEAST_SPAN:
         problem = "rows that span so short a time are taken for a curve; --points changes that"
-        warn(sheet.at(header.line, problem))
+        sheet.warn_at(header.line, problem)
         return None
     for assumption in (replace(read, is_local=[]) if is_utc else read).assumptions(zone):
-        warn(f"{sheet.where}: {assumption}")
-    return _snapshots(sheet, header, body, time, options, warn)
+        sheet.warn(f"{sheet.where}: {assumption}")
+    return _snapshots(sheet, header, body, time, options)
 
 
-def _find_header(sheet: Sheet, options: ImportOptions) -> _Header | None:
-    rows = chain(_first(sheet.rows()), [(0, [""])])
-    for (line, names), (next_line, below) in pairwise(rows):
-        if any(map(cells.is_number, names)):
-            continue
-        header = Header.of(line, names, options)
-        if header.has_curves and not header.having(TIME):
-            return None
-        joined = header.with_units(below, options) if header.having(TIME) else None
-        columns = {
-            column.place: _in_given_unit(column.heading, options)
-            for column in (joined or header).columns
-            if _is_logged(column.heading)
-        }
-        meanings = {heading.meaning for heading in columns.values()}
-        if TIME in meanings and meanings & {VOLTAGE, CURRENT}:
-            return _Header(line, next_line if joined else line, names, columns)
-    return None
-
-
-def _first(rows: Iterator[Row]) -> Iterator[Row]:
-    """Enough to tell what a file is."""
-    read = 0
-    for row in islice(rows, _ROWS_TO_TELL):
-        yield row
-        if (read := read + len(row[1])) > _CELLS_TO_TELL:
-            return
-
-
-def _is_logged(heading: Heading) -> bool:
-    if heading.meaning not in _QUANTITIES:
-        return heading.meaning in (TIME, STRING, MODULE, CURVE) and heading.rank >= headings.PLAIN
-    return heading.unit != "?" and not heading.per_area and heading.rank > headings.SECOND_HAND
-
-
-def _in_given_unit(heading: Heading, options: ImportOptions) -> Heading:
-    unit = options.unit(heading.meaning) if heading.meaning in (VOLTAGE, CURRENT) else None
-    return headings.with_unit(heading, unit or "") or heading
-
-
-def _body(sheet: Sheet, header: _Header) -> Iterator[Row]:
+def _body(sheet: Sheet, header: LogHeader) -> Iterator[Row]:
     """Without a footer, or the header where files joined end to end repeat it."""
     footer: list[Row] = []
     clock, needed, width = header.having(TIME)[0], max(header.columns) + 1, len(header.names)
@@ -148,48 +78,15 @@ def _body(sheet: Sheet, header: _Header) -> Iterator[Row]:
             yield at, each + [""] * (needed - len(each))
         footer = []
     if numbered := [line for line, row in footer if any(map(cells.is_number, row))]:
-        sheet.warn(sheet.at(numbered[0], "from here on no row has a time, so they are left out"))
-
-
-def _is_a_log(sheet: Sheet, header: _Header, options: ImportOptions) -> bool:
-    """A curve's points share their time, or follow in seconds; a log's rows each have their own."""
-    if header.key(CURVE) is not None:
-        return False
-    rows = [row for _, row in _first(row for row in sheet.rows() if row[0] > header.last_line)]
-    if any(counted_at(row, header.names) or any(map(cells.is_list, row)) for row in rows[:200]):
-        return False
-    rows = [row + [""] * (len(header.names) - len(row)) for row in rows]
-    for row in rows:
-        is_header = not any(map(cells.is_number, row)) and row[: len(header.names)] != header.names
-        if is_header and Header.of(0, row, options).has_curves:
-            return False
-    keys = [n for n, heading in header.columns.items() if heading.meaning not in _QUANTITIES]
-    seen = [tuple(row[n] for n in keys) for row in rows]
-    if len(seen) < 2 or len(set(seen)) <= 0.8 * len(seen):
-        return False
-    written = [times.joined([row[n] for n in header.having(TIME)[:2]]) for row in rows[:50]]
-    return any(map(times.is_time, written)) and not _holds_sweeps(header, rows)
-
-
-def _holds_sweeps(header: _Header, rows: list[list[str]]) -> bool:
-    voltage, current = (
-        np.array([[cells.number_or_nan(row[n]) for n in header.having(meaning)] for row in rows])
-        for meaning in (VOLTAGE, CURRENT)
-    )
-    if voltage.shape != current.shape:
-        return False
-    # Strings side by side can look like a sweep now and then, but not row after row.
-    across = np.mean([sweeps.is_sweep(v, i) for v, i in zip(voltage[:300], current, strict=False)])
-    return bool(across > 0.2) or sweeps.is_sweep(voltage[:, 0], current[:, 0])
+        sheet.warn_at(numbered[0], "from here on no row has a time, so they are left out")
 
 
 def _snapshots(
     sheet: Sheet,
-    header: _Header,
+    header: LogHeader,
     body: Sequence[tuple[int, list[str]]],
     time: Floats,
     options: ImportOptions,
-    warn: Callable[[str], None],
 ) -> Snapshots:
     def column(number: int | None, parse: Callable[[str], object]) -> list[object]:
         found = []
@@ -206,7 +103,7 @@ def _snapshots(
         Place(options.string or str(s or ""), int(str(m or 0)))
         for s, m in zip(strings, modules, strict=True)
     ]
-    readings = _readings(sheet, header, warn)
+    readings = _readings(sheet, header)
     owned = {n: owner for n, owner in readings.items() if owner}
     if options.string and len({owner.string for owner in owned.values()}) == 1:
         owned = {n: owner._replace(string=options.string) for n, owner in owned.items()}
@@ -221,27 +118,27 @@ def _snapshots(
     index, numbers = {place: n for n, place in enumerate(places)}, sheet.numbers
     by_row = np.array([index[place] for place in of_rows])
     if repeats := len(rows) - len(np.unique(rows * len(places) + by_row)):
-        warn(f"{sheet.where}: {repeats:,} rows repeat an earlier time and place, and are left out")
+        sheet.warn(
+            f"{sheet.where}: {repeats:,} rows repeat an earlier time and place, and are left out"
+        )
     values = np.full((len(distinct), len(places), len(snapshots.QUANTITIES)), np.nan)
     for number in readings:
         heading = header.columns[number]
         written = column(number, partial(_reading, numbers, heading))
         read = np.array(written, dtype=float) * heading.factor + heading.offset
         where = np.full(len(rows), index[owned[number]]) if number in owned else by_row
-        values[rows[::-1], where[::-1], _QUANTITIES[heading.meaning]] = read[::-1]
+        values[rows[::-1], where[::-1], QUANTITIES[heading.meaning]] = read[::-1]
     return Snapshots(distinct, places, values)
 
 
-def _readings(
-    sheet: Sheet, header: _Header, warn: Callable[[str], None]
-) -> dict[int, Place | None]:
+def _readings(sheet: Sheet, header: LogHeader) -> dict[int, Place | None]:
     """Each column of readings, and its place if its heading names one."""
     electrical = (VOLTAGE, CURRENT)
     owners = {h.owner for h in header.columns.values() if h.meaning in electrical}
     found: dict[int, Place | None] = {}
     used: dict[tuple[str, Place | None], str] = {}
     for number, heading in header.columns.items():
-        if heading.meaning not in _QUANTITIES:
+        if heading.meaning not in QUANTITIES:
             continue
         # A sensor's own name is no string.
         place = _place(heading.owner) if heading.owner in owners - {""} else None
@@ -253,7 +150,9 @@ def _readings(
                 header.line, f"{first!r} and {name!r} read the same thing; remove one"
             )
         else:
-            warn(f"{sheet.where}: {first!r} is used, not {name!r}; remove a column to change that")
+            sheet.warn(
+                f"{sheet.where}: {first!r} is used, not {name!r}; remove a column to change that"
+            )
     return found
 
 

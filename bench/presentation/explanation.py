@@ -6,7 +6,7 @@ from analysis import verdicts
 from analysis.curves import flags
 from analysis.diagnosis import deviations as kinds
 from analysis.diagnosis.together import WINDOW_MINUTES
-from bench.saying import wording
+from bench.presentation import wording
 
 if TYPE_CHECKING:
     from analysis.diagnosis.deviations import Deviation

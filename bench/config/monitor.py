@@ -10,8 +10,8 @@ from pydantic import Field
 from analysis.monitoring.method import Method
 from analysis.monitoring.snapshots import CURRENT, TEMP, VOLTAGE, Place, Tap
 from analysis.physics.datasheet import StringDesign
+from analysis.table import Table
 from bench.files.toml import Problem
-from sequences.table import Table
 
 Channel = Annotated[int, Field(ge=101, le=9999)]
 _QUANTITIES = {"voltage": VOLTAGE, "current": CURRENT, "temp": TEMP}

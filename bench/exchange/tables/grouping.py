@@ -8,8 +8,6 @@ import numpy as np
 
 from analysis.arrays import Floats, Indices
 from analysis.curves.points import is_reading
-from bench.exchange.curves import sweeps
-from bench.exchange.curves.curve import MOST_POINTS, too_many_points
 from bench.exchange.layout import headings
 from bench.exchange.layout.header import Column, Header
 from bench.exchange.layout.notes import Note
@@ -24,6 +22,8 @@ from bench.exchange.layout.vocabulary import (
 )
 from bench.exchange.sheets import cells, times
 from bench.exchange.sheets.grid import Sheet
+from bench.exchange.tables import sweeps
+from bench.exchange.tables.curve import MOST_POINTS, too_many_points
 
 # The points of a sweep are closer than this, in seconds.
 _LONGEST_STEP = 30
@@ -51,9 +51,7 @@ def grouped(
             problem = (
                 f"the voltage starts again, so these rows were taken as {len(cuts) + 1} curves"
             )
-            sheet.warn(
-                sheet.at(runs[of_row[rows[0]]].line, f"{problem}; a trace column names them")
-            )
+            sheet.warn_at(runs[of_row[rows[0]]].line, f"{problem}; a trace column names them")
         first: list[Note] = []
         for part in np.split(rows, cuts):
             if len(part) > MOST_POINTS:

@@ -1,20 +1,8 @@
 """Finds the tables in a sheet, and the text between them."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from bench.exchange import columns
-from bench.exchange.curves import curve_rows
-from bench.exchange.curves.curve import Curve, NoCurvesError
-from bench.exchange.curves.curve_rows import (
-    CountedPoints,
-    CurrentRows,
-    LabelledRows,
-    ListedColumns,
-    ListedPairs,
-)
-from bench.exchange.curves.point_rows import PointRows
 from bench.exchange.layout import headings, notes
 from bench.exchange.layout.header import Header
 from bench.exchange.layout.notes import Note
@@ -22,11 +10,15 @@ from bench.exchange.layout.vocabulary import CURRENT, CURVE, I_SC, MODULE, P_MP,
 from bench.exchange.options import ImportOptions
 from bench.exchange.sheets import cells
 from bench.exchange.sheets.grid import Row, Sheet
+from bench.exchange.tables import along_rows, complaints, listed
+from bench.exchange.tables.along_rows import CurrentRows, LabelledRows
+from bench.exchange.tables.curve import Curve, NoCurvesError
+from bench.exchange.tables.listed import CountedPoints, ListedColumns, ListedPairs
+from bench.exchange.tables.point_rows import PointRows
 
 Table = PointRows | ListedColumns | ListedPairs | LabelledRows | CurrentRows
 _MOST_TEXT_ROWS, _MOST_TEXT_CELLS = 10_000, 250_000
 _HEADER_WITHIN_ROWS = 4
-_CORRECTED = re.compile(r"\b(stc|corrected|translated|predicted|simulated)\b", re.IGNORECASE)
 
 
 class Scan:
@@ -50,15 +42,15 @@ class Scan:
         self._gaps.append(self._text)
         if not self._tables:
             raise self._no_table()
-        self._warn_of_unread()
-        self._warn_of_corrected()
+        complaints.of_unread(self._sheet, self._gaps, self.notes)
+        complaints.of_corrected(self._sheet, self._gaps)
         found = []
         said = notes.shared_out([self.notes(gap) for gap in self._gaps])
         longest = max(map(len, self._tables))
         for table, around in zip(self._tables, said, strict=True):
             if len(table) == 1 < longest and not table.header.is_exchange:
                 problem = "has a single row, so it is taken for a summary and left out"
-                self._sheet.warn(self._sheet.at(table.header.line, problem))
+                self._sheet.warn_at(table.header.line, problem)
                 continue
             curves, around = list(table.curves()), self.notes(table.beside) + around
             if len(curves) > 1:
@@ -68,7 +60,8 @@ class Scan:
             problem = "no point under this header has both a voltage and a current; check the file"
             raise NoCurvesError(self._sheet.at(self._tables[0].header.line, problem))
         for table in {tuple(table.header.titles): table for table in self._tables}.values():
-            self._warn_of_columns(table)
+            if isinstance(table, PointRows):
+                complaints.of_columns(self._sheet, table.header)
         return found
 
     def notes(self, rows: list[Row] | None = None) -> list[Note]:
@@ -139,13 +132,13 @@ class Scan:
         if table is not None and self._text and self._resume(table, line, row):
             return True
         before = self._text[-1] if self._text else (line, [])
-        if label := curve_rows.labelled(row, options):
+        if label := along_rows.labelled(row, options):
             is_header = label.place > 0 and not any(map(cells.number_and_unit, before[1]))
             header = Header.of(*before, options) if is_header else Header(line, [], [])
             return self._begin(LabelledRows(sheet, header, options), line, row)
         if (other := self._under_any_header(row)) is not None:
             return self._begin(other, line, row)
-        if table is None and before[1] and (start := curve_rows.voltages_in(before[1])):
+        if table is None and before[1] and (start := along_rows.voltages_in(before[1])):
             return self._begin(CurrentRows(sheet, Header.of(*before, options), start), line, row)
         bare = Header.of(line, [""] * len(row), options) if options.columns else None
         if bare and bare.has_curves and table is None:
@@ -163,7 +156,7 @@ class Scan:
         if self._titles is None:
             return None
         titles = self._titles[1]
-        if place := curve_rows.counted_at(row, titles):
+        if place := listed.counted_at(row, titles):
             return CountedPoints(sheet, Header.of(*self._titles, options), place, options)
         if len(titles) < max(place for place, cell in enumerate(row) if cell) + 1:
             return None
@@ -192,7 +185,7 @@ class Scan:
             if self.notes():
                 return self._begin(PointRows(sheet, table.header, [], row), line, row)
         elif isinstance(table, LabelledRows) and (
-            not curve_rows.labelled(row, self._options) or self.notes()
+            not along_rows.labelled(row, self._options) or self.notes()
         ):
             return False
         if not table.take(line, row):
@@ -201,7 +194,7 @@ class Scan:
             if not isinstance(table, LabelledRows):
                 table.refuse_if_damaged(*text)
         problem = "lies among the points but holds none, and is left out"
-        sheet.warn(sheet.at(self._text[0][0], problem))
+        sheet.warn_at(self._text[0][0], problem)
         self._text = []
         return True
 
@@ -215,75 +208,16 @@ class Scan:
                 if not is_note:
                     table.refuse_if_damaged(*text)
                 if sum(map(cells.is_number, text[1])) > is_note:
-                    self._sheet.warn(self._sheet.at(text[0], "is no point, and is left out"))
+                    self._sheet.warn_at(text[0], "is no point, and is left out")
         is_old_header = bool(self._tables) and table.header is self._tables[-1].header
         self._gaps.append([t for t in self._text if is_old_header or t[0] != header_line])
         self._tables.append(table)
         self._text, self._header, self._titles, self._in_other_table = [], None, None, False
         return True
 
-    def _warn_of_unread(self) -> None:
-        """Numbers after a table may be a total, a damaged point or a curve that was missed."""
-        for gap in self._gaps[1:]:
-            understood = {note.line for note in self.notes(gap)}
-            rows = [line for line, row in gap if sum(map(cells.is_number, row)) >= 2]
-            rows = [line for line in rows if not understood & {line, line - 1}]
-            if gap is self._gaps[-1] and not understood:
-                rows = [line for line, row in gap if any(map(cells.is_number, row))]
-            if rows:
-                problem = f"rows with numbers but in no table ({len(rows):,}) are left out"
-                self._sheet.warn(self._sheet.at(rows[0], problem))
-                return
-
-    def _warn_of_corrected(self) -> None:
-        """Such a curve does not belong with the conditions that the file states."""
-        for line, row in (gap[-1] for gap in self._gaps[:-1] if gap):
-            if not any(row[1:]) and _CORRECTED.search(row[0]):
-                problem = f"the table under {row[0][:40]!r} is stored as if measured; is it?"
-                self._sheet.warn(self._sheet.at(line, problem))
-                return
-
-    def _warn_of_columns(self, table: Table) -> None:
-        header = table.header
-        if not isinstance(table, PointRows):
-            return
-        used = header.readings(VOLTAGE) + header.readings(CURRENT)
-        rivals = [c for c in header.having(VOLTAGE, CURRENT) if not c.heading.at_peak]
-        taken = set(used)
-        if others := [column.title for column in rivals if column not in taken]:
-            problem = (
-                f"{used[0].title!r} and {used[-1].title!r} are used, not {_some(others)}; "
-                "--voltage-column and --current-column change that"
-            )
-            self._sheet.warn(self._sheet.at(header.line, problem))
-        elif len(header.readings(VOLTAGE)) == 1 < len(used) - 1:
-            problem = "each column of currents is taken as a curve; --current-column picks one"
-            self._sheet.warn(self._sheet.at(header.line, problem))
-        if used[-1].heading.rank == headings.SECOND_HAND:
-            problem = f"{used[-1].title!r} is stored as if measured; is it?"
-            self._sheet.warn(self._sheet.at(header.line, problem))
-        known = {column.place for column in header.columns}
-        unknown = [t for place, t in enumerate(header.titles) if t and place not in known]
-        if unknown := [title for title in unknown if not cells.is_number(title)]:
-            self._sheet.warn(self._sheet.at(header.line, f"ignored columns: {_some(unknown)}"))
-
     def _no_table(self) -> NoCurvesError:
-        sheet, rows = self._sheet, [row for gap in self._gaps for row in gap] or self._text
-        if not rows:
-            return NoCurvesError(f"{sheet.where}: is empty; check that it was saved whole")
-        cure = "name the columns with --voltage-column and --current-column, by heading or number"
-        headers = [Header.of(line, row, self._options) for line, row in rows[:1000] if len(row) > 1]
-        for header in headers:
-            if header.has_curves:
-                problem = "has a header but no points under it; check that it was saved whole"
-                return NoCurvesError(sheet.at(header.line, problem))
-        for header in headers:
-            if header.readings(VOLTAGE) or header.readings(CURRENT):
-                absent = columns.CURRENT if header.readings(VOLTAGE) else columns.VOLTAGE
-                problem = f"the header has no {absent} column among {_some(header.titles)}; {cure}"
-                return NoCurvesError(sheet.at(header.line, problem))
-        line = next((line for line, row in rows if sum(map(cells.is_number, row)) > 1), rows[0][0])
-        return NoCurvesError(sheet.at(line, f"no header names a voltage and a current; {cure}"))
+        rows = [row for gap in self._gaps for row in gap] or self._text
+        return complaints.no_table(self._sheet, rows, self._options)
 
 
 def _is_key(row: list[str], header: Header) -> bool:
@@ -303,7 +237,3 @@ def _heads(titles: list[str], row: list[str]) -> bool:
         return False
     is_aligned = len(set(titles)) == len(list(filter(None, row))) > 1
     return is_aligned and not any(":" in title or "=" in title for title in titles)
-
-
-def _some(titles: list[str]) -> str:
-    return ", ".join(repr(title[:40]) for title in titles[:8]) + ", ..." * (len(titles) > 8)

@@ -44,7 +44,7 @@ def of_trace(trace: Trace) -> Record:
 
 def of_diagnosis(diagnosis: "Diagnosis") -> Record:
     from analysis.diagnosis.deviations import deviations
-    from bench.saying.explanation import explain
+    from bench.presentation.explanation import explain
 
     loss, expected = diagnosis.loss, diagnosis.expected
     return of_trace(diagnosis.trace) | {

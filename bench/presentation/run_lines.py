@@ -2,7 +2,7 @@
 
 from typing import assert_never
 
-from bench.saying import wording
+from bench.presentation import wording
 from sequences.actions import Action, Release, SweepOne
 from sequences.dry_run import DryRun, Rehearsed
 from sequences.events import Checked

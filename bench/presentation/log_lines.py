@@ -5,7 +5,7 @@ from datetime import datetime, tzinfo
 
 from analysis.monitoring.snapshots import Place
 from analysis.verdicts import NORMAL
-from bench.saying import wording
+from bench.presentation import wording
 from bench.store.log import Entry
 
 

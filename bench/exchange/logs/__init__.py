@@ -1,0 +1,1 @@
+"""Sheets that log operating points instead of curves."""
