@@ -24,7 +24,7 @@ __all__ = [
     "explain",
 ]
 _HOMES = {
-    "Attendant": "bench.workspace",
+    "Attendant": "bench.control.attendant",
     "Workspace": "bench.workspace",
     "explain": "bench.presentation.explanation",
 }

@@ -1,7 +1,7 @@
 """The demo: a baseline, injected faults, training, and a test on a day the model has not seen."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
@@ -9,19 +9,16 @@ import numpy as np
 
 from analysis import verdicts
 from analysis.curves import flags
-from analysis.curves.trace import Trace
 from analysis.diagnosis.model import SiteModel
 from analysis.diagnosis.result import Diagnosis, Expectation
 from analysis.healthy.model import HealthyModel
 from analysis.physics.faults import Fault, SeriesArc, Shade, Soiling
 from bench.control.attendant import Attendant
+from bench.control.news import Diagnosed, News, Prediction, Stage
 from bench.files.atomic import new_file
-from bench.workspace import Workspace
-from instruments.link.link import Transcript
-from instruments.rig.rig import RigStatus
+from bench.internal import InternalWorkspace
 from sequences import steps
-from sequences.events import Event, SweepStarted, TraceTaken
-from sequences.stop import StopRequest
+from sequences.events import SweepStarted, TraceTaken
 
 # None of these is in the example sequences that the model learns from.
 _UNSEEN_FAULTS: list[tuple[str, Fault]] = [
@@ -39,19 +36,6 @@ _GOOD_LIGHT = steps.Wait(irradiance=300, minutes=15, on_timeout="continue")
 
 
 @dataclass(frozen=True)
-class Stage:
-    title: str
-    fraction_done: float
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """The healthy curve for the sweep that is starting."""
-
-    expected: Expectation | None
-
-
-@dataclass(frozen=True)
 class Score:
     """Of the traces that were left out of training, how many got their label as their verdict."""
 
@@ -66,41 +50,25 @@ class Score:
         )
 
 
-@dataclass(frozen=True)
-class Unjudged:
-    """A trace taken before there is a model."""
-
-    trace: Trace
-
-
-DemoEvent = Event | RigStatus | Stage | Prediction | Unjudged | Diagnosis
-
-
 def free_folder(parent: Path) -> Path:
     names = (parent / ("ivbench-demo" + f"-{n}" * (n > 1)) for n in count(1))
     return next(path for path in names if not path.exists())
 
 
-def create_workspace(folder: Path, warn: Callable[[str], None] = print) -> Workspace:
+def create_workspace(folder: Path, warn: Callable[[str], None] = print) -> InternalWorkspace:
     """The load is stepped, because a list shows no point until it has ended. Stepping
     places its points well, and needs fewer."""
-    source = Workspace.create(folder, simulated=True, warn=warn).bench.source
+    source = InternalWorkspace.create(folder, simulated=True, warn=warn).bench.source
     with new_file(source.path) as file:
         text = source.text.replace('method = "auto"', 'method = "step"')
         file.write(text.replace("points = 100", "points = 60").encode())
-    return Workspace(folder, warn)
+    return InternalWorkspace(folder, warn=warn)
 
 
 class Demo:
-    def __init__(
-        self,
-        workspace: Workspace,
-        listener: Callable[[DemoEvent], None],
-        stop: StopRequest,
-        transcript: Transcript | None = None,
-    ) -> None:
-        self._workspace, self._listener, self._stop = workspace, listener, stop
-        self._transcript = transcript
+    def __init__(self, workspace: InternalWorkspace, attendant: Attendant) -> None:
+        self._workspace, self._attendant = workspace, attendant
+        self._listener, self._stop = attendant.listener, attendant.stop
         designs = workspace.config.designs
         self._datasheets = {name: HealthyModel.from_datasheet(d) for name, d in designs.items()}
         self._model: SiteModel | None = None
@@ -134,25 +102,19 @@ class Demo:
     def _sweep(self, title: str, to_run: list[steps.Step]) -> None:
         first, planned = self._traces, self._workspace.dry_run(to_run).plan.sweeps
 
-        def hear(event: object) -> None:
-            if not isinstance(event, Event | RigStatus):
-                return
+        def hear(event: News) -> None:
             self._listener(event)
             if isinstance(event, SweepStarted):
                 self._listener(Prediction(self._predict(event)))
             elif isinstance(event, TraceTaken):
                 self._traces += 1
-                if self._model:
-                    self._judged += self._model.diagnose([event.trace])
-                    self._listener(self._judged[-1])
-                else:
-                    self._listener(Unjudged(event.trace))
+                found = self._model.diagnose([event.trace])[0] if self._model else None
+                self._judged += [found] if found else []
+                self._listener(Diagnosed(event.trace, found))
                 self._listener(Stage(title, (self._traces - first) / planned))
 
         self._listener(Stage(title, 0.0))
-        self._workspace.run(
-            to_run, title="demo", attendant=Attendant(hear, self._stop, transcript=self._transcript)
-        )
+        self._workspace.run(to_run, title="demo", attendant=replace(self._attendant, listener=hear))
 
     def _train(self, title: str) -> None:
         def on_progress(fraction: float) -> None:

@@ -1,88 +1,77 @@
-"""A workspace folder, and everything that can be done with it.
+"""A workspace folder, and what scripts may do with it.
 
-The command line and the terminal app are views of this class. What needs pvlib or pyvisa is
-imported where it is used, so that listing traces starts quickly.
+Every public name here is promised: see docs/python.md. What needs pvlib or pyvisa is imported
+where it is used, so that listing traces starts quickly.
 """
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
-from functools import cached_property
+from datetime import date, datetime
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Literal, Self, TypedDict, Unpack
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from analysis import verdicts
 from analysis.curves.names import checked_name
 from analysis.curves.trace import Trace
 from bench.config import bench_file, scaffold
 from bench.config.bench_file import BenchFile
-from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig, time_zone
 from bench.control.attendant import Attendant
-from bench.control.operator import Operator, PlacedFault
+from bench.control.news import News
 from bench.errors import BadInputError
-from bench.exchange import writer
-from bench.exchange.importer import Imported, import_files
+from bench.exchange import importer, writer
 from bench.exchange.options import Hints, ImportOptions
+from bench.exchange.sheets import cells
 from bench.store.acknowledgements import Acknowledgements
 from bench.store.log import Entry, Log, seconds_of
 from bench.store.points import PointStore
 from bench.store.query import Query
-from bench.store.recent import last_of
 from bench.store.traces import TraceStore
-from bench.store.verify import FileCheck, verify
 from sequences import steps
 from sequences.events import TraceTaken
 from sequences.limits import Judgement
 
 if TYPE_CHECKING:
-    from analysis.diagnosis.evaluation import Evaluation
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
-    from analysis.healthy.stc import Translated
-    from analysis.studies.monte_carlo import Study
     from bench.analysing.analyst import Analyst
-    from bench.analysing.review import Review
-    from bench.control.attendant import News
-    from bench.control.checklist import Item
     from bench.control.controller import Controller
-    from bench.control.manual import Orders
     from bench.control.planning import Planner
     from bench.control.sequence_run import RunResult
     from bench.report.content import Report
-    from sequences.dry_run import DryRun
 
 AnyPath = str | PathLike[str]
-_Settings = TypeVar("_Settings", bound=BaseModel)
+# A date means its midnight, and a time with no zone is in the site's.
+Moment = datetime | date | str
 OnProgress = Callable[[float], None]
 
 
 class Filters(TypedDict, total=False):
-    """`since` is included and `until` is not; both carry a zone."""
+    """`since` is included and `until` is not."""
 
     string: str | None
     label: str | None
     run: str | None
     verdict: str | None
-    since: datetime | None
-    until: datetime | None
+    since: Moment | None
+    until: Moment | None
 
 
-def _ignore(_: object) -> None:
+def ignore(_: object) -> None:
     """For callers that do not listen."""
 
 
 class Workspace:
     """`warn` hears of anything that was assumed or left out."""
 
-    def __init__(self, path: AnyPath = ".", warn: Callable[[str], None] = warnings.warn) -> None:
+    def __init__(self, path: AnyPath = ".", *, warn: Callable[[str], None] = warnings.warn) -> None:
         self.path = Path(path)
         if self.path.exists() and not self.path.is_dir():
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
@@ -91,8 +80,9 @@ class Workspace:
         self._slots, self._events = Log(self.path, "slots", warn), Log(self.path, "events", warn)
         self._acknowledged = Acknowledgements(self.path, warn)
         described = self.path / bench_file.NAME
-        self._bench = BenchFile.read(described, warn) if described.exists() else None
-        self.config = self._bench.config if self._bench else BenchConfig()
+        self._described = BenchFile.read(described, warn) if described.exists() else None
+        self._config = self._described.config if self._described else BenchConfig()
+        self._zone = ZoneInfo(self._config.site.timezone)
 
     @classmethod
     def create(
@@ -105,20 +95,7 @@ class Workspace:
     ) -> Self:
         """Write a commented bench.toml and the example sequences. Nothing is overwritten."""
         scaffold.write(Path(path), layout, simulated)
-        return cls(path, warn)
-
-    @property
-    def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.config.site.timezone)
-
-    @property
-    def bench(self) -> BenchFile:
-        if self._bench is None:
-            raise BadInputError(
-                f"{self.path / bench_file.NAME}: not found; name a workspace with -C, "
-                "or make one with ivbench init DIR --sim array"
-            )
-        return self._bench
+        return cls(path, warn=warn)
 
     # The bench. However these end, it is safe or StateUnknownError is raised.
 
@@ -137,7 +114,7 @@ class Workspace:
             raise BadInputError(f"repeat is {repeat}; give 1 to 1,000,000") from None
         taken, watcher = [], attendant or Attendant()
 
-        def collect(news: "News") -> None:
+        def collect(news: News) -> None:
             if isinstance(news, TraceTaken):
                 taken.append(news.trace)
             watcher.listener(news)
@@ -150,27 +127,23 @@ class Workspace:
         """From a file, or by name from the workspace's sequences, checked against the bench."""
         return self._planner.read(Path(name))
 
-    def dry_run(self, to_run: Sequence[steps.Step]) -> "DryRun":
-        """It opens no link."""
-        return self._planner.dry_run(to_run, self._last_used)
-
     def run(
         self,
-        to_run: Sequence[steps.Step],
+        sequence: AnyPath | Sequence[steps.Step],
         *,
-        title: str = "sequence",
+        title: str | None = None,
         resume: bool = False,
         attendant: Attendant | None = None,
     ) -> "RunResult":
-        """With `resume`, it carries on the latest run of this `title`."""
-        plan = self._planner.plan(to_run)
+        """A file, a name or steps. With `resume`, it carries on the latest run of this `title`,
+        which for a file is its name."""
+        if isinstance(sequence, str | PathLike):
+            title, sequence = title or Path(sequence).stem, self.read_sequence(sequence)
+        plan = self._planner.plan(sequence)
         if plan.needs_models:
             self._analyst.ready()
-        return self._controller(attendant).run(plan, title, self._judge, self._warn, resume)
-
-    def obey(self, orders: "Orders", attendant: Attendant) -> None:
-        """Until no order is left and no fault is held."""
-        self._controller(attendant).obey(orders)
+        controller = self._controller(attendant)
+        return controller.run(plan, title or "sequence", self._judge, self._warn, resume)
 
     def schedule(self, *, days: float | None = None, attendant: Attendant | None = None) -> None:
         """Keep bench.toml's schedule, for `days` or until stopped."""
@@ -180,41 +153,15 @@ class Workspace:
         books = Books(self._store, self._points, self._slots, self._events)
         keep_schedule(self._controller(attendant), books, self._analyst, days, self._warn)
 
-    def next_slots(self) -> Iterator[datetime]:
-        """The coming slots at which the sun is up, for a year."""
-        from bench.control import simulation
-        from bench.control.scheduling import calendar_of
-
-        calendar, now = calendar_of(self.bench), time.time()
-        if self.config.simulation:
-            now = simulation.resumes_at(self.config, self._last_used())
-        for slot in calendar.after(now):
-            if slot > now + 366 * 86400:
-                return
-            if not calendar.is_night(slot):
-                yield datetime.fromtimestamp(slot, UTC)
-
-    def request(self, action: Literal["pause", "resume", "abort"]) -> None:
-        """Of the sequence or schedule that is running here. Returns once it is done."""
-        from bench.control import remote
-
-        remote.ask(self.path, action)
-
-    def check(self, attendant: Attendant | None = None) -> Iterator["Item"]:
-        return self._controller(attendant).check()
-
     def make_safe(
-        self, attendant: Attendant | None = None, *, faults_removed: bool = False
+        self, *, faults_removed: bool = False, attendant: Attendant | None = None
     ) -> None:
         """`faults_removed` confirms that no fault placed by hand is left."""
         self._controller(attendant).make_safe(faults_removed)
 
-    def placed_faults(self) -> list[PlacedFault]:
-        return Operator(self.path, Attendant().confirm).on_record()
-
     # The store. All of these may be used while another process writes to it.
 
-    def import_csv(
+    def import_files(
         self,
         *files: AnyPath,
         string: str | None = None,
@@ -223,44 +170,45 @@ class Workspace:
         dates: Literal["dmy", "mdy"] | None = None,
         points: bool = False,
         dry_run: bool = False,
-        on_progress: OnProgress = _ignore,
+        on_progress: OnProgress = ignore,
         **hints: Unpack[Hints],
-    ) -> Imported:
+    ) -> importer.Imported:
         """From text files, workbooks, exported HDF5 or folders. A `dry_run` stores nothing."""
         try:
-            zone = self.zone if timezone is None else time_zone(timezone)
+            zone = self._zone if timezone is None else time_zone(timezone)
         except ValueError as error:
             raise BadInputError(str(error)) from None
         string, label = _name("the string's name", string), _name("the label", label)
         options = ImportOptions(zone, string, label, dates, points, **hints)
         paths = list(map(Path, files))
-        return import_files(
+        return importer.import_files(
             self._store, self._points, paths, options, self._warn, on_progress, dry_run
         )
 
     def export(
-        self, file: AnyPath, traces: Iterable[Trace], format: writer.Format | None = None
+        self,
+        file: AnyPath,
+        traces: Iterable[Trace] | None = None,
+        *,
+        format: writer.Format | None = None,
     ) -> int:
         """As HDF5 if the name ends in .h5, or else as exchange CSV, unless `format` says.
         Returns how many were written."""
-        return writer.export(Path(file), traces, format)
-
-    def export_csv(self, file: AnyPath, traces: Iterable[Trace]) -> int:
-        return self.export(file, traces, "csv")
+        return writer.export(Path(file), self._or_all(traces), format)
 
     def traces(self, **filters: Unpack[Filters]) -> list[Trace]:
         """In order of time."""
         return list(self.stream(**filters))
 
     def stream(
-        self, on_progress: OnProgress = _ignore, **filters: Unpack[Filters]
+        self, *, on_progress: OnProgress = ignore, **filters: Unpack[Filters]
     ) -> Iterator[Trace]:
         """The same, read as they are needed, for more than memory holds."""
         if unknown := filters.keys() - Filters.__annotations__.keys():
             raise TypeError(f"there is no filter called {unknown.pop()}")
         self._require_folder()
         label, verdict = filters.get("label"), filters.get("verdict")
-        span = _span(filters.get("since"), filters.get("until"))
+        span = self._span(filters.get("since"), filters.get("until"))
         query = Query(
             filters.get("string"), label and verdicts.canonical(label), filters.get("run"), *span
         )
@@ -268,25 +216,6 @@ class Workspace:
         if verdict is None:
             return found
         return (d.trace for d in self.diagnose(found) if d.verdict == verdicts.canonical(verdict))
-
-    def latest(
-        self, count: int, on_progress: OnProgress = _ignore, **filters: Unpack[Filters]
-    ) -> list[Trace]:
-        """The last `count` that `traces` would give, without reading further back than need be."""
-
-        def read_since(since: datetime | None) -> Iterator[Trace]:
-            recent: Filters = {**filters, "since": since}
-            return self.stream(on_progress, **recent)
-
-        return last_of(self._store, count, read_since, filters.get("since"), filters.get("until"))
-
-    def last_operating_point(self) -> datetime | None:
-        seconds = self._points.latest_time()
-        return datetime.fromtimestamp(seconds, UTC) if seconds > -math.inf else None
-
-    def acknowledge(self, event: Entry) -> None:
-        """Notes that someone has seen an event. `events` then gives it `acknowledged`."""
-        self._acknowledged.add(event, time.time())
 
     def label(self, traces: Iterable[Trace], label: str | None) -> int:
         """For the next training; None takes the label off. Returns how many labels changed."""
@@ -302,107 +231,64 @@ class Workspace:
         return len(changed)
 
     def events(
-        self, since: datetime | None = None, until: datetime | None = None
+        self, *, since: Moment | None = None, until: Moment | None = None
     ) -> Iterator[Entry]:
         """Alerts and outages, as the schedule logged them."""
         self._require_folder()
-        span = _span(since, until)
+        span = self._span(since, until)
         return self._acknowledged.marking(self._events.read(*span), *span)
 
-    def slots(
-        self, since: datetime | None = None, until: datetime | None = None
-    ) -> Iterator[Entry]:
+    def slots(self, *, since: Moment | None = None, until: Moment | None = None) -> Iterator[Entry]:
         """What became of each of the schedule's slots."""
         self._require_folder()
-        return (e for e in self._slots.read(*_span(since, until)) if e["kind"] == "slot")
-
-    def verify(self, on_progress: OnProgress = _ignore) -> Iterator[FileCheck]:
-        self._require_folder()
-        return verify(self.path, on_progress)
+        return (e for e in self._slots.read(*self._span(since, until)) if e["kind"] == "slot")
 
     # The models. Where `traces` is left out, all stored ones are used.
 
     def train(
-        self, *, until: datetime | None = None, on_progress: OnProgress = _ignore
+        self, *, until: Moment | None = None, on_progress: OnProgress = ignore
     ) -> "SiteModel":
         """Fit and store the models, from labelled traces and bench.toml's datasheets."""
         return self._analyst.train(self.stream(until=until), on_progress)
-
-    def model(self) -> "SiteModel | None":
-        return self._analyst.newest()
 
     def diagnose(self, traces: Iterable[Trace] | None = None) -> Iterator["Diagnosis"]:
         """Judge with the newest model. One is trained if there is none."""
         return self._analyst.diagnose(self._or_all(traces))
 
-    def evaluate(
-        self, traces: Iterable[Trace] | None = None, on_progress: OnProgress = _ignore
-    ) -> "Evaluation":
-        """Score on those that are labelled. No model is stored or changed."""
-        return self._analyst.evaluate(self._or_all(traces), on_progress)
-
-    def translate(
-        self, traces: Iterable[Trace] | None = None, *, procedure: int = 2
-    ) -> Iterator["Translated"]:
-        """To 1000 W/m² and 25 °C, after IEC 60891's procedure 1, 2 or 4."""
-        return self._analyst.translate(self._or_all(traces), procedure)
-
     def report(self, traces: Iterable[Trace] | None = None) -> "Report":
         from bench.report.content import Report
 
-        return Report(self.diagnose(traces), self.config.site, self.translate)
+        return Report(
+            self.diagnose(traces), self._config.site, partial(self._analyst.translate, procedure=2)
+        )
 
-    def monitor(
-        self,
-        *,
-        since: datetime | None = None,
-        until: datetime | None = None,
-        traces: bool = False,
-        **settings: object,
-    ) -> "Review":
-        """Over the stored operating points; or the traces' own, if asked or there are no others.
-        `settings` overrule those of bench.toml's [monitor]."""
-        from bench.analysing import monitoring
-        from bench.analysing.review import Review
-
-        self._require_folder()
-        chosen = _checked(MonitorSettings, dict(self.config.monitor) | settings)
-        if not traces and self._points.latest_time() > -math.inf:
-            watching = monitoring.of_points(
-                self.config, chosen, self._points, self.model(), math.inf
+    @property
+    def _bench(self) -> BenchFile:
+        if self._described is None:
+            raise BadInputError(
+                f"{self.path / bench_file.NAME}: not found; name a workspace with -C, "
+                "or make one with ivbench init DIR --sim array"
             )
-            return Review(watching, self._points.read(*_span(since, until)), of_traces=False)
-        found = self.traces(since=since, until=until)
-        watching, snapshots = monitoring.of_traces(self.config, chosen, found, self.model())
-        return Review(watching, [snapshots], of_traces=True, is_timed=all(t.time for t in found))
-
-    def study(
-        self,
-        kind: Literal["sensing", "detectors"],
-        on_progress: OnProgress = _ignore,
-        **settings: object,
-    ) -> "Study":
-        """`settings` are the command's options."""
-        from bench.analysing import studying
-
-        return studying.study(self.bench, kind, _checked(studying.Settings, settings), on_progress)
+        return self._described
 
     @cached_property
     def _analyst(self) -> "Analyst":
         from bench.analysing.analyst import Analyst
 
-        return Analyst(self.path, self.config, self._store, self._warn)
+        return Analyst(self.path, self._config, self._store, self._warn)
 
     @cached_property
     def _planner(self) -> "Planner":
         from bench.control.planning import Planner
 
-        return Planner(self.bench, lambda: m.classes if (m := self.model()) else (), self._warn)
+        return Planner(
+            self._bench, lambda: m.classes if (m := self._analyst.newest()) else (), self._warn
+        )
 
     def _controller(self, attendant: Attendant | None) -> "Controller":
         from bench.control.controller import Controller
 
-        return Controller(self.bench, self._store, attendant or Attendant(), self._last_used)
+        return Controller(self._bench, self._store, attendant or Attendant(), self._last_used)
 
     def _judge(self, trace: Trace) -> Judgement:
         return self._analyst.judge(trace)
@@ -418,23 +304,20 @@ class Workspace:
     def _or_all(self, traces: Iterable[Trace] | None) -> Iterable[Trace]:
         return self.stream() if traces is None else traces
 
+    def _span(self, since: Moment | None, until: Moment | None) -> tuple[float, float]:
+        first, end = self._moment("since", since), self._moment("until", until)
+        return first.timestamp() if first else -math.inf, end.timestamp() if end else math.inf
+
+    def _moment(self, what: str, given: Moment | None) -> datetime | None:
+        try:
+            read = None if given is None else cells.time(str(given), self._zone)
+        except ValueError as error:
+            raise BadInputError(f"{what}: {error}") from None
+        return read[0] if read else None
+
     def _require_folder(self) -> None:
         if not self.path.is_dir():
             raise BadInputError(f"{self.path}: no such folder; check the workspace's path")
-
-
-def _checked(model: type[_Settings], values: dict[str, object]) -> _Settings:
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise BadInputError(
-            f"{first['loc'][0]} is {first['input']!r}: {first['msg'].lower()}"
-        ) from None
-
-
-def _span(since: datetime | None, until: datetime | None) -> tuple[float, float]:
-    return since.timestamp() if since else -math.inf, until.timestamp() if until else math.inf
 
 
 def _name(what: str, text: str | None) -> str | None:

@@ -8,9 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench import Workspace
+from bench import Attendant, Workspace
 from bench.demo import Demo, create_workspace
-from sequences.stop import StopRequest
 from tests.support import command_line, edit
 
 _OTHER_SEEDS = range(2, 9)
@@ -36,7 +35,7 @@ def _outcomes(seed: int) -> Counter[str]:
         create_workspace(Path(folder))
         edit(Path(folder, "bench.toml"), "seed = 1", f"seed = {seed}")
         workspace = Workspace(folder)
-        Demo(workspace, lambda event: None, StopRequest()).run()
+        Demo(workspace, Attendant()).run()
         return Counter(
             "right" if d.verdict == d.trace.label else f"called {d.verdict}"
             for d in workspace.diagnose()

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from tests.live_bench import PAIRS, two_strings
 from tests.sequences.rehearsals import EVERY_KIND, error_of
 
@@ -17,7 +17,9 @@ def measure() -> Iterator[tuple[str, str]]:
             errors.append(error_of(two_strings(root, *pair, points=points), EVERY_KIND))
         yield "Every model, 20 to 300 points, no waits", f"{min(errors):+.1%} to {max(errors):+.1%}"
         for layout in ("array", "module"):
-            workspace = Workspace.create(Path(folder, layout), layout, simulated=True, warn=str)
+            workspace = InternalWorkspace.create(
+                Path(folder, layout), layout, simulated=True, warn=str
+            )
             for path in sorted((workspace.path / "sequences").iterdir()):
                 error = error_of(workspace, workspace.read_sequence(path))
                 yield f"The {layout} bench's {path.stem}", f"{error:+.1%}"

@@ -28,7 +28,9 @@ def measure() -> Iterator[tuple[str, str]]:
 
         def import_(path: Path, times: int) -> None:
             for _ in range(times):
-                Workspace(Path(folder, str(next(turns))), lambda warning: None).import_csv(path)
+                Workspace(Path(folder, str(next(turns))), warn=lambda warning: None).import_files(
+                    path
+                )
 
         for name, (header, rows, entry) in _LAYOUTS.items():
             paths = [Path(folder, f"{size}.csv") for size in _SIZES]

@@ -10,8 +10,8 @@ from sklearn.covariance import MinCovDet
 from analysis.monitoring import mcd
 from analysis.monitoring.snapshots import Place
 from analysis.studies.array import HEALTHY
-from bench import Workspace
 from bench.analysing import fitting
+from bench.internal import InternalWorkspace
 from benchmarks.racing import race
 from tests.analysis import published
 from tests.support import MEASURED
@@ -37,8 +37,8 @@ def _measured() -> Figures:
         )
         yield f"{file}: the fit's RMSE", f"{found['rmse']:.4e} A"
     with tempfile.TemporaryDirectory() as folder:
-        workspace = Workspace(folder)
-        workspace.import_csv(MEASURED / "sandia/baseline.csv", MEASURED / "sandia/later.csv")
+        workspace = InternalWorkspace(folder)
+        workspace.import_files(MEASURED / "sandia/baseline.csv", MEASURED / "sandia/later.csv")
         for title, settings in (
             ("the baseline", {}),
             ("textbook", {"textbook": True}),
@@ -50,8 +50,8 @@ def _measured() -> Figures:
             out = np.mean([bool(finding) for finding in charted.findings[60:]])
             yield f"Sandia's 900 later points out of limits, by {title}", f"{out:.2%}"
     with tempfile.TemporaryDirectory() as folder:
-        workspace, days = Workspace(folder, str), {}
-        workspace.import_csv(MEASURED / "snow/snow_data.csv")
+        workspace, days = InternalWorkspace(folder, warn=str), {}
+        workspace.import_files(MEASURED / "snow/snow_data.csv")
         for seen in workspace.monitor().seen():
             for times, charted in seen.charts.values():
                 day = str(np.datetime64(int(times[0]), "s"))[5:10]

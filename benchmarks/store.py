@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.curves.trace import Trace
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from bench.steps import Hold, Repeat, Shade, Soiling, Sweep, Wait
 from bench.store.traces import TraceStore
 
@@ -47,7 +47,10 @@ def measure() -> Iterator[tuple[str, str]]:
 
         def read_a_day(root: Path, turn: int) -> None:
             day = noon + timedelta(days=turn % 150)
-            assert len(Workspace(root).traces(since=day, until=day + timedelta(days=1))) == _A_DAY
+            assert (
+                len(InternalWorkspace(root).traces(since=day, until=day + timedelta(days=1)))
+                == _A_DAY
+            )
 
         fresh = _like(patterns, _SIZES[-1], _ONE_BY_ONE)
         stores = {root: TraceStore(root, print) for root in roots}
@@ -63,11 +66,11 @@ def measure() -> Iterator[tuple[str, str]]:
         yield "Its peak memory at the larger size", f"{megabytes} MB"
 
 
-def seeded(folder: Path) -> Workspace:
+def seeded(folder: Path) -> InternalWorkspace:
     """Simulated sweeps, with their provenance, to copy from. A fifth are faulty."""
-    text = Workspace.create(folder, simulated=True).bench.source.text
+    text = InternalWorkspace.create(folder, simulated=True).bench.source.text
     (folder / "bench.toml").write_text(text.replace("points = 100", "points = 99"))
-    workspace = Workspace(folder)
+    workspace = InternalWorkspace(folder)
     workspace.run([Repeat(times=10, steps=[Sweep(label="normal"), Wait(minutes=25)])])
     workspace.train()
     for fault in (Soiling(loss=0.1), Shade(modules=[1], light=0.5)):
@@ -100,7 +103,7 @@ def _like(patterns: list[Trace], first: int, count: int) -> list[Trace]:
     ]
 
 
-def filled(seed: Workspace, patterns: list[Trace], root: Path, size: int) -> Path:
+def filled(seed: InternalWorkspace, patterns: list[Trace], root: Path, size: int) -> Path:
     """As merging leaves it: full files, and the remainder added one trace at a time."""
     shutil.copytree(seed.path, root, ignore=shutil.ignore_patterns("traces"))
     store = TraceStore(root, print)

@@ -12,7 +12,7 @@ import numpy as np
 from pymeasure.instruments.keithley import Keithley2450
 
 from analysis.curves.key_points import key_points
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from sequences.steps import Sweep
 from tests.analysis.circuit_cases import CASES, adaptive_sweep, solve
 from tests.live_bench import Run, live_bench, two_strings
@@ -64,10 +64,10 @@ def _time_off_inverter(tracer: str) -> tuple[float, float]:
 
 def _race_pymeasure() -> tuple[float, float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        path = Workspace.create(folder, "module", simulated=True).bench.source.path
+        path = InternalWorkspace.create(folder, "module", simulated=True).bench.source.path
         edit(path, "nplc = 1 ", f"nplc = {_NPLC} ")
         edit(path, "settle_time = 0.001", "settle_time = 0")
-        with live_bench(Workspace(folder), real_time=True) as bench:
+        with live_bench(InternalWorkspace(folder), real_time=True) as bench:
 
             def ivbench() -> float:
                 """All of it: the safe state before and after, set-up, sensors and readout."""

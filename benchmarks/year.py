@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bench import Attendant
-from bench.control.watchkeeper import Logged
+from bench.control.news import Logged
 from tests.bench import long_schedule
 
 _DAYS = 365
@@ -34,7 +34,7 @@ def measure(seed: int = 0) -> Iterator[tuple[str, str]]:
 
     with tempfile.TemporaryDirectory() as folder:
         workspace = long_schedule.site(Path(folder), "2026-01-10", faults, outages)
-        workspace.schedule(days=_DAYS, attendant=Attendant(listener))
+        workspace.schedule(days=_DAYS, attendant=Attendant(listener=listener))
         found = long_schedule.audit(workspace)
         lost = sum(event["kind"] == "bench_unknown" for event in workspace.events())
         alarms = [event for event in workspace.events() if event["kind"] == "alarm"]

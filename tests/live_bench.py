@@ -4,11 +4,11 @@ import socket
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from bench import Workspace
 from bench.config import catalog
 from bench.config.wiring import capabilities
 from bench.control import simulation
 from bench.control.connection import Observers, open_rig
+from bench.internal import InternalWorkspace
 from instruments.clock import Clock, SystemClock
 from instruments.rig.rig import Rig
 from sequences.events import PointMeasured, TraceTaken
@@ -100,7 +100,7 @@ def two_strings(
         ],
     )
     (folder / "bench.toml").write_text(text)
-    return Workspace(folder)
+    return InternalWorkspace(folder)
 
 
 class RawClient:
@@ -126,7 +126,7 @@ class RawClient:
 
 @dataclass
 class LiveBench:
-    workspace: Workspace
+    workspace: InternalWorkspace
     simulated: SimulatedBench
     clock: Clock
     rig: Rig

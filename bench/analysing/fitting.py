@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from analysis.curves import flags
 from analysis.curves.points import usable_points
@@ -15,7 +15,7 @@ from bench.config import cec
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError
 from bench.exchange.curves.reader import read_curves
-from bench.exchange.options import ImportOptions
+from bench.exchange.options import Hints, ImportOptions
 from bench.exchange.sheets.grid import Grid
 
 UNITS = {
@@ -45,15 +45,16 @@ class Given:
             raise BadInputError(f"--irradiance is {self.irradiance:g}; give 1 to 2000 W/m²")
 
 
-def of_file(path: Path, given: Given, warn: Callable[[str], None]) -> list[dict[str, Any]]:
-    found = []
-    try:
-        traces = read_curves(Grid(path, warn), ImportOptions(UTC), warn, lambda done: None)
-    except BadInputError as error:
-        if " --" not in str(error):
-            raise
-        cure = "That option is import's: import the file, export it, and fit the export"
-        raise BadInputError(f"{error}. {cure}") from None
+def of_file(
+    path: Path, given: Given, warn: Callable[[str], None], **hints: Unpack[Hints]
+) -> list[dict[str, Any]]:
+    def warn_unless_of_times(message: str) -> None:
+        if "--timezone" not in message and "--dates" not in message:
+            warn(message)
+
+    options, found = ImportOptions(UTC, **hints), []
+    grid = Grid(path, warn_unless_of_times, options.encoding)
+    traces = read_curves(grid, options, warn, lambda done: None)
     for trace in traces:
         name, points = f"{path}{f', {trace.name}' if trace.name else ''}", trace.key_points
         if points.i_sc is None or not points.p_mp or flags.NO_CURVE in points.flags:

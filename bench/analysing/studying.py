@@ -1,7 +1,6 @@
 """Monte Carlo studies of a workspace's array."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -16,11 +15,8 @@ from analysis.table import Table
 from bench.analysing.monitoring import expectations
 from bench.config.bench_file import BenchFile
 from bench.errors import BadInputError
-from bench.files.atomic import new_file
 
 Kind = Literal["sensing", "detectors"]
-_PLOT_TYPES = (".png", ".svg", ".pdf")
-_STYLES = ("-", "--", "-.", ":")
 
 
 class Settings(Table):
@@ -69,38 +65,3 @@ def study(
 
 def can_compare_modules(bench: BenchFile) -> bool:
     return sum(design.modules for design in bench.config.designs.values()) >= FEWEST_MODULES
-
-
-def check_plot_path(path: Path) -> None:
-    if path.suffix.lower() not in _PLOT_TYPES or path.is_dir() or not path.parent.is_dir():
-        raise BadInputError(
-            f"{path}: give a {', '.join(_PLOT_TYPES)} file, in a folder that exists"
-        )
-
-
-def plot(studies: Sequence[Study], path: Path) -> None:
-    """A ROC curve for each fault and method."""
-    from matplotlib.figure import Figure
-
-    columns = 5
-    heights = [-(-len(each.rows) // columns) for each in studies]
-    figure = Figure(figsize=(15, 2.5 * sum(heights) + 0.9 * len(studies)), layout="constrained")
-    panels = figure.subfigures(
-        len(studies), squeeze=False, height_ratios=[h + 0.3 for h in heights]
-    )
-    for each, height, (panel,) in zip(studies, heights, panels, strict=True):
-        axes = panel.subplots(height, columns, sharey=True, squeeze=False).ravel()
-        for row, axis in zip(each.rows, axes, strict=False):
-            for (method, chances), style in zip(row.roc.items(), _STYLES, strict=False):
-                axis.semilogx(each.rates, chances, style, label=method)
-            axis.axvline(each.false_alarms, color="0.75", linewidth=1, zorder=0)
-            axis.set_title(f"{row.fault}, {row.lost_pct:.1f} % lost", fontsize=9)
-            axis.set_ylim(-0.03, 1.03)
-        for axis in axes[len(each.rows) :]:
-            axis.set_visible(False)
-        axes[0].legend(fontsize=8)
-        panel.suptitle(f"{each.name.capitalize()} (simulated, {each.trials:,} healthy trials)")
-        panel.supxlabel("false-alarm rate", fontsize=10)
-        panel.supylabel("chance of detection", fontsize=10)
-    with new_file(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower())

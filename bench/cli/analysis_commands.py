@@ -1,34 +1,29 @@
-"""train, diagnose, evaluate, translate, report and tui."""
+"""train, diagnose, evaluate, translate and report."""
 
-import sys
 from collections import Counter, deque
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bench.cli.options import (
-    Json,
-    OfRun,
-    OfString,
-    Since,
-    Until,
-    WithLabel,
-    WithVerdict,
-    moment,
-    open_workspace,
-    select,
-)
+from bench.cli.option_groups import Picks, Scope
+from bench.cli.options import Json, moment, open_workspace, select
 from bench.cli.output import note, print_json, progress
-from bench.errors import BadInputError
 from bench.presentation import wording
 
 if TYPE_CHECKING:
     from analysis.curves.trace import Trace
 
 
-def train(context: typer.Context, until: Until = None, as_json: Json = False) -> None:
+def train(
+    context: typer.Context,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Learn only from before this.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
     """Fit the models from labelled traces."""
     from bench.presentation import records
 
@@ -51,12 +46,7 @@ def train(context: typer.Context, until: Until = None, as_json: Json = False) ->
 
 def diagnose(
     context: typer.Context,
-    string: OfString = None,
-    label: WithLabel = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
-    verdict: WithVerdict = None,
+    picks: Picks,
     brief: Annotated[bool, typer.Option("--brief", help="Leave out the explanations.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -69,15 +59,13 @@ def diagnose(
     tally: Counter[str] = Counter()
     unlearnt = set()
     with progress("Diagnosing") as on_progress:
-        found = select(
-            workspace, on_progress, string=string, label=label, since=since, until=until, run=run
-        )
+        found = select(workspace, replace(picks, verdict=None), on_progress)
         listing, found = Listing.to_fit(found, as_json, workspace.zone)
         for diagnosis in workspace.diagnose(found):
             tally[diagnosis.verdict] += 1
             if NO_HEALTHY_REFERENCE in diagnosis.flags:
                 unlearnt.add(diagnosis.trace.string)
-            if verdict is None or canonical(verdict) == diagnosis.verdict:
+            if picks.verdict is None or canonical(picks.verdict) == diagnosis.verdict:
                 listing.diagnosis(diagnosis, not brief and diagnosis.verdict != NORMAL)
     if tally:
         verdicts = ", ".join(f"{count:,} {name}" for name, count in tally.most_common())
@@ -91,10 +79,7 @@ def diagnose(
 
 def evaluate(
     context: typer.Context,
-    string: OfString = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
+    scope: Scope,
     as_json: Json = False,
 ) -> None:
     """Score the models on labelled traces, left out by day."""
@@ -102,7 +87,7 @@ def evaluate(
     from bench.presentation import records
 
     workspace = open_workspace(context)
-    found = select(workspace, string=string, since=since, until=until, run=run)
+    found = select(workspace, scope)
     with progress("Scoring") as on_progress:
         scores = workspace.evaluate(found, on_progress)
     if as_json:
@@ -114,11 +99,7 @@ def evaluate(
 
 def translate(
     context: typer.Context,
-    string: OfString = None,
-    label: WithLabel = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
+    picks: Picks,
     procedure: Annotated[int, typer.Option(metavar="1|2|4", help="Of IEC 60891.")] = 2,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the translated curves here.")
@@ -129,7 +110,7 @@ def translate(
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
-    found = select(workspace, string=string, label=label, since=since, until=until, run=run)
+    found = select(workspace, picks)
     listing, found = Listing.to_fit(found, as_json, workspace.zone)
 
     def listed() -> Iterator["Trace"]:
@@ -137,15 +118,12 @@ def translate(
             listing.translation(each, procedure)
             yield from [each.at_stc] if each.at_stc else []
 
-    workspace.export_csv(csv, listed()) if csv else deque(listed(), maxlen=0)
+    workspace.export(csv, listed(), format="csv") if csv else deque(listed(), maxlen=0)
 
 
 def report(
     context: typer.Context,
-    string: OfString = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
+    scope: Scope,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a page.")] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write its figures.")] = None,
     as_json: Json = False,
@@ -153,30 +131,19 @@ def report(
     """Sum lost power and energy by string and cause."""
     from bench.cli.report_view import print_report
     from bench.files.atomic import for_writing
-    from bench.presentation import records
 
     files = [for_writing(path) for path in (html, csv) if path]
     workspace = open_workspace(context)
     with progress("Diagnosing") as on_progress:
-        found = select(workspace, on_progress, string=string, since=since, until=until, run=run)
+        found = select(workspace, scope, on_progress)
         whole = workspace.report(found)
-    whole.save(html, csv)
+    whole.save(html=html, csv=csv)
     for path in files:
         note(f"Wrote {path}.")
     if not whole.lost.findings:
         return
     if as_json:
-        for record in records.of_report(whole):
+        for record in whole.records():
             print_json(record)
     else:
         print_report(whole)
-
-
-def tui(context: typer.Context) -> None:
-    """Open the terminal app."""
-    if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        raise BadInputError("the app needs a terminal; ivbench diagnose prints the same verdicts")
-    from bench.tui.launch import show
-
-    with context.obj.signals.as_stop_request() as stop:
-        show(context.obj.folder or Path(), stop)

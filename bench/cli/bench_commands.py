@@ -1,7 +1,7 @@
 """The commands that move the bench, or stop it moving."""
 
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -43,11 +43,12 @@ def safe(
     as_json: Json = False,
 ) -> None:
     """Tracer off, faults released, strings back on the inverter."""
-    from bench.cli.attending import attending, note_placed_faults
+    from bench.cli.attending import attending
+    from bench.cli.narrators import note_placed_faults
 
     workspace = open_workspace(context)
     with attending(context, workspace, scpi_log) as attendant:
-        workspace.make_safe(attendant, faults_removed=faults_removed)
+        workspace.make_safe(faults_removed=faults_removed, attendant=attendant)
     if as_json:
         placed = [fault.model_dump(exclude_none=True) for fault in workspace.placed_faults()]
         print_json({"state": "safe", "placed_faults": placed})
@@ -67,16 +68,15 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Take traces of one string now."""
-    from bench.cli.attending import Narrator, attending
+    from bench.cli.attending import attending
+    from bench.cli.narrators import Narrator
 
     workspace = open_workspace(context)
     narrator = Narrator(workspace, as_json)
     with (
-        attending(context, workspace, scpi_log) as attendant,
-        narrator.closing_words(),
+        attending(context, workspace, scpi_log, narrator) as attendant,
         progress(f"Sweeping {string}") as narrator.on_progress,
     ):
-        attendant = replace(attendant, listener=narrator.hear)
         workspace.sweep(string, repeat=repeat, label=label, attendant=attendant)
 
 
@@ -94,8 +94,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a sequence, after checking all of it against the bench."""
-    from bench.cli.attending import Narrator, attending
+    from bench.cli.attending import attending
     from bench.cli.dry_run_view import print_dry_run
+    from bench.cli.narrators import Narrator
     from bench.presentation.run_lines import outcome_of
 
     workspace = open_workspace(context)
@@ -107,11 +108,9 @@ def run(
         return
     narrator = Narrator(workspace, as_json)
     with (
-        attending(context, workspace, scpi_log) as attendant,
-        narrator.closing_words(),
+        attending(context, workspace, scpi_log, narrator) as attendant,
         progress(f"Running {title}") as narrator.on_progress,
     ):
-        attendant = replace(attendant, listener=narrator.hear)
         result = workspace.run(to_run, title=title, resume=resume, attendant=attendant)
     if not result.checks:
         return
@@ -130,7 +129,7 @@ def run(
 
 def pause(context: typer.Context, as_json: Json = False) -> None:
     """Pause the running sequence or schedule after its sweep, and make the bench safe."""
-    from bench.cli.attending import note_placed_faults
+    from bench.cli.narrators import note_placed_faults
 
     workspace = open_workspace(context)
     workspace.request("pause")

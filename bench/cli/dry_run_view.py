@@ -2,7 +2,7 @@
 
 from bench.cli.output import print_json
 from bench.presentation import wording
-from bench.presentation.run_lines import moves_of, said_of, totals_of
+from bench.presentation.run_lines import moves_of, said_of, start_of, totals_of
 from sequences.actions import Release, SweepOne
 from sequences.dry_run import DryRun, Rehearsed
 
@@ -17,9 +17,7 @@ def print_dry_run(rehearsal: DryRun, as_json: bool) -> None:
         if as_json:
             print_json(_record(step))
         elif count <= _MOST_LINES:
-            minutes, seconds = divmod(round(step.start), 60)
-            said = wording.as_text(said_of(step.action))
-            print(f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {said}")
+            print(f"{start_of(step)}  {wording.as_text(said_of(step.action))}")
             if step.moves:
                 print(f"{'':11}{moves_of(step)}")
     if as_json:

@@ -17,6 +17,7 @@ from bench.cli import (
     store_commands,
     study_commands,
 )
+from bench.cli.option_groups import spread_out
 from bench.cli.options import Invocation
 from bench.cli.output import note, prepare_streams
 from bench.cli.signals import Interrupted, Signals
@@ -36,7 +37,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "demo": setup_commands.demo,
     "init": setup_commands.init,
     "sim": setup_commands.sim,
-    "tui": analysis_commands.tui,
+    "tui": setup_commands.tui,
     "check": bench_commands.check,
     "safe": bench_commands.safe,
     "sweep": bench_commands.sweep,
@@ -61,7 +62,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "report": analysis_commands.report,
 }
 for name, command in _COMMANDS.items():
-    app.command(name)(command)
+    app.command(name)(spread_out(command))
 
 
 @app.callback(invoke_without_command=True)
@@ -87,7 +88,7 @@ def _before_any_command(
         if not sys.stdout.isatty():
             print(context.get_help())
         else:
-            analysis_commands.tui(context)
+            setup_commands.tui(context)
 
 
 def main() -> None:

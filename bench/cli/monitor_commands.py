@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from bench.cli.options import Json, Since, Until, moment, open_workspace
+from bench.cli.option_groups import Reading, Span
+from bench.cli.options import Json, open_workspace, times_of
 from bench.cli.output import print_json, warn
 from bench.errors import BadInputError
 
 
 def monitor(
     context: typer.Context,
-    since: Since = None,
-    until: Until = None,
+    span: Span,
     baseline_until: Annotated[
         str | None, typer.Option(metavar="DATE", help="The fortnight before this was healthy.")
     ] = None,
@@ -47,10 +47,11 @@ def monitor(
     if samples and not as_json:
         raise BadInputError("--samples prints only JSON; add --json")
     workspace = open_workspace(context)
+    times = times_of(span, workspace)
     given = {"baseline_until": day, "model": model, "detector": detector, "textbook": textbook}
     review = workspace.monitor(
-        since=moment("--since", since, workspace),
-        until=moment("--until", until, workspace),
+        since=times["since"],
+        until=times["until"],
         traces=traces,
         **{key: value for key, value in given.items() if value},
     )
@@ -59,6 +60,7 @@ def monitor(
 
 def fit(
     context: typer.Context,
+    reading: Reading,
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A file of curves.")] = None,
     datasheet: Annotated[
         str | None,
@@ -79,7 +81,9 @@ def fit(
     if (file is None) == (datasheet is None):
         raise BadInputError("give either a FILE with a curve, or --datasheet MODULE")
     if file:
-        found = fitting.of_file(file, fitting.Given(cells, module_temp, irradiance), warn)
+        found = fitting.of_file(
+            file, fitting.Given(cells, module_temp, irradiance), warn, **reading.hints
+        )
     else:
         found = [fitting.of_datasheet(open_workspace(context).config, datasheet or "", cells)]
     for each in found:

@@ -1,4 +1,4 @@
-"""demo, init and sim: the commands that make a bench to work with."""
+"""demo, init, sim and tui: the commands to start with."""
 
 import sys
 import time
@@ -32,7 +32,7 @@ def demo(
         raise BadInputError(f"{folder}: is not empty; give --dir a new or empty folder")
     workspace = create_workspace(folder, warn)
     with context.obj.signals.as_stop_request() as stop:
-        if headless or as_json or not (sys.stdin.isatty() and sys.stdout.isatty()):
+        if headless or as_json or not _has_terminal():
             from bench.cli.demo_view import print_demo
 
             print_demo(workspace, as_json, stop)
@@ -103,3 +103,17 @@ def sim(
             print_json({"violations": [asdict(violation) for violation in violations]})
         else:
             print(f"violations: {[f'{v.kind}: {v.detail}' for v in violations]}", flush=True)
+
+
+def tui(context: typer.Context) -> None:
+    """Open the terminal app."""
+    if not _has_terminal():
+        raise BadInputError("the app needs a terminal; ivbench diagnose prints the same verdicts")
+    from bench.tui.launch import show
+
+    with context.obj.signals.as_stop_request() as stop:
+        show(context.obj.folder or Path(), stop)
+
+
+def _has_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()

@@ -7,32 +7,11 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from bench.cli.options import (
-    Json,
-    OfRun,
-    OfString,
-    Since,
-    Until,
-    WithLabel,
-    WithVerdict,
-    open_workspace,
-    select,
-)
+from bench.cli.option_groups import Picks, Reading
+from bench.cli.options import Json, open_workspace, select
 from bench.cli.output import note, print_json, progress
 from bench.errors import BadInputError
 from bench.presentation import wording
-
-_IN_DOUBT = "Where a file leaves it in doubt"
-_Column = Annotated[
-    str | None,
-    typer.Option(
-        metavar="COLUMN", help="Its heading, or number from 1.", rich_help_panel=_IN_DOUBT
-    ),
-]
-_Unit = Annotated[
-    str | None,
-    typer.Option(metavar="UNIT", help="Such as mV, mA or mA/cm2.", rich_help_panel=_IN_DOUBT),
-]
 
 
 def import_(
@@ -41,6 +20,7 @@ def import_(
         list[Path],
         typer.Argument(metavar="FILE...", help="Text files, workbooks or folders of them."),
     ],
+    reading: Reading,
     string: Annotated[
         str | None, typer.Option(metavar="S", help="Put every curve on this string.")
     ] = None,
@@ -58,23 +38,6 @@ def import_(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what was understood, and store nothing.")
     ] = False,
-    voltage_column: _Column = None,
-    current_column: _Column = None,
-    irradiance_column: _Column = None,
-    temperature_column: _Column = None,
-    voltage_unit: _Unit = None,
-    current_unit: _Unit = None,
-    area: Annotated[
-        float | None,
-        typer.Option(metavar="CM2", help="For a current density.", rich_help_panel=_IN_DOUBT),
-    ] = None,
-    pairs: Annotated[
-        Literal["vi", "iv"] | None,
-        typer.Option(help="The order of points listed in a cell.", rich_help_panel=_IN_DOUBT),
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as cp1250.", rich_help_panel=_IN_DOUBT)
-    ] = None,
     as_json: Json = False,
 ) -> None:
     """Store curves or operating points from a tracer's files: all of them, or none."""
@@ -82,7 +45,7 @@ def import_(
 
     workspace = open_workspace(context)
     with progress("Importing") as on_progress:
-        imported = workspace.import_csv(
+        imported = workspace.import_files(
             *files,
             string=string,
             label=label,
@@ -91,15 +54,7 @@ def import_(
             points=points,
             dry_run=dry_run,
             on_progress=on_progress,
-            voltage_column=voltage_column,
-            current_column=current_column,
-            irradiance_column=irradiance_column,
-            temperature_column=temperature_column,
-            voltage_unit=voltage_unit,
-            current_unit=current_unit,
-            area=area,
-            pairs=pairs,
-            encoding=encoding,
+            **reading.hints,
         )
     if as_json or dry_run:
         listing, added = Listing.to_fit(imported.added, as_json, workspace.zone)
@@ -131,15 +86,10 @@ def _source(provenance: Mapping[str, Any]) -> str:
 
 def export(
     context: typer.Context,
+    picks: Picks,
     file: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="Standard output if left out.")
     ] = None,
-    string: OfString = None,
-    label: WithLabel = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
-    verdict: WithVerdict = None,
     form: Annotated[
         Literal["csv", "summary", "hdf5"] | None,
         typer.Option("--format", help="If left out, hdf5 for a FILE ending in .h5, or else csv."),
@@ -155,14 +105,12 @@ def export(
     if to_stdout and form == "hdf5":
         raise BadInputError("HDF5 is not text; name a FILE for it")
     workspace = open_workspace(context)
-    found = select(
-        workspace, string=string, label=label, since=since, until=until, run=run, verdict=verdict
-    )
+    found = select(workspace, picks)
     if file is None or to_stdout:
         with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as target:
             (write_summary if form == "summary" else write_csv)(found, target)
         return
-    written = workspace.export(file, found, form)
+    written = workspace.export(file, found, format=form)
     if as_json:
         print_json({"file": str(file), "traces": written})
     else:
@@ -171,21 +119,14 @@ def export(
 
 def traces(
     context: typer.Context,
-    string: OfString = None,
-    label: WithLabel = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
-    verdict: WithVerdict = None,
+    picks: Picks,
     as_json: Json = False,
 ) -> None:
     """List stored traces with their key points."""
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
-    found = select(
-        workspace, string=string, label=label, since=since, until=until, run=run, verdict=verdict
-    )
+    found = select(workspace, picks)
     listing, found = Listing.to_fit(found, as_json, workspace.zone)
     for trace in found:
         listing.trace(trace)
@@ -193,6 +134,7 @@ def traces(
 
 def label(
     context: typer.Context,
+    picks: Picks,
     words: Annotated[
         list[str] | None,
         typer.Argument(
@@ -200,12 +142,6 @@ def label(
             help="Ids or names, then a verdict's name or a class of your own.",
         ),
     ] = None,
-    string: OfString = None,
-    old: WithLabel = None,
-    since: Since = None,
-    until: Until = None,
-    run: OfRun = None,
-    verdict: WithVerdict = None,
     clear: Annotated[bool, typer.Option("--clear", help="Take the label off instead.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -217,17 +153,13 @@ def label(
 
     names = list(words or [])
     new = names.pop() if names and not clear else None
-    if (new is None and not clear) or not any([*names, string, old, since, until, run, verdict]):
+    if (new is None and not clear) or not (names or any(vars(picks).values())):
         raise BadInputError(
             "name the traces and then the label, as in: ivbench label 3fa85f64 mismatch; "
             "or pick them with --string, --label, --run, --verdict, --since or --until"
         )
     workspace = open_workspace(context)
-    found = list(
-        select(
-            workspace, string=string, label=old, since=since, until=until, run=run, verdict=verdict
-        )
-    )
+    found = list(select(workspace, picks))
     found = labelling.named(found, names) if names else found
     changed, new = workspace.label(found, new), new and canonical(new)
     if as_json:

@@ -43,7 +43,9 @@ def study(
 
     workspace = open_workspace(context)
     if plot:
-        studying.check_plot_path(plot)
+        from bench.report import roc
+
+        roc.check_path(plot)
     kinds: list[studying.Kind] = [kind] if kind else ["sensing"]
     if not kind and studying.can_compare_modules(workspace.bench):
         kinds.append("detectors")
@@ -65,7 +67,7 @@ def study(
             done.append(workspace.study(each, on_progress, **settings, **errors))
         (_print_records if as_json else _print_table)(done[-1])
     if plot:
-        studying.plot(done, plot)
+        roc.plot(done, plot)
         note(f"Drew the ROC curves in {plot}.")
 
 

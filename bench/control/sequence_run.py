@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from analysis.curves import flags
 from bench.control.journal import Journal, Progress
+from bench.control.news import RunStarted
 from bench.errors import BadInputError
 from bench.store.query import Query
 from bench.store.traces import TraceStore
@@ -30,13 +31,6 @@ class RunResult:
     @property
     def passed(self) -> bool:
         return not self.failures
-
-
-@dataclass(frozen=True)
-class RunStarted:
-    run: str
-    sweeps: int
-    sweeps_done: int
 
 
 def run_id(title: str, started: float) -> str:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 from analysis.curves.trace import Trace
 from analysis.diagnosis.alerts import Alert, Change, Watch
 from bench.config.schema import BenchConfig
+from bench.control.news import Diagnosed, Logged, News
 from bench.presentation import records
 from bench.store.log import Entry, Log, seconds_of, standing_alerts, utc
 from bench.store.points import PointStore
 from bench.store.query import Query
 from bench.store.traces import TraceStore
 from sequences.events import Notice
-from sequences.schedule import scheduler
+from sequences.schedule.reasons import MISSED, NIGHT
 from sequences.schedule.scheduler import BenchLost, BenchRegained, Slot, StringSuspended
 from sequences.schedule.slots import Calendar
 
@@ -25,13 +26,6 @@ if TYPE_CHECKING:
 
 _SLOTS_AT_ONCE = 2000
 _CLOCK_AHEAD = 3600
-
-
-@dataclass(frozen=True)
-class Logged:
-    """A slot or an event, once it is on disk."""
-
-    entry: Entry
 
 
 @dataclass(frozen=True)
@@ -48,7 +42,7 @@ class Watchkeeper:
         config: BenchConfig,
         books: Books,
         diagnose: Callable[[list[Trace]], Iterable["Diagnosis"]],
-        tell: Callable[["Logged | Diagnosis | Notice"], None],
+        tell: Callable[[News], None],
         notify: Callable[[Entry], None],
     ) -> None:
         self._config, self._books, self._diagnose = config, books, diagnose
@@ -66,7 +60,7 @@ class Watchkeeper:
         reached = seconds_of(last) if last else now
         missed, batch = 0, []
         for slot in self._unlogged(calendar, reached, now):
-            missed += scheduler.MISSED in slot.skipped.values()
+            missed += MISSED in slot.skipped.values()
             batch.append(_entry_of(slot))
             if len(batch) >= _SLOTS_AT_ONCE:
                 self._books.slots.add(batch)
@@ -98,13 +92,13 @@ class Watchkeeper:
         latest = max([now, *begun])
         for time in takewhile(lambda slot: slot <= latest, calendar.after(reached)):
             done = traced.get(utc(time), {})
-            reason = scheduler.NIGHT if calendar.is_night(time) else scheduler.MISSED
+            reason = NIGHT if calendar.is_night(time) else MISSED
             yield Slot(time, done, {name: reason for name in strings if name not in done})
 
     def take(self, trace: Trace) -> None:
         self._taken.append(trace)
         for found in self._diagnose([trace]):
-            self._tell(found)
+            self._tell(Diagnosed(trace, found))
 
     def hear(self, event: Slot | BenchLost | BenchRegained | StringSuspended, now: float) -> None:
         match event:

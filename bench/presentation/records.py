@@ -8,12 +8,10 @@ from analysis.curves.trace import Trace
 
 if TYPE_CHECKING:
     from analysis.diagnosis.evaluation import Evaluation
-    from analysis.diagnosis.lost_power import Estimate
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
     from analysis.monitoring.monitor import Alarm
-    from bench.report.content import Report
     from sequences.events import Checked
 
 Record = dict[str, Any]
@@ -25,7 +23,7 @@ def of_trace(trace: Trace) -> Record:
         "id": trace.id,
         "name": trace.name,
         "string": trace.string,
-        "time": _utc(trace.time),
+        "time": stamp(trace.time),
         "irradiance": trace.irradiance,
         "module_temp": trace.module_temp,
         "label": trace.label,
@@ -145,53 +143,10 @@ def of_model(model: "SiteModel") -> Record:
     }
 
 
-def of_report(whole: "Report") -> list[Record]:
-    report = whole.lost
-    ranks = {id(repair.finding): rank for rank, repair in enumerate(whole.repairs, start=1)}
-    findings = [
-        {
-            "kind": "finding",
-            "string": finding.string,
-            "verdict": finding.verdict,
-            "traces": finding.traces,
-            "injected": finding.is_injected,
-            **_estimate("lost_w", finding.watts),
-            "lost_pct": finding.percent,
-            "hours": finding.hours,
-            **_estimate("lost_kwh", finding.kwh),
-            **_estimate("lost_money", whole.money(finding.kwh)),
-            "fix_order": ranks.get(id(finding)),
-            "since": _utc(finding.since),
-            "last_seen": _utc(finding.last_seen),
-            "latest": finding.is_latest,
-            "fell_together": finding.fell_together,
-        }
-        for finding in report.findings
-    ]
-    totals = [
-        {
-            "kind": kind,
-            "traces": total.traces,
-            **_estimate("latest_lost_w", total.watts),
-            **_estimate("lost_kwh", total.kwh),
-            **_estimate("lost_money", whole.money(total.kwh)),
-            "hours": report.hours,
-            "simulated": report.is_simulated,
-        }
-        for kind, total in (("faults", report.faults), ("unexplained", report.unexplained))
-    ]
-    return findings + totals
-
-
-def _estimate(key: str, estimate: "Estimate | None") -> Record:
-    values = (estimate.value, estimate.low, estimate.high) if estimate else (None,) * 3
-    return dict(zip((key, f"{key}_low", f"{key}_high"), values, strict=True))
-
-
 def _rounded(value: Any, digits: int = 9) -> Any:
     """The last digits vary with which traces are judged together."""
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
 
 
-def _utc(time: datetime | None) -> str | None:
+def stamp(time: datetime | None) -> str | None:
     return time.isoformat() if time else None

@@ -30,6 +30,11 @@ def said_of(action: Action) -> str:
             assert_never(action)
 
 
+def start_of(step: Rehearsed) -> str:
+    minutes, seconds = divmod(round(step.start), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
 def moves_of(step: Rehearsed) -> str:
     """The step's own line has named the string and the fault."""
     start = len(getattr(step.action, "string", ""))

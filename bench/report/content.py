@@ -16,8 +16,8 @@ from analysis.diagnosis.result import Diagnosis
 from analysis.healthy.stc import Translated
 from bench.config.schema import Site
 from bench.files.atomic import for_writing, new_file
-from bench.presentation.records import Record, of_report
-from bench.report.sheet import as_csv
+from bench.presentation.records import Record
+from bench.report.rows import as_csv, rows_of
 
 _LEAST_STC_IRRADIANCE = 500.0
 
@@ -65,9 +65,9 @@ class Report:
         return Estimate(tariff * kwh.value, tariff * kwh.low, tariff * kwh.high)
 
     def records(self) -> list[Record]:
-        return of_report(self)
+        return rows_of(self.lost, [repair.finding for repair in self.repairs], self.money)
 
-    def save(self, html: Path | None = None, csv: Path | None = None) -> None:
+    def save(self, *, html: str | Path | None = None, csv: str | Path | None = None) -> None:
         """The CSV has a byte-order mark, without which Excel misreads accents."""
         contents = {}
         if html:
@@ -75,7 +75,7 @@ class Report:
 
             contents[for_writing(Path(html))] = as_html(self).encode()
         if csv:
-            contents[for_writing(Path(csv))] = as_csv(self).encode("utf-8-sig")
+            contents[for_writing(Path(csv))] = as_csv(self.records()).encode("utf-8-sig")
         for path, content in contents.items():
             with new_file(path) as file:
                 file.write(content)

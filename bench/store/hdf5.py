@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bench.errors import BadInputError
 from bench.files.atomic import new_file
 from bench.store import names
+from bench.store.troubles import too_new
 
 FORMAT_VERSION = 1
 # Smaller columns gain less from compression than its index costs.
@@ -57,10 +57,7 @@ def opened(path: Path, kind: str | None) -> Iterator[h5py.File]:
             if kind not in (None, file.attrs["format"]):
                 raise ValueError(f"it does not hold {kind}")
             if (found := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise BadInputError(
-                    f"{path}: has format version {found}, and this ivbench reads up to "
-                    f"{FORMAT_VERSION}; upgrade ivbench"
-                )
+                raise too_new(path, found, FORMAT_VERSION)
             yield file
     except (OSError, LookupError, ValueError, RuntimeError, TypeError) as error:
         if not (path.exists() or path.is_symlink()):

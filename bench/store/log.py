@@ -12,8 +12,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from bench.errors import BadInputError
 from bench.files.atomic import as_store_error, new_file
+from bench.store.troubles import too_new
 
 FORMAT_VERSION = 1
 Entry = dict[str, Any]
@@ -76,10 +76,7 @@ def read(path: Path, on_damage: Callable[[str], None]) -> Iterator[Entry]:
             try:
                 entry = json.loads(line)
                 if (found := entry.pop("format")) > FORMAT_VERSION:
-                    raise BadInputError(
-                        f"{path}: has format version {found}, and this ivbench reads up to "
-                        f"{FORMAT_VERSION}; upgrade ivbench"
-                    )
+                    raise too_new(path, found, FORMAT_VERSION)
                 seconds_of(entry), entry["kind"]
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
                 on_damage(f"{path}, line {number} cannot be read, and is left out")

@@ -10,6 +10,7 @@ from analysis.monitoring.snapshots import QUANTITIES, Place, Snapshots
 from bench.errors import StoreError
 from bench.store import hdf5, names
 from bench.store.merging import Merger
+from bench.store.troubles import Troubles
 
 _KIND = "ivbench operating points"
 _UNITS = ("V", "A", "degC", "W/m2", "1")
@@ -18,9 +19,8 @@ _DAY = 86400
 
 class PointStore:
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
-        self._folder, self._warn = root / "points", warn
+        self._folder, self._troubles = root / "points", Troubles(warn)
         self._merger = Merger(self._folder, read, _write_merged, _is_same)
-        self._warned: set[str] = set()
 
     def add(self, snapshots: Snapshots) -> None:
         if len(snapshots):
@@ -28,7 +28,7 @@ class PointStore:
             try:
                 self._merger.merge()
             except StoreError as error:
-                self._warn_once(f"small files were not merged: {error}")
+                self._troubles.not_merged(error)
 
     def between(self, since: float, until: float) -> Snapshots:
         """Seconds since 1970; `until` is not included."""
@@ -60,12 +60,7 @@ class PointStore:
                 try:
                     yield read(self._folder / name, since, until)
                 except hdf5.DamagedFileError as error:
-                    self._warn_once(f"{error}, and is left out; restore it from a backup")
-
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._warn(message)
+                    self._troubles.damaged(error)
 
 
 def read(path: Path, since: float = -math.inf, until: float = math.inf) -> Snapshots:

@@ -154,11 +154,7 @@ def _read_rows(file: h5py.File, rows: Indices, ends: Indices, path: Path) -> lis
         ]
         for name in ("time", "irradiance", "module_temp")
     ]
-    stored = (
-        heads["stored"][low:high][rows - low]
-        if "stored" in heads
-        else rows + names.stamp_of(path.name)
-    )
+    stored = heads["stored"][low:high][rows - low]
     columns = [file["points"][name] for name in ("voltage", "current", "elapsed")]
     voltage, current, elapsed = (column[ends[low] : ends[high]] for column in columns)
     spans = map(slice, (ends[rows] - ends[low]).tolist(), (ends[rows + 1] - ends[low]).tolist())

@@ -14,6 +14,7 @@ from bench.store.labels import Labels
 from bench.store.merging import Merger
 from bench.store.query import Query
 from bench.store.trace_file import Stored
+from bench.store.troubles import Troubles
 
 _EVERYTHING = Query()
 _PROGRESS_EVERY = 500
@@ -23,12 +24,11 @@ _LEAST_FREE_MB = 2
 
 class TraceStore:
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
-        self._root, self._folder, self._warn = root, root / "traces", warn
-        self._labels = Labels(root / "labels", self._on_damage)
+        self._root, self._folder, self._troubles = root, root / "traces", Troubles(warn)
+        self._labels = Labels(root / "labels", self._troubles.damaged)
         self._merger = Merger(
             self._folder, trace_file.read_whole, trace_file.write_merged, trace_file.is_same
         )
-        self._warned: set[str] = set()
 
     def add(self, traces: Sequence[Trace]) -> None:
         """All of them are on disk when this returns, or none is."""
@@ -41,7 +41,7 @@ class TraceStore:
         try:
             self._merger.merge()
         except StoreError as error:
-            self._warn_once("merge", f"small files were not merged: {error}")
+            self._troubles.not_merged(error)
 
     def require_room(self) -> None:
         """So that no sweep is taken only to be lost."""
@@ -105,7 +105,7 @@ class TraceStore:
                 if row := next(rows, None):
                     heapq.heappush(fronts, (*row[:3], number, row.trace, rows))
             except hdf5.DamagedFileError as error:
-                self._on_damage(error)
+                self._troubles.damaged(error)
 
         while waiting or fronts:
             if waiting and (not fronts or waiting[-1][1].first <= fronts[0][0]):
@@ -127,11 +127,3 @@ class TraceStore:
             )
             or (holds.has_untimed and query.takes_untimed)
         ]
-
-    def _on_damage(self, error: hdf5.DamagedFileError) -> None:
-        self._warn_once(str(error), f"{error}, and is left out; restore it from a backup")
-
-    def _warn_once(self, subject: str, message: str) -> None:
-        if subject not in self._warned:
-            self._warned.add(subject)
-            self._warn(message)

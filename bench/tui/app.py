@@ -3,20 +3,21 @@
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
-from importlib import import_module
 from typing import Any, ClassVar
 
 from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
-from textual.containers import Container
 from textual.screen import Screen
 from textual.widgets import Tab, Tabs
 
 from bench.control.attendant import Attendant
+from bench.control.news import Logged
 from bench.errors import BadInputError, StoreError
 from bench.presentation.log_lines import said_of
 from bench.tui import welcome
+from bench.tui.activity import doing
+from bench.tui.deck import TITLES, Deck
 from bench.tui.desk import Desk
 from bench.tui.errands import Errands
 from bench.tui.job import Job, Question
@@ -28,15 +29,6 @@ from instruments.errors import BenchError
 from sequences.events import Notice
 from sequences.stop import StoppedError
 
-# Each is imported when first shown, so that the app opens quickly.
-_PANES = {
-    "bench": "Bench",
-    "sequences": "Sequences",
-    "schedule": "Schedule",
-    "traces": "Traces",
-    "lost_power": "Lost power",
-    "array": "Array",
-}
 _FRAME_SECONDS, _LOOK_SECONDS = 0.1, 0.5
 # Drawing shares the interpreter with the bench, so a large or slow screen gets fewer frames.
 _WAIT_PER_SECOND_DRAWN, _LONGEST_FRAME = 4, 0.5
@@ -56,7 +48,7 @@ class BenchApp(App[None]):
         Binding("ctrl+t", "toggle_dark", "Light or dark", show=False),
         *(
             Binding(str(n), f"pane('{name}')", title, show=False)
-            for n, (name, title) in enumerate(_PANES.items(), 1)
+            for n, (name, title) in enumerate(TITLES.items(), 1)
         ),
     ]
 
@@ -64,27 +56,20 @@ class BenchApp(App[None]):
         super().__init__()
         self.desk, self._on_open = desk, on_open
         self.errands, self.last_line = Errands(self._on_error), ""
-        self._panes: dict[str, Pane] = {}
-        self._shown, self._vitals = "", Vitals()
-        self._stage: tuple[str, float] | None = None
+        self._deck = Deck(desk, self.errands)
+        self._vitals, self._has_old_vitals = Vitals(), False
         self._question: Choice | None = None
         self._marks: object = None
-        self._sized: set[str] = set()
-        self._stale: set[str] = set()
         self._is_quitting = self._wants_safe = False
 
     def compose(self) -> ComposeResult:
         # Held, since a query looks in the active screen, which may be a dialog.
-        self._status, self._activity, self._body = (
-            Status(),
-            Activity(markup=False),
-            Container(id="body"),
-        )
+        self._status, self._activity = Status(), Activity(markup=False)
         self._tabs = Tabs(
-            *(Tab(f"{n} {title}", id=name) for n, (name, title) in enumerate(_PANES.items(), 1))
+            *(Tab(f"{n} {title}", id=name) for n, (name, title) in enumerate(TITLES.items(), 1))
         )
         self._tabs.can_focus = False
-        yield from (self._status, self._tabs, self._body, self._activity, Keys())
+        yield from (self._status, self._tabs, self._deck, self._activity, Keys())
 
     def on_mount(self) -> None:
         self._on_open(self.desk)
@@ -92,7 +77,7 @@ class BenchApp(App[None]):
         self._frame()
         self.set_interval(_LOOK_SECONDS, self._look_around)
         if welcome.is_needed(self.desk.workspace):
-            welcome.offer(self, self.desk, self._reopen)
+            welcome.offer(self, self.desk, self._deck.start_afresh)
         elif not self.desk.has_bench:
             self.action_pane("traces")
 
@@ -103,13 +88,13 @@ class BenchApp(App[None]):
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         yield SystemCommand("Make the bench safe", "Stop whatever runs", self.action_make_safe)
-        for name, title in _PANES.items():
+        for name, title in TITLES.items():
             yield SystemCommand(f"Go to {title}", "", partial(self.action_pane, name))
-        if pane := self._panes.get(self._shown):
+        if pane := self._deck.top:
             for binding in Binding.make_bindings(pane.BINDINGS):
                 run = partial(pane.run_action, binding.action)
                 yield SystemCommand(
-                    f"{_PANES[self._shown]}: {binding.description}", binding.tooltip, run
+                    f"{TITLES[self._deck.shown]}: {binding.description}", binding.tooltip, run
                 )
         yield from super().get_system_commands(screen)
 
@@ -117,53 +102,19 @@ class BenchApp(App[None]):
         self._tabs.active = name
 
     async def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
-        await self._show(str(event.tab.id))
+        await self._deck.bring_up(str(event.tab.id))
 
     async def on_pane_show_traces(self, event: Pane.ShowTraces) -> None:
-        pane: Any = await self._show("traces")
+        pane: Any = await self._deck.bring_up("traces")
         pane.show_string(event.string)
         self.action_pane("traces")
 
-    async def _show(self, name: str) -> Pane:
-        if name not in self._panes:
-            kind = getattr(
-                import_module(f"bench.tui.panes.{name}"), f"{name.title().replace('_', '')}Pane"
-            )
-            await self._body.mount(pane := kind(name, self.desk, self.errands))
-            self._panes[name] = pane
-            self._stale.add(name)
-        if name != self._shown and self.errands.cancel(self._shown):
-            self._stale.add(self._shown)
-        self._shown = name
-        for each, pane in self._panes.items():
-            pane.display = each == name
-        pane = self._panes[name]
-        pane.call_after_refresh(pane.draw)
-        self._fit_to_screen()
-        next(each for each in pane.query("Rows, ArrayMap") if each.can_focus).focus()
-        self._refresh_stale()
-        return pane
-
     def on_resize(self) -> None:
-        self._sized.clear()
-        self._fit_to_screen()
-
-    def _fit_to_screen(self) -> None:
-        if self._shown in self._panes.keys() - self._sized:
-            self._sized.add(self._shown)
-            self.call_after_refresh(self._panes[self._shown].reshape)
-
-    async def _reopen(self) -> None:
-        """On another workspace."""
-        self._panes.clear()
-        self._sized.clear()
-        await self._body.remove_children()
-        await self._show(self._shown)
+        self._deck.screen_resized()
 
     def action_keys(self) -> None:
-        self.action_hide_help_panel() if self.screen.query(
-            "HelpPanel"
-        ) else self.action_show_help_panel()
+        is_open = self.screen.query("HelpPanel")
+        self.action_hide_help_panel() if is_open else self.action_show_help_panel()
 
     def action_make_safe(self) -> None:
         desk, workspace = self.desk, self.desk.workspace
@@ -211,14 +162,10 @@ class BenchApp(App[None]):
         self.errands.deliver()
         for _ in range(desk.warnings.qsize()):
             self.notify(desk.warnings.get(), severity="warning", markup=False)
-        if (
-            had_job
-            and (ended or not self.errands.is_giving_way)
-            and (pane := self._panes.get(self._shown))
-        ):
-            pane.draw()
+        if had_job and (ended or not self.errands.is_giving_way):
+            self._deck.draw_top()
         self._status.show(desk, self._vitals)
-        self._activity.show(*self._doing())
+        self._activity.show(*doing(desk, self.errands, self._deck.panes, self.last_line))
         if (self._is_quitting or desk.closing.is_requested()) and not desk.job:
             self.exit()
             return
@@ -226,50 +173,23 @@ class BenchApp(App[None]):
         wait = min(max(_WAIT_PER_SECOND_DRAWN * drawn, _FRAME_SECONDS), _LONGEST_FRAME)
         self.set_timer(wait if desk.job else _FRAME_SECONDS, self._frame)
 
-    def _doing(self) -> tuple[str, float | None]:
-        desk = self.desk
-        if job := desk.job:
-            if job.stop.is_ending():
-                return "Stopping, and making the bench safe…", None
-            if job.stop.is_paused:
-                return (
-                    "Paused, and the bench is safe."
-                    if desk.is_paused
-                    else "Pausing after this sweep…",
-                    None,
-                )
-            if desk.is_holding_a_fault:
-                return "A fault is in place. Press c on its string to clear it.", None
-            known = (pane.progress() for pane in self._panes.values())
-            return self._stage or next((each for each in known if each), (f"{job.title}…", None))
-        for name, done in list(self.errands.progress.items()):
-            if self.errands.is_busy(name) and (name[0].isupper() or done):
-                return f"{name if name[0].isupper() else 'Reading'}…", done or None
-        return (
-            "Read-only: another process holds the bench." if desk.followed else self.last_line,
-            None,
-        )
-
-    def _hear(self, news: Any) -> None:
-        for pane in self._panes.values():
+    def _hear(self, news: object) -> None:
+        for pane in self._deck.panes:
             pane.hear(news)
         if isinstance(news, Question):
             self._question = Prompt("The run asks", news.text, ["Done: go on", "No: end the run"])
             self.push_screen(self._question, lambda chosen: setattr(news, "answer", chosen == 0))
         elif isinstance(news, Notice):
             self.notify(news.text, severity="warning", markup=False)
-        elif hasattr(news, "fraction_done"):
-            self._stage = news.title, news.fraction_done
-        elif hasattr(news, "entry") and news.entry["kind"] != "slot":
+        elif isinstance(news, Logged) and news.entry["kind"] != "slot":
             self.notify(
                 said_of(news.entry, self.desk.workspace.zone), severity="warning", markup=False
             )
 
     def _job_ended(self, job: Job) -> None:
-        self._stage = None
         if self._question and self._question.is_active:
             self.pop_screen()
-        for pane in self._panes.values():
+        for pane in self._deck.panes:
             pane.job_ended(job)
         self._say(job.closing_line)
         if job.error and not isinstance(
@@ -282,7 +202,7 @@ class BenchApp(App[None]):
         wants_safe, self._wants_safe = self._wants_safe, False
         if wants_safe and self.desk.state != "safe" and not self.desk.unknown:
             self.action_make_safe()
-        self._stale |= {*_PANES, "vitals"}
+        self._store_changed()
 
     def _say(self, line: str) -> None:
         self.last_line = line.partition("\n")[0]
@@ -298,35 +218,32 @@ class BenchApp(App[None]):
             if not self.desk.job and followed != self.desk.followed:
                 # What the app last confirmed says nothing of a bench that another has moved since.
                 self.desk.followed, self.desk.status = followed, None
-                if pane := self._panes.get(self._shown):
-                    pane.draw()
+                self._deck.draw_top()
             if marks != self._marks:
                 self._marks = marks
-                self._stale |= {*_PANES, "vitals"}
-            self._refresh_stale()
+                self._store_changed()
+            self._catch_up()
 
         if not self.errands.is_busy("looking"):
             self.errands.ask("looking", lambda pulse: self.desk.look_around(), take)
 
-    def _refresh_stale(self) -> None:
-        """What is being read is left to finish, or a busy store would never be shown."""
+    def _store_changed(self) -> None:
+        self._has_old_vitals = True
+        self._deck.store_changed()
+
+    def _catch_up(self) -> None:
+        def take(vitals: Vitals) -> None:
+            self._vitals = vitals
+
         workspace, may_train = self.desk.workspace, self.desk.job is None
-        if "vitals" in self._stale and not self.errands.is_busy("vitals"):
-            self._stale.discard("vitals")
-            self.errands.ask(
-                "vitals",
-                lambda pulse: Vitals.of(workspace, may_train),
-                lambda new: setattr(self, "_vitals", new),
-            )
-        if self._shown in self._stale & self._panes.keys() and not self.errands.is_busy(
-            self._shown
-        ):
-            self._stale.discard(self._shown)
-            self._panes[self._shown].reload()
+        if self._has_old_vitals and not self.errands.is_busy("vitals"):
+            self._has_old_vitals = False
+            self.errands.ask("vitals", lambda pulse: Vitals.of(workspace, may_train), take)
+        self._deck.catch_up()
 
 
 def _make_safe(desk: Desk, attendant: Attendant) -> str:
-    desk.workspace.make_safe(attendant)
+    desk.workspace.make_safe(attendant=attendant)
     left = [f"{each.string}: {each.fault}" for each in desk.workspace.placed_faults()]
     return "\n".join(
         ["The bench is safe.", *(f"Still on record, to be cleared with c: {each}" for each in left)]

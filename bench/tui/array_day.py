@@ -9,10 +9,10 @@ import numpy as np
 from analysis import verdicts
 from analysis.arrays import Floats
 from analysis.monitoring.snapshots import ARRAY, CURRENT, VOLTAGE, Place, Snapshots
+from bench.internal import InternalWorkspace
 from bench.presentation.wording import local_midnight
 from bench.tui.errands import Pulse
 from bench.tui.judged import judge
-from bench.workspace import Workspace
 
 if TYPE_CHECKING:
     from analysis.monitoring.ewma import Charted
@@ -35,7 +35,7 @@ class ArrayDay:
     at: int = -1
 
     @classmethod
-    def of(cls, workspace: Workspace, may_train: bool, pulse: Pulse) -> "ArrayDay":
+    def of(cls, workspace: InternalWorkspace, may_train: bool, pulse: Pulse) -> "ArrayDay":
         day = cls({name: design.modules for name, design in workspace.config.designs.items()})
         if not workspace.path.is_dir():
             return day
@@ -54,7 +54,7 @@ class ArrayDay:
             )
         return day
 
-    def _watch(self, workspace: Workspace, since: datetime) -> None:
+    def _watch(self, workspace: InternalWorkspace, since: datetime) -> None:
         review = workspace.monitor(since=since)
         self.snapshots = Snapshots.joined(list(review.parts))
         monitor = review.watching.monitor

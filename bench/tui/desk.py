@@ -8,10 +8,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from bench.control import remote
+from bench.control.attendant import Attendant
 from bench.control.manual import Orders
+from bench.control.news import Stage
 from bench.errors import BadInputError
+from bench.internal import InternalWorkspace
 from bench.tui.job import Job, Work
-from bench.workspace import Workspace
 from instruments.errors import StateUnknownError
 from instruments.rig.rig import RigState, RigStatus
 from sequences.actions import Action
@@ -29,12 +31,13 @@ class Desk:
     def __init__(self, folder: Path, closing: StopRequest) -> None:
         self.closing = closing
         self.warnings: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self.workspace = Workspace(folder, self.warnings.put)
+        self.workspace = InternalWorkspace(folder, warn=self.warnings.put)
         self.job: Job | None = None
         self.status: RigStatus | None = None
         self.unknown: StateUnknownError | None = None
         self.injected: list[FaultInjected] = []
         self.sweep: SweepStarted | None = None
+        self.stage: Stage | None = None
         self.is_paused = False
         self.followed: tuple[str, bool] | None = None
         self.scpi: deque[tuple[str, str, str]] = deque(maxlen=_LOG_LINES)
@@ -42,7 +45,7 @@ class Desk:
         self._orders: Orders | None = None
 
     def open(self, folder: Path) -> None:
-        self.workspace = Workspace(folder, self.warnings.put)
+        self.workspace = InternalWorkspace(folder, warn=self.warnings.put)
 
     @property
     def has_bench(self) -> bool:
@@ -84,7 +87,12 @@ class Desk:
             return
         orders, workspace = Orders(), self.workspace
         orders.give(*actions)
-        self.start("Manual control", lambda attendant: workspace.obey(orders, attendant) or "Done.")  # type: ignore[func-returns-value]
+
+        def obey(attendant: Attendant) -> str:
+            workspace.obey(orders, attendant)
+            return "Done."
+
+        self.start("Manual control", obey)
         self._orders = orders
 
     def collect(self, hear: Callable[[object], None]) -> Job | None:
@@ -97,7 +105,8 @@ class Desk:
             hear(news)
         if not has_ended:
             return None
-        self.job, self._orders, self.sweep, self.is_paused = None, None, None, False
+        self.job = self._orders = self.sweep = self.stage = None
+        self.is_paused = False
         if isinstance(job.error, StateUnknownError):
             self.unknown = job.error
         if not self.is_live:
@@ -124,6 +133,8 @@ class Desk:
                     self.injected = [each for each in self.injected if not each.fault.made_by_relay]
             case SweepStarted():
                 self.sweep = news
+            case Stage():
+                self.stage = news
             case FaultInjected():
                 self.injected.append(news)
             case FaultsCleared(string, fault):

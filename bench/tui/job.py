@@ -40,7 +40,9 @@ class Job:
         self.error: BaseException | None = None
         self._seconds_a_point, self._due = seconds_a_point, 0.0
         self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
-        attendant = Attendant(self._hear, self.stop, self._ask, transcript)
+        attendant = Attendant(
+            listener=self._hear, stop=self.stop, confirm=self._ask, transcript=transcript
+        )
         self._thread = threading.Thread(target=self._run, args=(work, attendant), name="bench")
         self._thread.start()
 

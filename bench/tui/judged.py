@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from analysis.curves.trace import Trace, measure_together
+from bench.internal import InternalWorkspace
 from bench.tui.errands import Pulse
-from bench.workspace import Workspace
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
@@ -30,7 +30,10 @@ class Judged:
 
 
 def judge(
-    workspace: Workspace, traces: Sequence[Trace], may_train: bool, pulse: Pulse = lambda done: None
+    workspace: InternalWorkspace,
+    traces: Sequence[Trace],
+    may_train: bool,
+    pulse: Pulse = lambda done: None,
 ) -> list[Judged]:
     """No first model is trained while the bench is at work: it may be taking the baseline."""
     judged: list[Judged] = []

@@ -8,9 +8,9 @@ from textual.app import App
 
 from bench.config import bench_file
 from bench.control.attendant import Attendant
+from bench.internal import InternalWorkspace
 from bench.tui.desk import Desk
 from bench.tui.widgets.dialogs import Choice, Form
-from bench.workspace import Workspace
 
 _OFFERS = (
     "Watch the demo",
@@ -20,7 +20,7 @@ _OFFERS = (
 )
 
 
-def is_needed(workspace: Workspace) -> bool:
+def is_needed(workspace: InternalWorkspace) -> bool:
     return not any(
         (workspace.path / name).exists() for name in (bench_file.NAME, "traces", "points")
     )
@@ -30,7 +30,7 @@ def offer(app: App[None], desk: Desk, reopen: Callable[[], Any]) -> None:
     here = desk.workspace.path
 
     def make(folder: str, simulated: bool) -> None:
-        desk.open(Workspace.create(Path(folder).expanduser(), simulated=simulated).path)
+        desk.open(InternalWorkspace.create(Path(folder).expanduser(), simulated=simulated).path)
         app.call_later(reopen)
         if not simulated:
             app.notify(
@@ -66,7 +66,7 @@ def start_demo(desk: Desk) -> None:
     def work(attendant: Attendant) -> str:
         from bench.demo import Demo
 
-        return str(Demo(workspace, attendant.listener, attendant.stop, attendant.transcript).run())  # type: ignore[arg-type]
+        return str(Demo(workspace, attendant).run())
 
     workspace = desk.workspace
     desk.start("Demo", work)

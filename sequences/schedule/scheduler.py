@@ -13,13 +13,20 @@ from instruments.rig.rig import Rig, RigState
 from sequences.events import Paused, Resumed
 from sequences.faults_in_place import FaultsInPlace
 from sequences.light import Light, wait_for_light
+from sequences.schedule.reasons import (
+    COOLING,
+    FAILED,
+    MISSED,
+    NIGHT,
+    PAUSED,
+    STOPPED,
+    SUSPENDED,
+    UNAVAILABLE,
+)
 from sequences.schedule.sampling import Sampling
 from sequences.schedule.slots import Calendar
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.sweeper import Sweeper
-
-NIGHT, MISSED, COOLING, PAUSED, STOPPED = "night", "missed", "cooling", "paused", "stopped"
-UNAVAILABLE, FAILED, SUSPENDED = "unavailable", "failed", "suspended"
 
 # The wall clock may be set, or the computer put to sleep, so no one sleep is long.
 _LONGEST_NAP = 60.0

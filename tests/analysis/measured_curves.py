@@ -33,7 +33,7 @@ def later(site):
 
 def cracked():
     """Each UCF curve but its module's best, with its loss in percent."""
-    losses = pd.read_curves(MEASURED / "ucf-cracks/losses.csv", index_col="trace").loss_pct
+    losses = pd.read_csv(MEASURED / "ucf-cracks/losses.csv", index_col="trace").loss_pct
     found = model("ucf-cracks/curves.csv").diagnose(curves("ucf-cracks/curves.csv"))
     return [(each, losses[each.trace.name]) for each in found if not each.trained_on]
 

@@ -9,16 +9,15 @@ from pathlib import Path
 
 import typer
 
-from bench import Workspace
+from bench import Workspace, explain
 from bench.cli.main import app
+from bench.exchange.options import Hints
+from bench.workspace import Filters
 from tests.bench import long_schedule
 from tests.bench.in_process import printed_by
+from tests.bench.served import running, serving
 
 PROMISED = Path(__file__).with_name("promised.txt")
-_METHODS = (
-    "__init__ create sweep read_sequence run schedule make_safe traces stream import_csv "
-    "export export_csv label train diagnose report events slots"
-)
 _COMMANDS = [
     "run limits --dry-run",
     "run limits",
@@ -26,12 +25,13 @@ _COMMANDS = [
     "sweep S1",
     "schedule --next 1",
     "schedule --systemd",
-    "schedule --days 0.15",
+    "schedule --days 0.4",
     "log",
     "log --slots",
     "safe",
     "traces",
     "label --string S3 normal",
+    "label --string S4 shunt",
     "train",
     "diagnose",
     "translate",
@@ -42,12 +42,15 @@ _COMMANDS = [
     "export {0}/out.csv --string S1",
     "import {0}/out.csv --string copy",
     "fit {0}/out.csv --cells 936",
+    "import {0}/log.csv",
     "init {0}/new",
+    "study sensing --false-alarms 0.01 --trials 1000",
+    "demo --dir {0}/demo",
 ]
 
 
 def interface(folder):
-    return {*_python(), *_flags(), *_json_keys(folder)}
+    return {*_python(), *_flags(), *_json_keys(folder / "site"), *_live_keys(folder)}
 
 
 def _python():
@@ -56,11 +59,20 @@ def _python():
             yield f"{module.__name__}.{name}"
             for field in getattr(getattr(module, name), "model_fields", ()):
                 yield f"{module.__name__}.{name}({field}=)"
-    for name in _METHODS.split():
-        parameters = inspect.signature(getattr(Workspace, name)).parameters.values()
-        for place, each in enumerate(p for p in parameters if p.name != "self"):
-            way = place if each.kind == each.POSITIONAL_OR_KEYWORD else each.kind.name.lower()
-            yield f"Workspace.{name}({each.name}): {way}"
+    lab = Workspace()
+    for name in ["__init__", *(name for name in dir(lab) if not name.startswith("_"))]:
+        yield f"Workspace.{name}"
+        if callable(method := getattr(lab, name)):
+            yield from _parameters(f"Workspace.{name}", method)
+    yield from _parameters("explain", explain)
+    for keywords in (Filters, Hints):
+        yield from (f"Workspace {keywords.__name__}: {key}" for key in keywords.__annotations__)
+
+
+def _parameters(name, function):
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        way = place if each.kind == each.POSITIONAL_OR_KEYWORD else each.kind.name.lower()
+        yield f"{name}({each.name}): {way}"
 
 
 def _flags():
@@ -71,15 +83,37 @@ def _flags():
 
 
 def _json_keys(folder):
-    fault = ("S2", 1.2, 100, long_schedule.FAULTS[2])
-    long_schedule.site(folder, "2026-06-01", [fault], [], baseline_rounds=2)
+    fault, outage = ("S2", 1.2, 2.5, long_schedule.FAULTS[2]), ("load", 7.5, 1)
+    long_schedule.site(folder, "2026-06-01", [fault], [outage], baseline_rounds=2)
     (folder / "sequences/limits.toml").write_text(
         'steps = [{ do = "sweep", string = "S1", expect = { verdict = "normal" } }]'
     )
+    (folder / "log.csv").write_text("time,V,I\n2026-01-02T10:00Z,400,5\n2026-01-02T11:00Z,400,5\n")
     for command in _COMMANDS:
-        words = [word.format(folder) for word in command.split()]
-        for record in map(json.loads, printed_by("-C", folder, *words, "--json").splitlines()):
-            yield from (f"{words[0]} --json {record.get('kind', '-')}: {key}" for key in record)
+        yield from _keys_printed(folder, *(word.format(folder) for word in command.split()))
+
+
+def _live_keys(folder):
+    with serving(folder) as served:
+        yield from _keys("sim --json", served.instruments)
+        with running("-C", served.client, "sweep", "S1", "--repeat", 100):
+            served.wait_for_input_on()
+            for command in ("pause", "resume", "abort"):
+                yield from _keys_printed(served.client, command)
+    yield from _keys("sim --json", [served.last_words])
+
+
+def _keys_printed(folder, *words):
+    lines = printed_by("-C", folder, *words, "--json").splitlines()
+    return _keys(f"{words[0]} --json", map(json.loads, lines))
+
+
+def _keys(source, records):
+    for record in records:
+        for key, value in record.items():
+            yield (line := f"{source} {record.get('kind', '-')}: {key}")
+            for inner in value if isinstance(value, list) else ():
+                yield from (f"{line}.{each}" for each in inner if isinstance(inner, dict))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from analysis.curves.trace import Trace
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from bench.store.traces import TraceStore
 
 WORKS = ("sweep", "import", "label", "merge")
@@ -28,10 +28,10 @@ _SWEEP = ("-m", "bench", "-C", "{}", "sweep", "S1", "--repeat", "1000", "--json"
 def killed_while(work, folder, rng):
     """What is wrong afterwards, and whether the kill left a trace in two files."""
     if not (folder / "bench.toml").exists():
-        text = Workspace.create(folder, "module", simulated=True).bench.source.text
+        text = InternalWorkspace.create(folder, "module", simulated=True).bench.source.text
         (folder / "bench.toml").write_text(text.replace("points = 100", "points = 20"))
         TraceStore(folder, _refuse).add(_made(5))
-    before = {trace.id: trace.label for trace in Workspace(folder).traces()}
+    before = {trace.id: trace.label for trace in InternalWorkspace(folder).traces()}
     arguments = _SWEEP if work == "sweep" else ("-m", "tests.bench.kills", work, "{}")
     command = [sys.executable, *(part.format(folder) for part in arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=_ROOT) as process:
@@ -52,7 +52,7 @@ def stored_twice(folder):
 
 
 def _losses(folder, before, printed, work):
-    workspace = Workspace(folder, _refuse)
+    workspace = InternalWorkspace(folder, warn=_refuse)
     traces = workspace.traces()
     uses, labels = Counter(t.id for t in traces), {t.id: t.label for t in traces}
     promised = [*before, *(record["id"] for record in printed)]
@@ -84,13 +84,13 @@ def _made(how_many):
 
 
 def _work(work, folder):
-    workspace, store = Workspace(folder), TraceStore(folder, _refuse)
+    workspace, store = InternalWorkspace(folder), TraceStore(folder, _refuse)
     some = workspace.traces()[:5]
     for number in count():
         label = f"{time.time_ns()}"
         if work == "import":
-            workspace.export_csv(folder / "in.csv", _made(3))
-            done = workspace.import_csv(folder / "in.csv").added
+            workspace.export(folder / "in.csv", _made(3))
+            done = workspace.import_files(folder / "in.csv").added
         elif work == "label":
             workspace.label(done := [some[number % 5]], label)
         else:

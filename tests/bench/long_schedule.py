@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from analysis.curves import flags
 from analysis.physics.circuit import Solution
 from analysis.physics.faulted_string import string_circuit
-from bench import Workspace
 from bench.control.simulation import first_morning
+from bench.internal import InternalWorkspace
 from bench.steps import Repeat, Sweep, Wait
 
 FAULTS = [
@@ -27,7 +27,7 @@ FAULTS = [
 def site(folder, start, faults, outages, every_minutes=60, extra="", baseline_rounds=10):
     """Faults are (string, from hour, hours, fault) and outages (instrument, from hour, hours).
     The model is trained on a round of sweeps each half hour, by default for five hours."""
-    text = Workspace.create(folder, simulated=True).bench.source.text
+    text = InternalWorkspace.create(folder, simulated=True).bench.source.text
     for old, new in {
         "start = 2026-04-15": f"start = {start}",
         "every_minutes = 30": f"every_minutes = {every_minutes}",
@@ -41,7 +41,7 @@ def site(folder, start, faults, outages, every_minutes=60, extra="", baseline_ro
     text += "".join(spell.format("faults", "string", *f[:3]) + f"fault = {f[3]}\n" for f in faults)
     text += "".join(spell.format("outages", "instrument", *outage) for outage in outages)
     (folder / "bench.toml").write_text(text)
-    workspace = Workspace(folder)
+    workspace = InternalWorkspace(folder)
     workspace.run([Repeat(times=baseline_rounds, steps=[Sweep(label="normal"), Wait(minutes=30)])])
     workspace.train()
     return workspace

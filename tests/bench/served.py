@@ -22,7 +22,8 @@ def running(*arguments):
 
 class Served:
     def __init__(self, client, instruments):
-        self.client, self._resources = client, {i["role"]: i["resource"] for i in instruments}
+        self.client, self.instruments, self.last_words = client, instruments, None
+        self._resources = {i["role"]: i["resource"] for i in instruments}
 
     def ask(self, role, query):
         with closing(RawClient(self._resources[role])) as client:
@@ -44,6 +45,8 @@ def serving(folder):
     Workspace.create(folder / "lab", simulated=True)
     edit(folder / "lab/bench.toml", "points = 100", "points = 50")
     with running("-C", folder / "lab", "sim", "--client-dir", folder / "client", "--json") as sim:
-        yield Served(folder / "client", [json.loads(sim.stdout.readline()) for _ in range(2)])
+        served = Served(folder / "client", [json.loads(sim.stdout.readline()) for _ in range(2)])
+        yield served
         sim.terminate()
-        assert json.loads(sim.communicate(timeout=30)[0]) == {"violations": []}
+        served.last_words = json.loads(sim.communicate(timeout=30)[0])
+        assert served.last_words == {"violations": []}

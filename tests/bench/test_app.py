@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from bench.store.traces import TraceStore
 from tests.bench import long_schedule
 from tests.bench.app_driver import drive
@@ -46,7 +46,9 @@ def test_commissioning_and_training(workspace):
         await user.press("t", "Trained model")
 
     drive(workspace.path, journey)
-    assert Workspace(workspace.path).model().trained_on == {t.id for t in workspace.traces()}
+    assert InternalWorkspace(workspace.path).model().trained_on == {
+        t.id for t in workspace.traces()
+    }
 
 
 def test_injecting_a_fault_sweeping_and_reading_the_loss(site):
@@ -60,7 +62,7 @@ def test_injecting_a_fault_sweeping_and_reading_the_loss(site):
         return shown
 
     shown = drive(site, journey)
-    (found,) = Workspace(site).diagnose(Workspace(site).latest(1))
+    (found,) = InternalWorkspace(site).diagnose(InternalWorkspace(site).latest(1))
     assert found.loss.watts == pytest.approx(8 * found.trace.key_points.i_mp**2, rel=0.1)
     assert f"Lost {found.loss.watts:.0f} (" in shown
 
@@ -84,7 +86,7 @@ def test_scheduling_an_alert_and_the_report(site):
     assert "<b>S2</b></td><td><b>low_voltage</b>" in (site / "report.html").read_text("utf-8")
     first = next(csv.DictReader((site / "report.csv").read_text("utf-8-sig").splitlines()))
     assert (first["string"], first["fix_order"]) == ("S2", "1")
-    assert any("acknowledged" in event for event in Workspace(site).events())
+    assert any("acknowledged" in event for event in InternalWorkspace(site).events())
 
 
 def test_browsing_filtering_labelling_and_exporting_names_that_look_like_code(tmp_path):
@@ -107,7 +109,7 @@ def test_browsing_filtering_labelling_and_exporting_names_that_look_like_code(tm
             await user.press(screen, "[bold]x", "<script>", "=1+1")
 
     drive(tmp_path, journey, size=(160, 48))
-    assert [t.id for t in Workspace(tmp_path).traces(label="[red]dust")] == [dirty.id]
+    assert [t.id for t in InternalWorkspace(tmp_path).traces(label="[red]dust")] == [dirty.id]
     assert (tmp_path / "traces.csv").read_text().count("<script>") == 80
 
 
@@ -157,5 +159,5 @@ def test_a_new_workspace_the_mouse_and_pausing_and_aborting_a_sequence(tmp_path)
         await user.sees("Stopped.", "bench: safe")
 
     drive(tmp_path, journey)
-    traces = Workspace(tmp_path).traces()
+    traces = InternalWorkspace(tmp_path).traces()
     assert 0 < len(traces) < 480 and len({trace.provenance["run"] for trace in traces}) == 1

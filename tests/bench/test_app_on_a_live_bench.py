@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from tests.bench.app_driver import drive
 from tests.bench.served import running, serving
 from tests.support import command_line
@@ -65,7 +65,7 @@ def test_closing_the_terminal_in_mid_sweep_leaves_the_bench_safe(served):
 
 def test_it_follows_a_headless_schedule_and_can_only_pause_it(served):
     changes = {"every_minutes": 1, "daylight": False, "min_irradiance": 0}
-    Workspace(served.client).bench.with_table("schedule", changes)
+    InternalWorkspace(served.client).bench.with_table("schedule", changes)
 
     async def journey(user):
         await user.sees("Read-only: another process holds the bench")

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from bench import BadInputError, Workspace
+from bench import BadInputError
+from bench.internal import InternalWorkspace
 from tests.support import edit
 
 
@@ -42,19 +43,19 @@ from tests.support import edit
 def test_a_bad_bench_file_names_the_line_the_key_and_the_cure(workspace, old, new, message):
     line = edit(workspace.path / "bench.toml", old, new)
     with pytest.raises(BadInputError, match=re.escape(f"bench.toml, line {line}: {message}")):
-        Workspace(workspace.path)
+        InternalWorkspace(workspace.path)
 
 
 def test_broken_toml_names_its_line(workspace):
     line = edit(workspace.path / "bench.toml", "tilt = 35", "tilt 35")
     with pytest.raises(BadInputError, match=f"bench.toml: is not valid TOML.*line {line}"):
-        Workspace(workspace.path)
+        InternalWorkspace(workspace.path)
 
 
 def test_a_coefficient_in_percent_is_caught(workspace):
     edit(workspace.path / "bench.toml", "beta_voc = -0.1514", "beta_voc = -0.34")
     with pytest.raises(BadInputError, match="beta_voc is in V/K"):
-        Workspace(workspace.path)
+        InternalWorkspace(workspace.path)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -63,7 +64,7 @@ def test_files_from_a_windows_editor_read_the_same(workspace, encoding):
     for path in (workspace.path / "bench.toml", workspace.path / "sequences/baseline.toml"):
         text = "# Süd, 25 °C\n" + path.read_text("utf-8")
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding, "replace"))
-    again = Workspace(workspace.path, str)
+    again = InternalWorkspace(workspace.path, warn=str)
     assert again.config == workspace.config and again.read_sequence("baseline") == steps
 
 

@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from bench import BadInputError, Workspace
+from bench import BadInputError
+from bench.internal import InternalWorkspace
 from tests.live_bench import PAIRS, two_strings
 from tests.support import ROOT, command_line, edit, ivbench, ivbench_json
 
@@ -14,7 +15,7 @@ def with_mishap(folder, **mishap):
     lines = "\n".join(f"{key} = {value!r}" for key, value in mishap.items())
     with (folder / "bench.toml").open("a") as file:
         file.write(f"[[simulation.mishaps]]\n{lines}\n")
-    return Workspace(folder)
+    return InternalWorkspace(folder)
 
 
 def not_passed(workspace):
@@ -106,7 +107,7 @@ def test_the_manuals_driver_works_through_its_entry_point(tmp_path):
     two_strings(tmp_path)
     edit(tmp_path / "bench.toml", "ea-elr", "acme-l500")
     with pytest.raises(BadInputError, match="no driver for 'acme-l500'"):
-        Workspace(tmp_path)
+        InternalWorkspace(tmp_path)
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     done = subprocess.run(
         command_line("-C", tmp_path, "check"), env=environment, capture_output=True, text=True

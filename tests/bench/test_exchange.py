@@ -17,8 +17,8 @@ b,2026-04-15T14:30:00+02:00,Süd,,,,20.5,1.25
 def load(folder, data, warnings=None, **options):
     path = folder / "curves.csv"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
-    workspace = Workspace(folder / "lab", ([] if warnings is None else warnings).append)
-    workspace.import_csv(path, **options)
+    workspace = Workspace(folder / "lab", warn=([] if warnings is None else warnings).append)
+    workspace.import_files(path, **options)
     return workspace
 
 
@@ -104,18 +104,18 @@ def test_importing_again_adds_nothing_but_a_new_label(tmp_path):
 
 def test_export_gives_back_the_same_traces_and_no_formula(tmp_path):
     first = load(tmp_path, CLEAN.replace("Süd", "=1+1").replace("b,", "''@b,"))
-    first.export_csv(tmp_path / "out.csv", first.traces())
+    first.export(tmp_path / "out.csv", first.traces())
     with (tmp_path / "out.csv").open() as file:
         assert {row["string"] for row in csv.DictReader(file)} == {"'=1+1"}
     second = Workspace(tmp_path / "second")
-    second.import_csv(tmp_path / "out.csv")
+    second.import_files(tmp_path / "out.csv")
     assert content(second) == content(first)
 
 
 def test_swept_traces_survive_export_and_are_known_again(workspace, tmp_path):
     workspace.sweep("S1", repeat=2, label="normal")
-    workspace.export_csv(tmp_path / "out.csv", workspace.traces())
-    assert workspace.import_csv(tmp_path / "out.csv").added == []
+    workspace.export(tmp_path / "out.csv", workspace.traces())
+    assert workspace.import_files(tmp_path / "out.csv").added == []
     elsewhere = Workspace(tmp_path / "elsewhere")
-    elsewhere.import_csv(tmp_path / "out.csv")
+    elsewhere.import_files(tmp_path / "out.csv")
     assert [row[1:] for row in content(elsewhere)] == [row[1:] for row in content(workspace)]

@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pvlib
 import pytest
 
-from bench import BadInputError, Workspace
+from bench import BadInputError
+from bench.internal import InternalWorkspace
 from tests.analysis.measured_curves import with_arithmetic_fault
 from tests.support import ivbench, ivbench_json, pvlib_baseline, pvlib_curve, pvlib_trace
 
@@ -21,9 +22,9 @@ def site(tmp_path):
         replace(trace, name=f"t{n}", time=NOON + timedelta(n % 2, n), id="")
         for n, trace in enumerate(healthy + snowy)
     ]
-    workspace = Workspace(tmp_path)
-    workspace.export_csv(tmp_path / "curves.csv", traces)
-    workspace.import_csv(tmp_path / "curves.csv")
+    workspace = InternalWorkspace(tmp_path)
+    workspace.export(tmp_path / "curves.csv", traces)
+    workspace.import_files(tmp_path / "curves.csv")
     return workspace
 
 
@@ -58,13 +59,11 @@ def test_a_cec_name_alone_is_a_healthy_reference_and_translates(tmp_path):
         '[modules.cs]\ncec = "Canadian_Solar_Inc__CS6K_275M"\n'
         '[strings.M1]\nmodule = "cs"\nmodules = 1'
     )
-    site, trace = Workspace(tmp_path), pvlib_trace(800.0, 45.0)
+    site, trace = InternalWorkspace(tmp_path), pvlib_trace(800.0, 45.0)
     rated = pvlib.pvsystem.retrieve_sam("CECMod")["Canadian_Solar_Inc__CS6K_275M"]
     assert site.config.modules["cs"].v_oc == rated.V_oc_ref
-    site.export_csv(
-        tmp_path / "in.csv", [trace, replace(trace, voltage=trace.voltage * 2 / 3, id="")]
-    )
-    site.import_csv(tmp_path / "in.csv")
+    site.export(tmp_path / "in.csv", [trace, replace(trace, voltage=trace.voltage * 2 / 3, id="")])
+    site.import_files(tmp_path / "in.csv")
     printed = " ".join(ivbench("diagnose", cwd=tmp_path).stdout.split())
     assert " normal " in printed and "about 1 substring's voltage missing" in printed
 
@@ -78,13 +77,13 @@ def test_a_cec_name_that_is_not_there_gets_suggestions(tmp_path):
     with pytest.raises(
         BadInputError, match=r"line 2: modules.cs: .* 'Canadian Solar Inc. CS6K-275M'"
     ):
-        Workspace(tmp_path)
+        InternalWorkspace(tmp_path)
 
 
 def test_with_no_reference_diagnosis_goes_on_and_keeps_no_model(tmp_path):
     heard = []
-    site = Workspace(tmp_path, heard.append)
-    site.export_csv(tmp_path / "in.csv", [pvlib_trace()])
-    site.import_csv(tmp_path / "in.csv")
+    site = InternalWorkspace(tmp_path, warn=heard.append)
+    site.export(tmp_path / "in.csv", [pvlib_trace()])
+    site.import_files(tmp_path / "in.csv")
     assert [(found.verdict, found.loss) for found in site.diagnose()] == [("unknown", None)]
     assert "only steps are named" in heard[-1] and site.model() is None

@@ -8,6 +8,7 @@ import pytest
 import tomlkit
 
 from bench import Workspace
+from bench.internal import InternalWorkspace
 from tests.bench.in_process import printed_by
 from tests.support import ROOT, pvlib_baseline
 
@@ -33,7 +34,7 @@ def run_commands(page):
         if words[:1] == ["ivbench"] and "sudo" not in words and "# the app" not in line:
             printed_by(*words[1:])
             if words[1] == "init":
-                hurry(Workspace(words[2]))
+                hurry(InternalWorkspace(words[2]))
 
 
 @pytest.fixture(autouse=True)
@@ -43,19 +44,19 @@ def here(tmp_path, monkeypatch):
 
 def test_the_readme_and_the_commands_of_later_pages(tmp_path, monkeypatch):
     *healthy, last = [replace(trace, label=None, id="") for trace in pvlib_baseline(9)]
-    Workspace().export_csv("healthy.csv", healthy)
-    Workspace().export_csv("recent.csv", [replace(last, current=0.8 * last.current, id="")])
+    Workspace().export("healthy.csv", healthy)
+    Workspace().export("recent.csv", [replace(last, current=0.8 * last.current, id="")])
     run_commands("README.md")
     assert "<b>M1</b></td><td><b>low_current</b>" in (tmp_path / "roof.html").read_text("utf-8")
 
     monkeypatch.chdir(tmp_path / "lab")
     (survey := tmp_path / "lab/survey").mkdir()
-    Workspace().export_csv(survey / "a.csv", healthy)
+    Workspace().export(survey / "a.csv", healthy)
     run_commands("docs/importing.md")
     run_commands("docs/report.md")
     run_commands("docs/diagnosis.md")
     assert "(injected)" in (tmp_path / "lab/april.html").read_text("utf-8")
-    assert "snow" in Workspace().model().classes
+    assert "snow" in InternalWorkspace().model().classes
 
 
 @pytest.mark.parametrize(("page", "said"), [("python", "mismatch"), ("sequences", "True")])
@@ -76,11 +77,11 @@ def test_the_example_sequence_passes(workspace, tmp_path):
 @pytest.mark.parametrize("page", ["schedule", "monitoring", "instruments"])
 def test_example_tables_fit_a_bench_file(page, tmp_path):
     path = Workspace.create(tmp_path, "taps", simulated=True).path / "bench.toml"
-    document, before = tomlkit.parse(path.read_text()), Workspace().config
+    document, before = tomlkit.parse(path.read_text()), InternalWorkspace().config
     for name, table in tomlkit.parse(examples(f"docs/{page}.md", "toml")[-1]).unwrap().items():
         document[name] = table
     path.write_text(tomlkit.dumps(document.unwrap()))
-    assert Workspace().config != before
+    assert InternalWorkspace().config != before
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

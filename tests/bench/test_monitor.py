@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from analysis.monitoring.snapshots import ARRAY, Place
-from bench import BadInputError, Workspace
+from bench import BadInputError
+from bench.internal import InternalWorkspace
 from bench.store.points import PointStore
 from tests.support import (
     CS6K,
@@ -37,7 +38,7 @@ def test_fit_reaches_the_best_known_error(file, cells, temp, rmse):
 
 
 def test_fit_recovers_pvlibs_parameters_from_a_curve_and_meets_a_datasheet(tmp_path):
-    Workspace(tmp_path).export_csv(tmp_path / "one.csv", [pvlib_trace(700.0, 45.0)])
+    InternalWorkspace(tmp_path).export(tmp_path / "one.csv", [pvlib_trace(700.0, 45.0)])
     (found,) = ivbench_json("fit", tmp_path / "one.csv")
     assert found["diode"] == pytest.approx({k: CS6K[k] for k in found["diode"]}, rel=3e-3)
     (sheet,) = ivbench_json("fit", "--datasheet", "Canadian Solar Inc. CS6K-275M", cwd=tmp_path)
@@ -64,8 +65,8 @@ def test_the_snow_is_flagged_and_the_days_before_are_not(tmp_path):
 
 @needs_measured_curves
 def test_sandias_healthy_maximum_power_points_stay_within_the_limits(tmp_path):
-    workspace = Workspace(tmp_path)
-    workspace.import_csv(MEASURED / "sandia/baseline.csv", MEASURED / "sandia/later.csv")
+    workspace = InternalWorkspace(tmp_path)
+    workspace.import_files(MEASURED / "sandia/baseline.csv", MEASURED / "sandia/later.csv")
     ((_, charted),) = next(workspace.monitor().seen()).charts.values()
     assert (
         len(charted.findings) == 960 and np.mean([bool(f) for f in charted.findings[60:]]) <= 0.01
@@ -83,7 +84,7 @@ def test_sandias_healthy_maximum_power_points_stay_within_the_limits(tmp_path):
 )
 def test_a_log_is_read_with_a_row_for_each_place_or_a_column(tmp_path, text):
     (tmp_path / "log.csv").write_text(text, encoding="utf-8")
-    Workspace(tmp_path, str).import_csv(tmp_path / "log.csv", dates="dmy")
+    InternalWorkspace(tmp_path, warn=str).import_files(tmp_path / "log.csv", dates="dmy")
     found = stored(tmp_path)
     assert found.time[0] == datetime(2026, 3, 2, 10, tzinfo=UTC).timestamp()
     np.testing.assert_allclose(
@@ -103,20 +104,20 @@ def test_a_bad_log_names_its_line_and_stores_nothing(tmp_path, row, message):
         f"time,V,I\n2026-03-02 10:00,1,2\n2026-03-02 11:00,1,2\n{row}\n"
     )
     with pytest.raises(BadInputError, match=message):
-        Workspace(tmp_path, str).import_csv(tmp_path / "log.csv")
+        InternalWorkspace(tmp_path, warn=str).import_files(tmp_path / "log.csv")
     assert not len(stored(tmp_path))
 
 
 @pytest.fixture(scope="module")
 def model_folder(tmp_path_factory):
-    workspace = Workspace.create(tmp_path_factory.mktemp("datasheet"), simulated=True)
+    workspace = InternalWorkspace.create(tmp_path_factory.mktemp("datasheet"), simulated=True)
     workspace.train()
     return workspace.path / "models"
 
 
 def with_fault(folder, layout, model_folder, *faults):
     """The schedule's one slot is at night, so that every trace is an alarm's."""
-    Workspace.create(folder, layout, simulated=True)
+    InternalWorkspace.create(folder, layout, simulated=True)
     shutil.copytree(model_folder, folder / "models")
     edit(folder / "bench.toml", "every_minutes = 30", 'cron = "0 1 * * *"')
     edit(folder / "bench.toml", "points = 100", "points = 40")
@@ -124,7 +125,7 @@ def with_fault(folder, layout, model_folder, *faults):
         f"{{ string = '{s}', from_hour = {h}, hours = {n}, fault = {f} }}" for s, h, n, f in faults
     )
     edit(folder / "bench.toml", "seed", f"faults = [{spells}]\nseed")
-    return Workspace(folder, str)
+    return InternalWorkspace(folder, warn=str)
 
 
 def test_deep_shade_that_the_charts_call_a_short_is_swept_and_ends_as_mismatch(
@@ -173,7 +174,7 @@ def test_an_arc_is_found_by_its_module_live_and_again_in_the_store(tmp_path, mod
 def test_a_bad_channel_is_refused(workspace, old, new, message):
     edit(workspace.path / "bench.toml", old, new)
     with pytest.raises(BadInputError, match=message):
-        Workspace(workspace.path)
+        InternalWorkspace(workspace.path)
 
 
 def test_a_study_is_repeatable_and_draws_its_curves(workspace, tmp_path):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from bench.store.traces import TraceStore
 from tests.bench import long_schedule
 from tests.bench.true_loss import COSTLY_FAULTS, true_loss
@@ -34,7 +34,7 @@ def site(tmp_path_factory):
     long_schedule.site(folder, "2026-06-01", faults, [])
     # Two days are too few for clouds between traces to average out; the benchmark's month has them.
     edit(folder / "bench.toml", "cloud_cover = 0.15", "cloud_cover = 0")
-    Workspace(folder).schedule(days=2)
+    InternalWorkspace(folder).schedule(days=2)
     edit(folder / "bench.toml", "[site]", '[site]\ntariff = 0.25\ncurrency = "EUR"')
     ivbench("-C", folder, "report", "--html", "report.html", "--csv", "report.csv", cwd=folder)
     return folder
@@ -45,7 +45,7 @@ def rows_of(path):
 
 
 def test_lost_energy_is_the_plants_own_over_the_time_covered(site):
-    lost, (hours, truth) = Workspace(site).report().lost, true_loss(Workspace(site))
+    lost, (hours, truth) = InternalWorkspace(site).report().lost, true_loss(InternalWorkspace(site))
     assert lost.hours == pytest.approx(hours)
     assert lost.faults.kwh.value == pytest.approx(truth, rel=0.05)
     assert lost.faults.kwh.low < truth < lost.faults.kwh.high
@@ -105,5 +105,5 @@ def test_a_report_that_cannot_be_written_whole_writes_nothing(site):
 def test_a_string_that_could_not_be_judged_is_not_passed_as_sound(tmp_path):
     at_night = replace(pvlib_trace(irradiance=5), string="dark", id="")
     TraceStore(tmp_path, print).add([pvlib_trace(label="normal"), at_night])
-    Workspace(tmp_path, print).report().save(html=tmp_path / "r.html")
+    InternalWorkspace(tmp_path, warn=print).report().save(html=tmp_path / "r.html")
     assert "Not known:</b> dark." in (tmp_path / "r.html").read_text("utf-8")

@@ -7,7 +7,8 @@ import subprocess
 
 import pytest
 
-from bench import Attendant, BadInputError, BenchError, Workspace
+from bench import Attendant, BadInputError, BenchError
+from bench.internal import InternalWorkspace
 from bench.steps import Hold, Limits, Prompt, Range, Repeat, ShortedModules, Soiling, Sweep, Wait
 from sequences.events import PointMeasured, TraceTaken, Waiting
 from sequences.stop import StoppedError
@@ -29,7 +30,7 @@ def quick(workspace):
     def warn(message):
         assert "had finished" in message
 
-    return Workspace(workspace.path, warn)
+    return InternalWorkspace(workspace.path, warn=warn)
 
 
 def write(workspace, steps):
@@ -86,7 +87,7 @@ def test_resuming_repeats_and_skips_nothing_and_remembers_a_failure(quick, kind,
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        quick.run(CAMPAIGN, attendant=Attendant(crash))
+        quick.run(CAMPAIGN, attendant=Attendant(listener=crash))
     for _ in range(2):
         result = quick.run(CAMPAIGN, resume=True)
         assert (result.traces, result.checks, result.passed) == (5, 1, False)
@@ -98,7 +99,7 @@ def test_resuming_repeats_and_skips_nothing_and_remembers_a_failure(quick, kind,
 
 def test_a_sweep_cut_short_is_kept_and_taken_again_but_a_changed_plan_is_refused(quick):
     edit(quick.path / "bench.toml", 'method = "auto"', 'method = "step"')
-    quick, stopping = Workspace(quick.path), Attendant(lambda news: hear(news))
+    quick, stopping = InternalWorkspace(quick.path), Attendant(listener=lambda news: hear(news))
 
     def hear(news):
         if isinstance(news, PointMeasured):
@@ -135,7 +136,7 @@ def test_a_real_process_is_paused_killed_resumed_and_aborted(quick):
 
 
 def test_a_dry_run_opens_no_link(tmp_path):
-    real = Workspace.create(tmp_path, simulated=False)
+    real = InternalWorkspace.create(tmp_path, simulated=False)
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f'resource = "TCPIP0::127.0.0.1::{server.getsockname()[1]}::SOCKET"'
         for _ in range(2):

@@ -10,8 +10,9 @@ from itertools import pairwise
 
 import pytest
 
-from bench import Attendant, BadInputError, StateUnknownError, Workspace
+from bench import Attendant, BadInputError, StateUnknownError
 from bench.control.hook import Hook
+from bench.internal import InternalWorkspace
 from bench.steps import Sweep, Wait
 from sequences.events import TraceTaken
 from tests.bench import long_schedule
@@ -33,7 +34,7 @@ def site(trained, tmp_path):
         copy = shutil.copytree(trained.path, tmp_path / "site")
         for old, new in zip(changes[::2], changes[1::2], strict=True):
             edit(copy / "bench.toml", old, new)
-        return Workspace(copy)
+        return InternalWorkspace(copy)
 
     return make
 
@@ -50,7 +51,7 @@ def test_days_with_a_clock_change_outages_faults_and_a_restart(tmp_path):
     threads = threading.active_count()
     workspace.schedule(days=1.5)
     assert len(ivbench_json("-C", tmp_path, "log", "--open")) == 3
-    Workspace(tmp_path).schedule(days=2.5)
+    InternalWorkspace(tmp_path).schedule(days=2.5)
     assert threading.active_count() == threads
 
     found, events = long_schedule.audit(workspace), list(workspace.events())
@@ -91,7 +92,7 @@ def test_a_slot_that_a_crash_cut_in_two_is_not_traced_again(site, monkeypatch):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        workspace.schedule(attendant=Attendant(crash))
+        workspace.schedule(attendant=Attendant(listener=crash))
     workspace.schedule(days=1 / 24)
     first = next(workspace.slots())
     assert (sorted(first["traced"]), first["skipped"]) == (
@@ -147,7 +148,7 @@ def test_ending_while_an_instrument_is_away_says_that_the_state_is_unknown(site)
 def test_a_schedule_that_cannot_be_kept_is_refused(workspace, old, new, message):
     edit(workspace.path / "bench.toml", old, new)
     with pytest.raises(BadInputError, match=message):
-        Workspace(workspace.path).schedule(days=1)
+        InternalWorkspace(workspace.path).schedule(days=1)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ import h5py
 import numpy as np
 import pytest
 
-from bench import BadInputError, StoreError, Workspace
+from bench import BadInputError, StoreError
+from bench.internal import InternalWorkspace
 from bench.store import hdf5
 from bench.store.log import Log
 from bench.store.query import Query
@@ -137,7 +138,10 @@ def test_queries_combine_and_open_only_the_files_of_their_time(tmp_path, store, 
     store.relabel({traces[18].id: "shunt"})
     opened, real = [], hdf5.opened
     monkeypatch.setattr(hdf5, "opened", lambda path, kind: opened.append(path) or real(path, kind))
-    workspace, day = Workspace(tmp_path), {"since": traces[17].time, "until": traces[30].time}
+    workspace, day = (
+        InternalWorkspace(tmp_path),
+        {"since": traces[17].time, "until": traces[30].time},
+    )
     assert ids(workspace.traces(**day)) == ids(traces[17:30])
     assert len({path for path in opened if path.parent.name == "traces"}) == 1
     assert ids(workspace.traces(**day, string="S0", run="r0")) == ids(traces[18:30:6])
@@ -232,4 +236,6 @@ def test_the_latest_are_the_end_of_the_whole_list_however_far_back_they_lie(tmp_
     times = [noon - timedelta(days) for days in (4000, 300, 20, 3, 0.5, 0)]
     TraceStore(tmp_path, print).add([pvlib_trace(time=time) for time in times])
     for span, wanted in [({}, times), ({"since": times[1], "until": times[5]}, times[1:5])]:
-        assert [t.time for t in Workspace(tmp_path).latest(count, **span)] == wanted[-count:]
+        assert [t.time for t in InternalWorkspace(tmp_path).latest(count, **span)] == wanted[
+            -count:
+        ]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from analysis.monitoring.snapshots import Place
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from bench.presentation import records
 from bench.store.points import PointStore
 
@@ -17,7 +17,9 @@ FOLDER = Path(__file__).parent / "1"
 
 @pytest.fixture
 def old(tmp_path):
-    return Workspace(shutil.copytree(FOLDER / "workspace", tmp_path / "old"), pytest.fail)
+    return InternalWorkspace(
+        shutil.copytree(FOLDER / "workspace", tmp_path / "old"), warn=pytest.fail
+    )
 
 
 def test_its_traces_labels_and_model_are_read_whole(old):
@@ -39,7 +41,7 @@ def test_its_log_sequences_and_records_are_read(old):
     plans = {path.stem: old.read_sequence(path) for path in (old.path / "sequences").iterdir()}
     assert [old.dry_run(plans[name]).plan.sweeps for name in sorted(plans)] == [1, 12, 6]
     heard = []
-    resumed = Workspace(old.path, heard.append)
+    resumed = InternalWorkspace(old.path, warn=heard.append)
     assert resumed.run(plans["shade-campaign"], title="shade-campaign", resume=True).traces == 6
     assert "had finished" in heard[0]
 

@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from instruments.errors import (
     InstrumentError,
     InterlockError,
@@ -199,7 +199,7 @@ def test_a_status_bit_that_never_comes_meets_a_deadline(tmp_path):
 
 
 def test_thousands_of_sweeps_use_no_more_buffers_sockets_or_threads(tmp_path):
-    path = Workspace.create(tmp_path, "module", simulated=True).bench.source.path
+    path = InternalWorkspace.create(tmp_path, "module", simulated=True).bench.source.path
     edit(path, "points = 100", "points = 10")
     for wiring in (
         '[instruments.daq]\nmodel = "keithley-daq6510"\nresource = ""',
@@ -215,7 +215,7 @@ def test_thousands_of_sweeps_use_no_more_buffers_sockets_or_threads(tmp_path):
             threading.active_count(),
         )
 
-    with live_bench(Workspace(tmp_path)) as bench:
+    with live_bench(InternalWorkspace(tmp_path)) as bench:
         Run(bench)(S1)
         before = in_use()
         assert len(Run(bench)(Repeat(times=2000, steps=[S1]))) == 2000
@@ -333,7 +333,7 @@ def test_a_daq6510_scan_does_not_drop_the_contactors(tmp_path):
 def test_sensors_are_not_swapped_when_the_thermocouple_has_the_lower_channel(tmp_path):
     two_strings(tmp_path, switch="keysight-34970a")
     edit(tmp_path / "bench.toml", "reference_cell = 101", "reference_cell = 119")
-    with live_bench(Workspace(tmp_path)) as bench:
+    with live_bench(InternalWorkspace(tmp_path)) as bench:
         found = bench.rig.conditions("S1")
         assert (found.irradiance, found.module_temp) == pytest.approx((900, 46.5), rel=0.015)
 
@@ -351,7 +351,7 @@ def test_high_impedance_is_chosen_again_after_a_reset(tmp_path, tracer):
 def test_the_interlock_query_gives_1_when_it_is_satisfied(tmp_path):
     two_strings(tmp_path, "keithley-2460")
     edit(tmp_path / "bench.toml", "modules = 4", "modules = 12")
-    with live_bench(Workspace(tmp_path)) as bench:
+    with live_bench(InternalWorkspace(tmp_path)) as bench:
         assert is_good(bench, Run(bench)(S1)[0])
         bench.plant.sink.interlock_is_closed = False
         with pytest.raises(InterlockError, match="safety interlock"):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from instruments.errors import ContactError, InterlockError, StateUnknownError
 from instruments.rig.rig import RigState
 from tests.live_bench import live_bench
@@ -88,7 +88,7 @@ def test_a_welded_inverter_contact_keeps_its_string_off_the_tracer(bench):
 
 def test_with_the_load_silent_its_string_is_left_and_the_rest_made_safe(workspace):
     edit(workspace.path / "bench.toml", 'model = "ea-elr"', 'model = "ea-elr"\ntimeout = 0.2')
-    with live_bench(Workspace(workspace.path)) as bench:
+    with live_bench(InternalWorkspace(workspace.path)) as bench:
         with pytest.raises(StateUnknownError, match="S1 may be under load"), bench.rig.control():
             bench.rig.inject("S2", "600 Ω shunt")
             with bench.rig.on_tracer("S1", 0.02, 10) as (tracer, _):
@@ -106,7 +106,7 @@ def test_a_string_beyond_the_loads_rating_is_refused(workspace):
     )
     # 21 modules give 932 V at 25 °C, but 1075 V at -20 °C.
     edit(path, "modules = 13", "modules = 21")
-    with live_bench(Workspace(workspace.path)) as bench:
+    with live_bench(InternalWorkspace(workspace.path)) as bench:
         with (
             pytest.raises(InterlockError, match=r"gives 1075 V.*at most 1000 V"),
             bench.rig.control(),

@@ -3,7 +3,7 @@ import pytest
 
 from analysis.curves.key_points import key_points
 from analysis.physics.faults import Shade, ShortedModules
-from bench import Workspace
+from bench.internal import InternalWorkspace
 from instruments.errors import InterlockError
 from sequences.steps import Inject, Sweep
 from sim_instruments.plant.weather import SteadySun
@@ -78,7 +78,7 @@ def test_a_list_that_would_stop_short_of_voc_gives_way_to_stepping(tmp_path):
 def test_hysteresis_is_reported(tmp_path, capacitance, is_flagged):
     two_strings(tmp_path, points=50, direction="both")
     edit(tmp_path / "bench.toml", "[simulation]", f"[simulation]\ncapacitance = {capacitance}")
-    with live_bench(Workspace(tmp_path)) as bench:
+    with live_bench(InternalWorkspace(tmp_path)) as bench:
         (trace,) = Run(bench)(S1)
     # The cells give up C dV/dt on the way down, and take it on the way up.
     extra_current = capacitance * trace.voltage.max() * 1.02 / 49 / 0.02
@@ -113,7 +113,7 @@ def test_a_sweep_beyond_the_power_envelope_is_refused_before_any_contact_moves(t
     # 39 V and 0.78 A are each within the ratings, but not together.
     two_strings(tmp_path, tracer)
     edit(tmp_path / "bench.toml", "modules = 4", "modules = 8")
-    with live_bench(Workspace(tmp_path)) as bench:
+    with live_bench(InternalWorkspace(tmp_path)) as bench:
         with pytest.raises(InterlockError, match="S1 cannot be swept"):
             Run(bench)(Sweep())
         assert not [m for m in bench.sent("switch") if m.startswith(("ROUT:CLOS ", "ROUT:OPEN"))]

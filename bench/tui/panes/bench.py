@@ -10,6 +10,7 @@ from textual.widgets import Static
 from analysis.physics.faults import Fault, Shade, Soiling
 from bench.config.wiring import rig_wiring
 from bench.control.attendant import Attendant
+from bench.control.news import Diagnosed, Prediction
 from bench.presentation import wording
 from bench.tui.judged import Judged, judge
 from bench.tui.panes.pane import Pane
@@ -115,9 +116,9 @@ class BenchPane(Pane):
             case TraceTaken():
                 self._sweep = None
                 self._show(Judged(news.trace))
-            case _ if hasattr(news, "verdict"):
-                self._show(Judged(news.trace, news))  # type: ignore[attr-defined, arg-type]
-            case _ if hasattr(news, "expected"):
+            case Diagnosed():
+                self._show(Judged(news.trace, news.diagnosis))
+            case Prediction():
                 self._expected = news.expected
             case _:
                 return

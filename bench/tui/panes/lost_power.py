@@ -91,12 +91,11 @@ class LostPowerPane(Pane):
             if dates is None and days and newest and newest[0].time:
                 midnight = wording.local_midnight(newest[0].time, workspace.zone)
                 span = {"since": midnight - timedelta(days - 1)}
-            events = list(workspace.events(span.get("since"), span.get("until")))[::-1][
-                :_MOST_EVENTS
-            ]
+            events = list(workspace.events(since=span.get("since"), until=span.get("until")))
+            events = events[::-1][:_MOST_EVENTS]
             if not newest or not (may_train or workspace.model()):
                 return None, events
-            return workspace.report(workspace.stream(pulse, **span)), events
+            return workspace.report(workspace.stream(on_progress=pulse, **span)), events
 
         self.load(read, self._take)
 
@@ -229,7 +228,7 @@ class LostPowerPane(Pane):
             written = " and ".join(str(path) for path in paths if path) or "nothing"
             self.errands.ask(
                 "Writing the report",
-                lambda pulse: report.save(*paths),
+                lambda pulse: report.save(html=paths[0], csv=paths[1]),
                 lambda done: self.tell(f"Wrote {written}."),
             )
 

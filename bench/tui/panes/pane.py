@@ -9,11 +9,11 @@ from textual.message import Message
 from textual.timer import Timer
 
 from bench.errors import BadInputError
+from bench.internal import InternalWorkspace
 from bench.tui.desk import Desk
 from bench.tui.errands import Errands, Pulse
 from bench.tui.job import Job
 from bench.tui.widgets.dialogs import Choice
-from bench.workspace import Workspace
 
 _Result = TypeVar("_Result")
 _SETTLE_SECONDS = 0.08
@@ -32,7 +32,7 @@ class Pane(Container):
         self._settling: Timer | None = None
 
     @property
-    def workspace(self) -> Workspace:
+    def workspace(self) -> InternalWorkspace:
         return self.desk.workspace
 
     def reload(self) -> None:

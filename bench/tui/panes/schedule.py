@@ -12,13 +12,13 @@ from textual.widgets import Static
 
 from bench.control.attendant import Attendant
 from bench.errors import BadInputError
+from bench.internal import InternalWorkspace
 from bench.presentation import wording
 from bench.presentation.log_lines import said_of
 from bench.store.log import Entry
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import Form
 from bench.tui.widgets.rows import Column, Rows
-from bench.workspace import Workspace
 from sequences.schedule.settings import ScheduleSettings
 
 _TITLE = "Schedule"
@@ -127,7 +127,7 @@ class SchedulePane(Pane):
         self.reload()
 
 
-def _slots(workspace: Workspace) -> tuple[list[datetime], list[Entry]]:
+def _slots(workspace: InternalWorkspace) -> tuple[list[datetime], list[Entry]]:
     coming = list(islice(workspace.next_slots(), 60)) if workspace.config.schedule else []
     past = deque(workspace.slots() if workspace.path.is_dir() else (), maxlen=_MOST_SLOTS)
     return coming, list(reversed(past))

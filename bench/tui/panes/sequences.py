@@ -11,14 +11,14 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import Static
 
 from bench.control.attendant import Attendant
-from bench.control.sequence_run import RunStarted
+from bench.control.news import RunStarted
 from bench.errors import BadInputError
+from bench.internal import InternalWorkspace
 from bench.presentation import wording
-from bench.presentation.run_lines import moves_of, outcome_of, said_of, totals_of
+from bench.presentation.run_lines import moves_of, outcome_of, said_of, start_of, totals_of
 from bench.tui.job import Job
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.rows import Column, Rows
-from bench.workspace import Workspace
 from sequences.actions import SweepOne
 from sequences.dry_run import Rehearsed
 from sequences.events import Checked, TraceTaken
@@ -39,7 +39,7 @@ class Rehearsal:
     duration: float
 
     @classmethod
-    def of(cls, workspace: Workspace, path: Path) -> "Rehearsal":
+    def of(cls, workspace: InternalWorkspace, path: Path) -> "Rehearsal":
         try:
             steps = workspace.read_sequence(path)
             dry_run = workspace.dry_run(steps)
@@ -70,7 +70,7 @@ class SequencesPane(Pane):
             "Sequences", [Column("name", 0, lambda path: path.stem)], "None here.", id="files"
         )
         columns: list[Column[Rehearsed]] = [
-            Column("start", 8, _start_of, is_figure=True),
+            Column("start", 8, start_of, is_figure=True),
             Column("step", 0, lambda step: said_of(step.action)),
             Column("relays", 0, moves_of, tone=lambda step: "quiet", needs=90),
         ]
@@ -154,8 +154,3 @@ class SequencesPane(Pane):
         left = f"about {wording.duration(rehearsal.duration - spent)} left"
         left += "" if self.desk.is_live else " (simulated)"
         return f"{job.title}: {swept} of {len(ends)} sweeps, {left}", spent / rehearsal.duration
-
-
-def _start_of(step: Rehearsed) -> str:
-    minutes, seconds = divmod(round(step.start), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

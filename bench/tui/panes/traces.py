@@ -235,7 +235,9 @@ class TracesPane(Pane):
             path = for_writing(Path(name).expanduser())
             self.errands.ask(
                 "Exporting",
-                lambda pulse: workspace.export(path, marked or workspace.stream(pulse, **filters)),
+                lambda pulse: workspace.export(
+                    path, marked or workspace.stream(on_progress=pulse, **filters)
+                ),
                 lambda count: self.tell(f"Wrote {wording.count(count, 'trace')} to {path}."),
             )
 
@@ -257,7 +259,7 @@ class TracesPane(Pane):
                 raise BadInputError(f"{name!r}: no such file or folder")
             self.errands.ask(
                 "Importing",
-                lambda pulse: workspace.import_csv(path, label=label or None, on_progress=pulse),
+                lambda pulse: workspace.import_files(path, label=label or None, on_progress=pulse),
                 lambda done: self.tell(f"Imported {wording.count(len(done.added), 'trace')}."),
             )
 

@@ -7,11 +7,11 @@ from textual.content import Content
 from textual.widgets import Static
 
 from analysis.curves.trace import Trace
+from bench.internal import InternalWorkspace
 from bench.presentation import wording
 from bench.store.log import standing_alerts
 from bench.tui.desk import Desk
 from bench.tui.judged import judge
-from bench.workspace import Workspace
 from instruments.rig.rig import RigState
 
 _STATES = {
@@ -35,7 +35,7 @@ class Vitals:
     alerts: int = 0
 
     @classmethod
-    def of(cls, workspace: Workspace, may_train: bool) -> "Vitals":
+    def of(cls, workspace: InternalWorkspace, may_train: bool) -> "Vitals":
         if not workspace.path.is_dir():
             return cls()
         alerts, recent = len(standing_alerts(workspace.events())), workspace.latest(_LOOKED_AT)

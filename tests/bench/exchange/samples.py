@@ -46,8 +46,8 @@ def load(folder, data, name="curves.csv", **options):
         write_workbook(path := path.with_suffix(".xlsx"), data)
     else:
         path.write_bytes(data if isinstance(data, bytes) else data.encode())
-    workspace = Workspace(folder / "lab", warnings.append)
-    workspace.import_csv(path, **options)
+    workspace = Workspace(folder / "lab", warn=warnings.append)
+    workspace.import_files(path, **options)
     return workspace.traces(), "\n".join(warnings)
 
 

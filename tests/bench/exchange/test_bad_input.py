@@ -56,7 +56,7 @@ def test_any_input_imports_or_is_refused_with_the_store_unchanged(folder, data):
     (path := folder / "curves.csv").write_bytes(data)
     before = snapshot(folder / "lab")
     try:
-        imported = Workspace(folder / "lab", str).import_csv(path)
+        imported = Workspace(folder / "lab", warn=str).import_files(path)
     except BadInputError as error:
         assert "curves.csv" in str(error) and snapshot(folder / "lab") == before
     else:
@@ -89,7 +89,7 @@ resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
 from bench import BadInputError, Workspace
 for path in sys.argv[1:]:
     try:
-        Workspace("lab").import_csv(path)
+        Workspace("lab").import_files(path)
     except BadInputError as error:
         print(error)
 """

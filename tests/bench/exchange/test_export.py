@@ -22,8 +22,8 @@ def lab(tmp_path):
 @pytest.mark.parametrize("name", ["out.csv", "out.h5"])
 def test_export_then_import_gives_the_same_traces(lab, tmp_path, name):
     assert lab.export(tmp_path / name, lab.traces()) == 2
-    assert lab.import_csv(tmp_path / name).added == []
-    back = Workspace(tmp_path / "other").import_csv(tmp_path / name).added
+    assert lab.import_files(tmp_path / name).added == []
+    back = Workspace(tmp_path / "other").import_files(tmp_path / name).added
     assert points(*back) == points(A, B) and conditions(*back) == conditions(A, B)
     assert {(t.string, t.label) for t in back} == {("=S1", "shunt")}
 
@@ -37,7 +37,7 @@ def test_the_hdf5_file_opens_in_plain_h5py_with_the_latest_labels(lab, tmp_path)
 
 
 def test_the_summary_has_a_row_a_trace_and_no_formula(lab, tmp_path):
-    lab.export(tmp_path / "out.csv", lab.traces(), "summary")
+    lab.export(tmp_path / "out.csv", lab.traces(), format="summary")
     with (tmp_path / "out.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [float(row["p_mp"]) for row in rows] == pytest.approx([A.p_mp, B.p_mp], rel=0.005)

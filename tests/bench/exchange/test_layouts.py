@@ -135,15 +135,15 @@ def test_a_folder_is_read_whole_and_one_date_settles_the_others(tmp_path):
     (tmp_path / "day/sub/b.csv").write_text(f"Date,15/04/2026\nV,I\n{B.rows()}")
     (tmp_path / "day/readme.txt").write_text("Taken on the roof.\n")
     said = []
-    workspace = Workspace(tmp_path / "lab", said.append)
-    assert [t.time.day for t in workspace.import_csv(tmp_path / "day").added] == [3, 15]
+    workspace = Workspace(tmp_path / "lab", warn=said.append)
+    assert [t.time.day for t in workspace.import_files(tmp_path / "day").added] == [3, 15]
     assert "readme.txt" in said[0]
     before = snapshot(tmp_path / "lab")
-    assert workspace.import_csv(tmp_path / "day").already_stored == 2
+    assert workspace.import_files(tmp_path / "day").already_stored == 2
     (tmp_path / "day/c.csv").write_text("V,I\n0,5\n1,4\n")
     (tmp_path / "day/d.csv").write_text("V,I\n0,5\n1,x\n")
     with pytest.raises(BadInputError, match=r"d\.csv, line 3"):
-        workspace.import_csv(tmp_path / "day")
+        workspace.import_files(tmp_path / "day")
     assert snapshot(tmp_path / "lab") == before
 
 
@@ -156,7 +156,7 @@ LOG += [[f"Apr 15, 2026 {hour}:00", 400 + hour, 5000] for hour in (10, 11, 12)]
 )
 def test_operating_points_are_read_as_tolerantly(tmp_path, data):
     load(tmp_path, data if isinstance(data, dict) else f"{data}\nEnde\n".encode("utf-16-le"))
-    again = Workspace(tmp_path / "again", str).import_csv(*tmp_path.glob("curves.*"))
+    again = Workspace(tmp_path / "again", warn=str).import_files(*tmp_path.glob("curves.*"))
     (place,) = again.points.metered
     assert place.string == "S1"
     assert again.points.at(place)[:, :2].tolist() == [[410, 5], [411, 5], [412, 5]]
@@ -169,7 +169,7 @@ def test_a_workbook_may_hold_both_a_log_and_curves(tmp_path):
 
 @needs_measured_curves
 def test_measured_sweeps_end_to_end_are_parted_where_their_names_change(tmp_path):
-    table = pd.read_curves(MEASURED / "sandia/baseline.csv")
+    table = pd.read_csv(MEASURED / "sandia/baseline.csv")
     traces, _ = load(tmp_path, table[["voltage_v", "current_a"]].to_csv(index=False))
     assert [len(t.voltage) for t in traces] == table.groupby("trace", sort=False).size().tolist()
 
