@@ -15,7 +15,7 @@ from analysis.curves.key_points import key_points
 from bench.internal import InternalWorkspace
 from sequences.steps import Sweep
 from tests.analysis.circuit_cases import CASES, adaptive_sweep, solve
-from tests.live_bench import Run, live_bench, two_strings
+from tests.live_bench import LiveBench, Run, live_bench, two_strings
 from tests.support import edit
 
 _POINTS, _DWELL, _NPLC, _REPEATS = 100, 0.02, 0.1, 5
@@ -26,15 +26,21 @@ _SECONDS_A_POINT = {
     "chroma-63200a": 0.004,
     "bk-8600": 2 * (0.008 + 0.001) + 13 * 10 / 9600,
 }
+_STEPPED = {
+    "chroma-63200a": ("VOLT:STAT:L1", "MEAS:CURR?;VOLT?"),
+    "bk-8600": ("VOLT", "MEAS:CURR?", "MEAS:VOLT?"),
+}
 
 
 def measure() -> Iterator[tuple[str, str]]:
     for tracer in _SECONDS_A_POINT:
-        away, needed = _time_off_inverter(tracer)
+        away, needed, bare = _time_off_inverter(tracer)
         yield (
             f"{tracer}: time off the inverter, over what relays and sweep need",
             f"{away:.2f} s, {away / needed:.3f}",
         )
+        if bare:
+            yield "    over the relays and a bare socket's loop", f"{away / bare:.3f}"
     ours, theirs, tuned = _race_pymeasure()
     yield (
         "2450, 100 points at 0.1 NPLC: ivbench, PyMeasure's loop",
@@ -48,18 +54,35 @@ def measure() -> Iterator[tuple[str, str]]:
     )
 
 
-def _time_off_inverter(tracer: str) -> tuple[float, float]:
+def _time_off_inverter(tracer: str) -> tuple[float, float, float | None]:
     with tempfile.TemporaryDirectory() as folder:
         workspace = two_strings(Path(folder), tracer, points=_POINTS, settle_time=_DWELL)
         with live_bench(workspace, real_time=True) as bench:
             moves: list[float] = []
             bench.plant.on_toggle = lambda contactor: moves.append(bench.plant.time)
             Run(bench)(*[Sweep(string="S1")] * _REPEATS)
+            away = median(np.subtract(moves[3::4], moves[::4]))
+            loop = _bare_loop(bench, *_STEPPED[tracer]) if tracer in _STEPPED else None
             tracer_contact, inverter_contact, _ = bench.plant.layout.contactors[:3]
     # From the inverter contact's opening: the tracer's closes and opens, and its own closes.
     relays = 2 * tracer_contact.operate_time + inverter_contact.operate_time
     needed = relays + _POINTS * (_DWELL + _SECONDS_A_POINT[tracer])
-    return median(np.subtract(moves[3::4], moves[::4])), needed
+    return away, needed, loop and relays + loop
+
+
+def _bare_loop(bench: LiveBench, setting: str, *queries: str) -> float:
+    """The points alone, with no string connected, no VISA, no deadline and no confirmation."""
+    seconds = []
+    with bench.client("tracer") as client:
+        for _ in range(3):
+            start = time.perf_counter()
+            for volts in np.linspace(160, 1, _POINTS):
+                client.send(f"{setting} {volts:.3f}")
+                time.sleep(_DWELL)
+                for query in queries:
+                    client.ask(query)
+            seconds.append(time.perf_counter() - start)
+    return median(seconds)
 
 
 def _race_pymeasure() -> tuple[float, float, float]:

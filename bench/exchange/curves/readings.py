@@ -33,9 +33,8 @@ def _scaled(
     meaning = column.heading.meaning
     heading = headings.in_unit(meaning, options.unit(meaning) or "") or column.heading
     known = np.abs(values[is_reading(values)])
-    if heading.unit == "?" or (
-        not heading.unit and known.size and np.median(known) > _MOST[meaning]
-    ):
+    is_huge = 2 * np.count_nonzero(known > _MOST[meaning]) > known.size
+    if heading.unit == "?" or (is_huge and not heading.unit):
         doubt = "is not known" if heading.unit else "is not given, and its numbers are very large"
         raise sheet.error(
             curve.line,

@@ -24,6 +24,7 @@ from bench.exchange.layout.vocabulary import (
 # Of several headings with one meaning, the highest rank is taken.
 SECOND_HAND, BY_UNIT, PLAIN, NEAREST, CERTAIN = range(-2, 3)
 _LONGEST = 120
+_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\dT[-+:.\dZ]+")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _PER_AREA = re.compile(
     r"(?i)(?<![a-z])([kmun]?[wa])(?:atts?)?[\s/_.·*]*(?:per[\s_])?([cm]?m)\^?[-−]?[2?\ufffd]"
@@ -70,6 +71,8 @@ def with_unit(heading: Heading, unit: str) -> Heading | None:
 def understood(text: str) -> Heading | None:
     # A small t is time as often as temperature.
     if len(text) > _LONGEST or text == "t" or not any(map(str.isalpha, text)):
+        return None
+    if _DATE_AND_TIME.fullmatch(text):
         return None
     plain = _plain(text)
     asides = ["".join(_tokens(aside)).lower() for aside in _BRACKETS.findall(plain)]

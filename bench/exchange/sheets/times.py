@@ -16,6 +16,7 @@ _LOCAL = re.compile(
     r"(?:[ T,_-]+(\d{1,2})[:.h_-](\d\d)(?:[:._-](\d\d))?(?:[.,:](\d+))? ?(?:([ap])\.? ?m\.?)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[ T_-]?(\d\d)(\d\d)(\d\d)?)?", re.ASCII)
 _ZONE = re.compile(
     r"\s*\(?(?:(?:UTC|GMT|(?<=\d)Z)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|([A-Z]{2,4}T))\)?$", re.ASCII
@@ -63,6 +64,8 @@ def read(written: Sequence[str], zone: tzinfo, order: Order | None, likely: Orde
     if written and re.match(r"\d\d?\.\d\d?\.", written[0]):
         likely = "dmy"
     orders: list[Order] = [order] if order else [likely, "dmy" if likely == "mdy" else "mdy"]
+    if all(map(_ISO.fullmatch, written)):
+        del orders[1:]
     readings, errors = {}, []
     for each in orders:
         try:
@@ -135,6 +138,8 @@ def _read(written: Sequence[str], zone: tzinfo, order: str) -> tuple[list[dateti
 def _one(cell: str, zone: tzinfo, order: str) -> tuple[datetime, bool]:
     if len(cell) > 80:
         raise ValueError
+    if _ISO.fullmatch(cell) and (found := cells.time(cell, zone)):
+        return found
     if re.fullmatch(r"1\d{9}(\.\d*|\d{3})?", cell):
         return datetime.fromtimestamp(float(cell) / (1e3 if float(cell) > 1e11 else 1), UTC), False
     if re.fullmatch(r"[34]\d{4}[.,]\d+", cell):
