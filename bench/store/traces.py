@@ -17,7 +17,7 @@ from bench.store.trace_file import Stored
 from bench.store.troubles import Troubles
 
 _EVERYTHING = Query()
-_PROGRESS_EVERY = 500
+_PROGRESS_EVERY = 100
 # Enough for a sweep, the log, and whatever else writes to the disk meanwhile.
 _LEAST_FREE_MB = 2
 

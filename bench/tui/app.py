@@ -238,7 +238,7 @@ class BenchApp(App[None]):
         workspace, may_train = self.desk.workspace, self.desk.job is None
         if self._has_old_vitals and not self.errands.is_busy("vitals"):
             self._has_old_vitals = False
-            self.errands.ask("vitals", lambda pulse: Vitals.of(workspace, may_train), take)
+            self.errands.ask("vitals", lambda pulse: Vitals.of(workspace, may_train, pulse), take)
         self._deck.catch_up()
 
 

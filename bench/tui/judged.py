@@ -33,7 +33,7 @@ def judge(
     workspace: InternalWorkspace,
     traces: Sequence[Trace],
     may_train: bool,
-    pulse: Pulse = lambda done: None,
+    pulse: Pulse,
 ) -> list[Judged]:
     """No first model is trained while the bench is at work: it may be taking the baseline."""
     judged: list[Judged] = []

@@ -93,7 +93,8 @@ class BenchPane(Pane):
         workspace, may_train = self.workspace, self.desk.job is None
         if workspace.path.is_dir():
             self.load(
-                lambda pulse: judge(workspace, workspace.latest(1), may_train), self._show_newest
+                lambda pulse: judge(workspace, workspace.latest(1), may_train, pulse),
+                self._show_newest,
             )
 
     def _show_newest(self, newest: list[Judged]) -> None:

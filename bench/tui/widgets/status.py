@@ -11,6 +11,7 @@ from bench.internal import InternalWorkspace
 from bench.presentation import wording
 from bench.store.log import standing_alerts
 from bench.tui.desk import Desk
+from bench.tui.errands import Pulse
 from bench.tui.judged import judge
 from instruments.rig.rig import RigState
 
@@ -35,7 +36,7 @@ class Vitals:
     alerts: int = 0
 
     @classmethod
-    def of(cls, workspace: InternalWorkspace, may_train: bool) -> "Vitals":
+    def of(cls, workspace: InternalWorkspace, may_train: bool, pulse: Pulse) -> "Vitals":
         if not workspace.path.is_dir():
             return cls()
         alerts, recent = len(standing_alerts(workspace.events())), workspace.latest(_LOOKED_AT)
@@ -47,7 +48,9 @@ class Vitals:
             for t in recent
             if not (t.time and newest.time) or newest.time - t.time < _TOGETHER
         }
-        judged = (each.diagnosis for each in judge(workspace, list(last.values()), may_train))
+        judged = (
+            each.diagnosis for each in judge(workspace, list(last.values()), may_train, pulse)
+        )
         priced = [
             (d.expected.p_mp - d.loss.watts, d.expected.p_mp)
             for d in judged
