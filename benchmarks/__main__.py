@@ -28,6 +28,7 @@ if unknown := set(names) - set(NAMES):
 print(f"{'Benchmark':11}{'Figure':69}Result")
 for name in names:
     module = importlib.import_module(f"benchmarks.{name}")
-    print(f"{'─' * 100}\n{name:11}{module.__doc__}")
+    about = f"\n{'':11}".join(filter(None, (module.__doc__ or "").splitlines()))
+    print(f"{'─' * 100}\n{name:11}{about}")
     for figure, value in module.measure():
         print(f"{'':11}{figure:68} {value}", flush=True)

@@ -1,4 +1,7 @@
-"""The app in a 160 by 48 terminal, with 100,000 traces stored and sweeps running in real time."""
+"""The app in a 160 by 48 terminal, with 100,000 traces stored and sweeps running in real time.
+
+Aim: open in 2 s, and answer a key in 100 ms at the 95th percentile.
+"""
 
 import fcntl
 import os

@@ -1,4 +1,7 @@
-"""The demo, on the simulated bench."""
+"""The demo, on the simulated bench.
+
+Aim: a first trace in 5 s, the end in 60 s, and 95 % right.
+"""
 
 import json
 import subprocess

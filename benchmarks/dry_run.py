@@ -1,4 +1,7 @@
-"""The dry run's duration against the simulated run's."""
+"""The dry run's duration against the simulated run's.
+
+Aim: within 10 %.
+"""
 
 import tempfile
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""The report's lost energy over a simulated month, against what the plant really lost."""
+"""The report's lost energy over a simulated month, against what the plant really lost.
+
+Aim: within 5 %, with the truth inside the interval.
+"""
 
 import random
 import tempfile

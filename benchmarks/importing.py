@@ -1,4 +1,7 @@
-"""Importing 150,000 rows against 15,000, in four layouts."""
+"""Importing 150,000 rows against 15,000, in four layouts.
+
+Aim: within 12 times as long.
+"""
 
 import itertools
 import tempfile

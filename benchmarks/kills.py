@@ -1,4 +1,7 @@
-"""SIGKILLs at random moments of sweeping, importing, labelling and merging."""
+"""SIGKILLs at random moments of sweeping, importing, labelling and merging.
+
+Aim: no problem.
+"""
 
 import random
 import tempfile

@@ -1,4 +1,8 @@
-"""Fits, charts and detectors, against the published figures and scikit-learn."""
+"""Fits, charts and detectors, against the published figures and scikit-learn.
+
+Aim: 62 of Krishnan's 68; 97 % of 5 V arcs by MCD and 95 % of 3 V by default; false alarms
+under 2e-4; MCD 30 times as fast as its peer, and 300 in a batch.
+"""
 
 import tempfile
 from collections import Counter

@@ -1,4 +1,7 @@
-"""How disturbed runs on the simulated bench end. This takes about eight minutes."""
+"""How disturbed runs on the simulated bench end. This takes about eight minutes.
+
+Aim: with the interlocks, no damage and no wrong value; without them, some.
+"""
 
 import tempfile
 from collections import Counter

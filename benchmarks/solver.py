@@ -1,4 +1,7 @@
-"""The circuit solver against ngspice."""
+"""The circuit solver against ngspice.
+
+Aim: Pmp within 0.05 %, and current within 0.2 % of Isc.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,7 @@
-"""How soon the command answers."""
+"""How soon the command answers.
+
+Aim: --help within 3 times importing numpy.
+"""
 
 import subprocess
 import sys

@@ -1,4 +1,7 @@
-"""The store at 40,000 and at 400,000 traces of 100 points."""
+"""The store at 40,000 and at 400,000 traces of 100 points.
+
+Aim: bytes, reading and appending within 1.5 times; the report within 12 times and 500 MB.
+"""
 
 import shutil
 import statistics

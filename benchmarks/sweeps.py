@@ -1,4 +1,7 @@
-"""Sweeps of simulated instruments, on the real clock."""
+"""Sweeps of simulated instruments, on the real clock.
+
+Aim: off the inverter within 1.1 times the need; 5 times as fast as PyMeasure; Pmp within 0.05 %.
+"""
 
 import socket
 import tempfile

@@ -1,4 +1,7 @@
-"""A simulated year of hourly traces of 4 strings, with outages and faults that come and go."""
+"""A simulated year of hourly traces of 4 strings, with outages and faults that come and go.
+
+Aim: no slot lost; one alert a fault, within 3 traces; under 48 false ones; flat usage.
+"""
 
 import os
 import random

@@ -1,4 +1,8 @@
-"""The diagnosis, on curves that it was not trained on."""
+"""The diagnosis, on curves that it was not trained on.
+
+Aim: Sandia within 0.65 % RMS, 92 to 99 % inside; 98 % of costly cracks a fault;
+97 % right on PVMismatch and 99 % on our own; 20 times as fast as each peer.
+"""
 
 from collections.abc import Iterator
 
