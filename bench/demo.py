@@ -31,7 +31,7 @@ _UNSEEN_FAULTS: list[tuple[str, Fault]] = [
     ("S4", SeriesArc(volts=35)),
     ("S2", Shade(modules=[4, 5, 6, 7], light=0.45)),
 ]
-_UNTIL_NEXT_MORNING = steps.Wait(hours=19)
+_BREAK, _UNTIL_NEXT_MORNING = steps.Wait(minutes=25), steps.Wait(hours=19)
 _GOOD_LIGHT = steps.Wait(irradiance=300, minutes=15, on_timeout="continue")
 
 
@@ -81,7 +81,7 @@ class Demo:
         self._sweep("1/5 Taking a healthy baseline", read(folder / "baseline.toml"))
         self._train("2/5 Learning the healthy curves")
         campaigns = read(folder / "fault-campaign.toml") + read(folder / "shade-campaign.toml")
-        self._sweep("3/5 Injecting faults", campaigns)
+        self._sweep("3/5 Injecting faults", [_BREAK, *campaigns])
         self._train("4/5 Learning the faults")
         self._judged.clear()
         self._sweep("5/5 Testing on the next day", self._test_steps())

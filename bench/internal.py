@@ -58,7 +58,7 @@ class InternalWorkspace(Workspace):
         """Until no order is left and no fault is held."""
         self._controller(attendant).obey(orders)
 
-    def next_slots(self) -> Iterator[datetime]:
+    def next_slots(self, *, by_night_too: bool = False) -> Iterator[datetime]:
         """The coming slots at which the sun is up, for a year."""
         from bench.control import simulation
         from bench.control.scheduling import calendar_of
@@ -69,7 +69,7 @@ class InternalWorkspace(Workspace):
         for slot in calendar.after(now):
             if slot > now + 366 * 86400:
                 return
-            if not calendar.is_night(slot):
+            if by_night_too or not calendar.is_night(slot):
                 yield datetime.fromtimestamp(slot, UTC)
 
     def request(self, action: Literal["pause", "resume", "abort"]) -> None:

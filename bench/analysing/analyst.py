@@ -51,6 +51,7 @@ class Analyst:
     ) -> None:
         self._root, self._config, self._store, self._warn = root, config, store, warn
         self._loaded: tuple[Path | None, SiteModel | None] = None, None
+        self._told_untaught: set[str] = set()
 
     def train(self, traces: Iterable[Trace], on_progress: OnProgress) -> SiteModel:
         if next(self._store.read(), None) is None and not self._config.designs:
@@ -88,7 +89,23 @@ class Analyst:
         model = None
         for batch in batches(traces):
             model = model or self.ready()
+            self._warn_if_outdated(model, batch)
             yield from together.mark(model.diagnose(batch), model, self._between)
+
+    def _warn_if_outdated(self, model: SiteModel, traces: Sequence[Trace]) -> None:
+        """A first model may have been trained unasked, before there was a baseline."""
+        offered = {
+            trace.string
+            for trace in traces
+            if trace.label == verdicts.NORMAL and trace.id not in model.trained_on
+        }
+        learnt = {string for string, healthy in model.healthy.items() if healthy.traces_learnt}
+        if untaught := offered - learnt - self._told_untaught:
+            self._told_untaught |= untaught
+            self._warn(
+                f"the model has not learnt from the normal traces of {', '.join(sorted(untaught))}"
+                "; run ivbench train"
+            )
 
     def _between(self, since: float, until: float) -> Iterator[Trace]:
         return self._store.read(Query(since=since, until=until))

@@ -50,7 +50,7 @@ def diagnose(
     brief: Annotated[bool, typer.Option("--brief", help="Leave out the explanations.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Give each stored trace a verdict, the reason and its lost power."""
+    """Give each trace a verdict, the reason and the watts lost."""
     from analysis.curves.flags import NO_HEALTHY_REFERENCE
     from analysis.verdicts import NORMAL, canonical
     from bench.cli.listing import Listing

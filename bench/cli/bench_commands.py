@@ -128,7 +128,7 @@ def run(
 
 
 def pause(context: typer.Context, as_json: Json = False) -> None:
-    """Pause the running sequence or schedule after its sweep, and make the bench safe."""
+    """Pause a running sequence or schedule. The bench is made safe after the sweep in hand."""
     from bench.cli.narrators import note_placed_faults
 
     workspace = open_workspace(context)
@@ -144,7 +144,7 @@ def resume(context: typer.Context, as_json: Json = False) -> None:
 
 
 def abort(context: typer.Context, as_json: Json = False) -> None:
-    """End the running sequence or schedule after its sweep, and confirm that the bench is safe."""
+    """End a running sequence or schedule. The bench is made safe after the sweep in hand."""
     open_workspace(context).request("abort")
     # Only the run knows how it ended, so the bench is asked afresh.
     safe(context, as_json=as_json)

@@ -4,9 +4,10 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from bench.cli import (
     analysis_commands,
@@ -61,8 +62,17 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "study": study_commands.study,
     "report": analysis_commands.report,
 }
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if "-C" in args:
+            raise BadInputError(f"-C goes before the command: ivbench -C WORKSPACE {self.name}")
+        return super().parse_args(ctx, args)
+
+
 for name, command in _COMMANDS.items():
-    app.command(name)(spread_out(command))
+    app.command(name, cls=_Command)(spread_out(command))
 
 
 @app.callback(invoke_without_command=True)

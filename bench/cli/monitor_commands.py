@@ -35,7 +35,7 @@ def monitor(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Look through stored operating points for lost power and odd modules."""
+    """Find lost power and odd modules in operating points."""
     from bench.cli.monitor_view import print_review
 
     try:
@@ -60,8 +60,7 @@ def monitor(
 
 def fit(
     context: typer.Context,
-    reading: Reading,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A file of curves.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A file of curves.")] = None,
     datasheet: Annotated[
         str | None,
         typer.Option(metavar="MODULE", help="Instead, a module of bench.toml or the CEC table."),
@@ -74,8 +73,10 @@ def fit(
         float | None, typer.Option(metavar="W/M2", help="If not in the file.")
     ] = None,
     as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
-    """Find the five single-diode parameters of a curve or a datasheet."""
+    """Fit the single-diode model to a curve or a datasheet."""
     from bench.analysing import fitting
 
     if (file is None) == (datasheet is None):

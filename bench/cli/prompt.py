@@ -16,6 +16,8 @@ def confirm(instruction: str, stop: StopRequest) -> bool:
         threading.Thread(target=_read_line, args=(lines,), daemon=True).start()
         line = _wait_for(lines, stop)
         answer = line.strip().lower()
+        if not line:
+            note("Standard input has ended, so nobody can answer; run this in a terminal.")
         if not line or answer in (b"n", b"no"):
             return False
         if answer in (b"", b"y", b"yes", b"done"):

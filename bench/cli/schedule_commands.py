@@ -14,6 +14,8 @@ from bench.presentation import wording
 if TYPE_CHECKING:
     from bench.internal import InternalWorkspace
 
+_SLOT_FORM = "%a %Y-%m-%d %H:%M:%S %Z"
+
 
 def schedule(
     context: typer.Context,
@@ -27,7 +29,7 @@ def schedule(
     scpi_log: ScpiLog = None,
     as_json: Json = False,
 ) -> None:
-    """Keep the in-situ schedule: trace, diagnose and alert, until stopped."""
+    """Trace, diagnose and alert on schedule, until stopped."""
     from bench.cli.attending import attending
     from bench.cli.narrators import ScheduleNarrator
     from bench.config.service import systemd_unit
@@ -40,6 +42,9 @@ def schedule(
     elif coming is not None:
         _list_next(workspace, coming, as_json)
     else:
+        if first := next(workspace.next_slots(by_night_too=True), None):
+            when = wording.local_time(first, workspace.zone, _SLOT_FORM)
+            note(f"The first slot is at {when}. Ctrl-C stops the schedule, safely.")
         narrator = ScheduleNarrator(workspace, as_json)
         with attending(context, workspace, scpi_log, narrator) as attendant:
             workspace.schedule(days=days, attendant=attendant)
@@ -53,7 +58,7 @@ def _list_next(workspace: "InternalWorkspace", count: int, as_json: bool) -> Non
         if as_json:
             print_json({"kind": "next", "time": slot.isoformat()})
         else:
-            print(wording.local_time(slot, workspace.zone, "%a %Y-%m-%d %H:%M:%S %Z"))
+            print(wording.local_time(slot, workspace.zone, _SLOT_FORM))
     if slot is None:
         note("No slot falls in daylight within a year; check [schedule] and the site's position.")
 

@@ -95,7 +95,8 @@ def sim(
                     print_json(record)
                 else:
                     print("{name:8} {role:12} {model:18} {resource}".format(**record), flush=True)
-            note("Serving. Ctrl-C stops.")
+            hint = f" In another terminal, try: ivbench -C {client_dir} check" if client_dir else ""
+            note(f"Serving, until Ctrl-C.{hint}")
             while not stop.is_requested():
                 time.sleep(0.05)
         violations = simulated.plant.damage.violations

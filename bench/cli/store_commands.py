@@ -18,9 +18,8 @@ def import_(
     context: typer.Context,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Text files, workbooks or folders of them."),
+        typer.Argument(metavar="FILE", help="Text files, workbooks or folders of them."),
     ],
-    reading: Reading,
     string: Annotated[
         str | None, typer.Option(metavar="S", help="Put every curve on this string.")
     ] = None,
@@ -39,8 +38,10 @@ def import_(
         bool, typer.Option("--dry-run", help="Show what was understood, and store nothing.")
     ] = False,
     as_json: Json = False,
+    *,
+    reading: Reading,
 ) -> None:
-    """Store curves or operating points from a tracer's files: all of them, or none."""
+    """Store curves or operating points from files. It takes all of them, or none."""
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
@@ -88,7 +89,7 @@ def export(
     context: typer.Context,
     picks: Picks,
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Standard output if left out.")
+        Path | None, typer.Argument(metavar="FILE", help="Standard output if left out.")
     ] = None,
     form: Annotated[
         Literal["csv", "summary", "hdf5"] | None,
@@ -96,7 +97,7 @@ def export(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write stored traces as exchange CSV, a summary table or one HDF5 file."""
+    """Write stored traces as CSV, a summary table or HDF5."""
     from bench.exchange.writer import write_csv, write_summary
 
     to_stdout = file is None or str(file) == "-"
@@ -138,7 +139,7 @@ def label(
     words: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[TRACE]... LABEL",
+            metavar="TRACE|LABEL",
             help="Ids or names, then a verdict's name or a class of your own.",
         ),
     ] = None,

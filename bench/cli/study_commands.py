@@ -25,7 +25,7 @@ def study(
     context: typer.Context,
     kind: Annotated[
         Literal["sensing", "detectors"] | None,
-        typer.Argument(metavar="[sensing|detectors]", help="Both if left out."),
+        typer.Argument(metavar="STUDY", help="Both if left out."),
     ] = None,
     false_alarms: Annotated[float, _fraction("The rate to set thresholds at.")] = 1e-4,
     trials: Annotated[int | None, typer.Option(metavar="N", help="Healthy trials.")] = None,
@@ -38,7 +38,7 @@ def study(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw ROC curves.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Find by Monte Carlo what sensors and detectors would catch on this array."""
+    """Simulate what sensors and detectors would catch here."""
     from bench.analysing import studying
 
     workspace = open_workspace(context)

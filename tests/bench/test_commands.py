@@ -114,6 +114,7 @@ def test_the_same_seed_gives_the_same_traces(tmp_path):
         (["-C", "lab", "label", "absent", "mismatch"], "no trace has the id or name 'absent'"),
         (["-C", "lab", "evaluate"], "at least two labelled traces"),
         (["-C", "lab", "translate", "--procedure", "3"], "give 1, 2 or 4"),
+        (["traces", "-C", "lab"], "-C goes before the command"),
         (["init", "lab"], "already exists"),
         (["demo", "--dir", "lab"], "is not empty"),
     ],

@@ -87,3 +87,12 @@ def test_with_no_reference_diagnosis_goes_on_and_keeps_no_model(tmp_path):
     site.import_files(tmp_path / "in.csv")
     assert [(found.verdict, found.loss) for found in site.diagnose()] == [("unknown", None)]
     assert "only steps are named" in heard[-1] and site.model() is None
+
+
+def test_a_baseline_taken_after_the_first_model_is_not_silently_unused(tmp_path):
+    heard = []
+    lab = InternalWorkspace.create(tmp_path, "module", simulated=True, warn=heard.append)
+    lab.train()
+    lab.sweep("S1", repeat=2, label="normal")
+    assert [found.flags[-1] for found in lab.diagnose()] == ["datasheet_reference"] * 2
+    assert heard == ["the model has not learnt from the normal traces of S1; run ivbench train"]

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from contextlib import ExitStack
 from dataclasses import replace
 
 import pytest
@@ -10,6 +11,7 @@ import tomlkit
 from bench import Workspace
 from bench.internal import InternalWorkspace
 from tests.bench.in_process import printed_by
+from tests.bench.served import running
 from tests.support import ROOT, pvlib_baseline
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,10 +31,15 @@ def hurry(workspace):
 
 def run_commands(page):
     """All but those that need a terminal or root."""
-    for line in "".join(examples(page, "sh")).splitlines():
-        words = shlex.split(line, comments=True)
-        if words[:1] == ["ivbench"] and "sudo" not in words and "# the app" not in line:
-            printed_by(*words[1:])
+    with ExitStack() as stack:
+        for line in "".join(examples(page, "sh")).splitlines():
+            words = shlex.split(line, comments=True)
+            if words[:1] != ["ivbench"] or "sudo" in words or "# the app" in line:
+                continue
+            if "--client-dir" in words:
+                assert "TCPIP" in stack.enter_context(running(*words[1:])).stdout.readline()
+            else:
+                printed_by(*words[1:])
             if words[1] == "init":
                 hurry(InternalWorkspace(words[2]))
 

@@ -186,3 +186,12 @@ def test_a_study_is_repeatable_and_draws_its_curves(workspace, tmp_path):
     assert rows[0]["detection"]["array"] < 0.1 < 0.99 < rows[0]["detection"]["module"]
     with pytest.raises(BadInputError, match="100,000 or more"):
         workspace.study("sensing", trials=2000)
+
+
+def test_fit_takes_the_options_that_import_does(tmp_path):
+    trace = pvlib_trace()
+    rows = (f"{v},{1000 * i}\n" for v, i in zip(trace.voltage, trace.current, strict=True))
+    (tmp_path / "bare.csv").write_text("".join(rows))
+    told = "--voltage-column", 1, "--current-column", 2, "--current-unit", "mA"
+    (found,) = ivbench_json("fit", tmp_path / "bare.csv", *told)
+    assert found["photocurrent"] == pytest.approx(CS6K["I_L_ref"], rel=1e-3)
