@@ -9,7 +9,7 @@ from pathlib import Path
 
 import typer
 
-from bench import Workspace, explain
+from bench import Workspace, drivers, explain
 from bench.cli.main import app
 from bench.exchange.options import Hints
 from bench.workspace import Filters
@@ -59,6 +59,8 @@ def _python():
             yield f"{module.__name__}.{name}"
             for field in getattr(getattr(module, name), "model_fields", ()):
                 yield f"{module.__name__}.{name}({field}=)"
+    for name in drivers.__all__:
+        yield from (f"bench.drivers.{name}.{each}" for each in _own(getattr(drivers, name)))
     lab = Workspace()
     for name in ["__init__", *(name for name in dir(lab) if not name.startswith("_"))]:
         yield f"Workspace.{name}"
@@ -67,6 +69,14 @@ def _python():
     yield from _parameters("explain", explain)
     for keywords in (Filters, Hints):
         yield from (f"Workspace {keywords.__name__}: {key}" for key in keywords.__annotations__)
+
+
+def _own(part):
+    """A class's public attributes and fields, or a module's own functions."""
+    names = {*dir(part), *getattr(part, "__dataclass_fields__", ())}
+    if inspect.ismodule(part):
+        names = {name for name in names if inspect.isfunction(getattr(part, name))}
+    return [name for name in names if not name.startswith("_")]
 
 
 def _parameters(name, function):
