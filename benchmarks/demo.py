@@ -11,8 +11,9 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench import Attendant, Workspace
+from bench import Attendant
 from bench.demo import Demo, create_workspace
+from bench.internal import InternalWorkspace
 from tests.support import command_line, edit
 
 _OTHER_SEEDS = range(2, 9)
@@ -37,7 +38,7 @@ def _outcomes(seed: int) -> Counter[str]:
     with tempfile.TemporaryDirectory() as folder:
         create_workspace(Path(folder))
         edit(Path(folder, "bench.toml"), "seed = 1", f"seed = {seed}")
-        workspace = Workspace(folder)
+        workspace = InternalWorkspace(folder)
         Demo(workspace, Attendant()).run()
         return Counter(
             "right" if d.verdict == d.trace.label else f"called {d.verdict}"
