@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, tzinfo
 from typing import Generic, TypeVar
 
@@ -88,7 +88,8 @@ class History:
         self.moments.append(Moment(local, trace.string, actual, expected))
         best = self.brightest[trace.string].get(day)
         if best is None or (trace.irradiance or 0) > (best.irradiance or 0):
-            self.brightest[trace.string][day] = trace
+            # A bare copy: its key points would keep their whole batch's arrays alive.
+            self.brightest[trace.string][day] = replace(trace, provenance={}, elapsed=None)
 
 
 def change_of(values: list[float]) -> float | None:
