@@ -2,6 +2,8 @@
 
 import argparse
 import importlib
+import subprocess
+import sys
 
 NAMES = [
     "startup",
@@ -22,13 +24,21 @@ NAMES = [
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
-names = parser.parse_args().names or NAMES
+parser.add_argument("--rows-only", action="store_true", help="leave out the table's heading")
+arguments = parser.parse_args()
+names = arguments.names or NAMES
 if unknown := set(names) - set(NAMES):
     parser.error(f"there is no benchmark {unknown.pop()!r}")
-print(f"{'Benchmark':11}{'Figure':69}Result")
-for name in names:
-    module = importlib.import_module(f"benchmarks.{name}")
-    about = f"\n{'':11}".join(filter(None, (module.__doc__ or "").splitlines()))
-    print(f"{'─' * 100}\n{name:11}{about}")
-    for figure, value in module.measure():
-        print(f"{'':11}{figure:68} {value}", flush=True)
+if not arguments.rows_only:
+    print(f"{'Benchmark':11}{'Figure':69}Result", flush=True)
+if len(names) > 1:
+    # A process each, so that none inherits another's memory, or is lost to its failure.
+    alone = [sys.executable, "-m", "benchmarks", "--rows-only"]
+    failed = [name for name in names if subprocess.run([*alone, name]).returncode]
+    sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
+
+module = importlib.import_module(f"benchmarks.{names[0]}")
+about = f"\n{'':11}".join(filter(None, (module.__doc__ or "").splitlines()))
+print(f"{'─' * 100}\n{names[0]:11}{about}")
+for figure, value in module.measure():
+    print(f"{'':11}{figure:68} {value}", flush=True)
