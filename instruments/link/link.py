@@ -34,7 +34,7 @@ class Link:
         self.message_gap = 0.0
         self._transcript = transcript
         self._open: tuple[Session, Worker] | None = None
-        self._last_message = self._last_sent = -float("inf")
+        self._last_message = -float("inf")
 
     @property
     def is_open(self) -> bool:
@@ -61,10 +61,6 @@ class Link:
         return self._perform(
             message, lambda s: parse(self._ask(s, message, extra_time)), extra_time
         )
-
-    def rest(self, seconds: float) -> None:
-        """Until the last message has been out for this long."""
-        self.clock.sleep(max(self._last_sent + seconds - self.clock.monotonic(), 0.0))
 
     def close(self) -> None:
         if self._open:
@@ -99,7 +95,6 @@ class Link:
         session.require_silence()
         self._log(">", message)
         session.write(message)
-        self._last_sent = self.clock.monotonic()
 
     def _receive(self, session: Session, extra_time: float = 0.0) -> str:
         reply = session.read(extra_time)

@@ -56,7 +56,7 @@ class Acquisition:
     def _visit(self, load: Load, level: float) -> float:
         self.stop.check()
         load.set_voltage(level)
-        load.link.rest(self.readings.settings.settle_time)
+        self.clock.sleep(self.readings.settings.settle_time)
         voltage, current = load.measure()
         # If the load let go between its two readings, they are not one point of the curve.
         if voltage > level + _OFF_LEVEL * self.readings.string.worst_case.voltage:
