@@ -17,6 +17,10 @@ class InstrumentError(BenchError):
     """An instrument refused a command or did not obey it."""
 
 
+class InstrumentResetError(InstrumentError):
+    """An instrument lost its settings, as by `*RST` or a power cycle, so its readings are void."""
+
+
 class ProtectionTripError(BenchError):
     """The tracer protected itself by turning off."""
 

@@ -113,6 +113,13 @@ class Tracer(Driver, ABC):
     def raise_alarms(self) -> None:
         """Raise if a protection tripped or a setting was refused since `prepare`."""
 
+    def confirm_setup(self) -> None:
+        """Raise InstrumentResetError if the settings of `prepare` have been lost since.
+
+        It is called before the string leaves the inverter, and again before the input is turned
+        off. A driver that cannot tell leaves it as it is.
+        """
+
     def prove_watchdog(self) -> bool | None:
         """Test whether the input turns itself off when left alone; None with no watchdog."""
         return None

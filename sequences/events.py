@@ -94,6 +94,46 @@ class Notice(Event):
     text: str
 
 
+@dataclass(frozen=True)
+class BenchLatched(Event):
+    """Something else moved a contactor. Every drive is released until `reset`."""
+
+    time: float
+    problem: str
+
+
+@dataclass(frozen=True)
+class BenchReset(Event):
+    """The latch is cleared, and the strings are back on the inverter. `problem` was its cause."""
+
+    time: float
+    problem: str
+
+
+@dataclass(frozen=True)
+class PowerRestored(Event):
+    """The switch unit lost power, and bench.toml lets the bench come back with no latch."""
+
+    time: float
+
+
+@dataclass(frozen=True)
+class StringLockedOut(Event):
+    """A string's contactors are held open, until `release`."""
+
+    time: float
+    string: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class StringReleased(Event):
+    """A string's lock-out has ended."""
+
+    time: float
+    string: str
+
+
 # From a sequence
 
 
@@ -165,7 +205,7 @@ class SlotEnded(Event):
 
 @dataclass(frozen=True)
 class BenchUnknown(Event):
-    """The safe state cannot be confirmed. The schedule tries again every minute."""
+    """The safe state cannot be confirmed. The schedule keeps trying."""
 
     time: float
     problem: str

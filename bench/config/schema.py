@@ -159,6 +159,18 @@ class Alerts(Table):
     min_loss_pct: float = Field(default=3, ge=0, le=100)
     command: Annotated[list[str], Field(min_length=1)] | None = None
     command_timeout: float = Field(default=30, gt=0, le=3600)
+    blind_after_days: float = Field(default=3, gt=0, le=366)
+
+
+class Safety(Table):
+    """[safety]: how the bench watches for people, and what it does after a power cut.
+
+    `other_drives` are channels of the drive cards that switch something other than a contactor.
+    """
+
+    check_seconds: float = Field(default=25, ge=1, le=30)
+    resume_after_power_cut: bool = False
+    other_drives: list[Channel] = []
 
 
 class BenchConfig(Table):
@@ -171,6 +183,7 @@ class BenchConfig(Table):
     sensors: Sensors = Sensors()
     contactors: dict[Name, ContactorType] = {}
     strings: dict[Name, String] = {}
+    safety: Safety = Safety()
     sweep: SweepSettings = SweepSettings()
     schedule: ScheduleSettings | None = None
     monitor: MonitorSettings = MonitorSettings()

@@ -44,8 +44,7 @@ class LogWriter:
                     "string_suspended", event.time, string=event.string, problem=event.problem
                 )
             case events.AlertChanged(time, change):
-                alert = {"verdict": change.alert.verdict, "since": iso_utc(change.alert.since)}
-                self._log(change.kind, time, **records.diagnosis_summary(change.diagnosis) | alert)
+                self._log(change.kind, time, **records.alert_record(change))
             case events.AlarmRaised():
                 self._log_alarm(event)
             case events.AlarmEnded():

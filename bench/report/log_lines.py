@@ -35,6 +35,16 @@ def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
             return f"THE BENCH'S STATE IS UNKNOWN, so treat it as live: {entry['problem']}"
         case "bench_safe":
             return "The instruments are back, and the bench is safe."
+        case "bench_latched":
+            return f"LATCHED, with the strings off the inverter until reset: {entry['problem']}"
+        case "bench_reset":
+            return "The latch was reset, and the strings are back on the inverter."
+        case "power_restored":
+            return "The switch unit lost power, and the bench has come back by itself."
+        case "string_locked_out":
+            return f"LOCKED OUT {entry['string']}: {entry['reason']}"
+        case "string_released":
+            return f"The lock-out of {entry['string']} was released."
         case "string_suspended":
             return (
                 f"SUSPENDED {entry['string']} until the schedule is restarted: {entry['problem']}"

@@ -1,12 +1,13 @@
 """The JSON that the commands print. Scripts rely on these keys: add to them, never rename."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace
 
 if TYPE_CHECKING:
+    from analysis.diagnosis.alerts import AlertChange
     from analysis.diagnosis.evaluation import Evaluation
     from analysis.diagnosis.model import SiteModel
     from analysis.diagnosis.result import Diagnosis
@@ -122,6 +123,12 @@ def check_record(checked: "LimitsChecked") -> Record:
         "passed": checked.passed,
         "limits": [vars(outcome) for outcome in checked.results],
     }
+
+
+def alert_record(change: "AlertChange") -> Record:
+    """Return the keys that the log keeps for an alert that has opened, worsened or closed."""
+    since = datetime.fromtimestamp(change.alert.since, UTC).isoformat()
+    return diagnosis_summary(change.diagnosis) | {"verdict": change.alert.verdict, "since": since}
 
 
 def alarm_record(alarm: "Alarm") -> Record:
