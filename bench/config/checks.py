@@ -96,6 +96,8 @@ def _mishap_problems(config: BenchConfig, simulation: Simulation) -> Iterator[Pr
     tracers = instruments_of_role(config, Tracer)
     for index, mishap in enumerate(simulation.mishaps):
         key_path = ("simulation", "mishaps", index, "instrument")
+        if mishap.instrument is None:
+            continue
         if mishap.instrument not in config.instruments:
             yield key_path, _not_defined("instruments", mishap.instrument)
         if mishap.kind in TRACER_MISHAPS and mishap.instrument not in tracers:

@@ -9,7 +9,18 @@ from analysis.physics.faults import Fault
 from analysis.table import Table
 
 # The kinds that only a load or source-meter can have.
-TRACER_MISHAPS = ("trip", "compliance", "compliance_abort", "ignored_mode")
+TRACER_MISHAPS = ("trip", "compliance", "compliance_abort", "ignored_mode", "hand_input")
+SENSOR_MISHAPS = ("zero_sensor", "frozen_sensor")
+# The kinds that happen to the wiring. These and the tracer's need no `instrument`.
+_WIRING_MISHAPS = (
+    "open_thermocouple",
+    "welded_contact",
+    "stuck_contact",
+    "emergency_stop",
+    "hand_move",
+    *SENSOR_MISHAPS,
+)
+_YEAR_SECONDS = 366 * 86400
 _REQUIRED_KEYS = {
     "late_reply": "seconds",
     "split_reply": "seconds",
@@ -20,12 +31,16 @@ _REQUIRED_KEYS = {
     "open_thermocouple": "channel",
     "welded_contact": "channel",
     "stuck_contact": "channel",
+    "hand_move": "channel",
+    "zero_sensor": "channel",
+    "frozen_sensor": "channel",
 }
 
 
 class Mishap(Table):
     """A failure that begins when `instrument` receives message number `at_message`, from 1.
 
+    With `at_hour`, it begins that many hours after the simulation's clock starts instead.
     docs/instruments.md gives the effect of each kind.
     """
 
@@ -44,17 +59,29 @@ class Mishap(Table):
         "open_thermocouple",
         "welded_contact",
         "stuck_contact",
+        "emergency_stop",
+        "power_cycle",
+        "reset",
+        "hand_move",
+        "hand_input",
+        "zero_sensor",
+        "frozen_sensor",
     ]
-    instrument: str
+    instrument: str | None = None
     at_message: int = Field(default=1, ge=1)
-    seconds: float = Field(default=0, ge=0, le=3600)
+    at_hour: float | None = Field(default=None, ge=0)
+    seconds: float = Field(default=0, ge=0, le=_YEAR_SECONDS)
     amps: float = Field(default=0, ge=0)
     channel: int = Field(default=0, ge=0)
 
     @model_validator(mode="after")
-    def _has_required_key(self) -> Self:
+    def _has_right_keys(self) -> Self:
         if (key := _REQUIRED_KEYS.get(self.kind)) and not getattr(self, key):
             raise ValueError(f"{self.kind} needs the key {key}; add it")
+        if self.instrument is None and self.kind not in TRACER_MISHAPS + _WIRING_MISHAPS:
+            raise ValueError(f"{self.kind} needs the key instrument; add it")
+        if self.at_hour is not None and self.at_message != 1:
+            raise ValueError("give either at_message or at_hour")
         return self
 
 

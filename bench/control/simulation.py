@@ -3,7 +3,7 @@
 Import this module only for a bench that has [simulation]: it loads the simulators and pvlib.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, time, timedelta
 
@@ -58,16 +58,21 @@ def build_sky(config: BenchConfig, simulation: Simulation) -> Sky:
     )
 
 
-def start(bench: BenchFile, weather: Weather, clock: TimeSource) -> SimulatedBench:
-    """Start the simulated instruments, with the file's failures. The caller must close them."""
+def start(
+    bench: BenchFile, weather: Weather, clock: TimeSource, off_inverter: Collection[str] = ()
+) -> SimulatedBench:
+    """Start the simulated instruments, with the file's failures. The caller must close them.
+
+    The strings in `off_inverter` start with their inverter drive released.
+    """
     config = bench.config
     settings = config.simulation or Simulation()
     simulators = {name: _simulator_class(bench, name) for name in config.instruments}
-    plant = Plant(_layout(config, settings), weather, clock, settings.seed)
-    simulated = SimulatedBench(plant, simulators)
+    plant = Plant(_layout(config, settings), weather, clock, settings.seed, off_inverter)
+    morning = clock_start_time(config, settings)
+    simulated = SimulatedBench(plant, simulators, morning)
     for mishap in settings.mishaps:
         simulated.add_mishap(Mishap(**mishap.model_dump()))
-    morning = clock_start_time(config, settings)
     for outage in settings.outages:
         simulated.ports[outage.instrument].outages.append(outage.span(morning))
     for entry in settings.faults:
@@ -77,17 +82,20 @@ def start(bench: BenchFile, weather: Weather, clock: TimeSource) -> SimulatedBen
 
 @contextmanager
 def on_virtual_clock(
-    bench: BenchFile, latest_time: float, catch_up: Callable[[], None]
+    bench: BenchFile,
+    latest_time: float,
+    catch_up: Callable[[], None],
+    off_inverter: Collection[str] = (),
 ) -> Iterator[tuple[SimulatedBench, ControllerClock]]:
     """Yield the running simulators and their clock, which starts after `latest_time`.
 
     The clock calls `catch_up` before it jumps, so that the session's subscribers get the time that
-    they would have had on a real bench.
+    they would have had on a real bench. `off_inverter` is as for `start`.
     """
     config = bench.config
     clock = VirtualClock(clock_resume_time(config, latest_time))
     sky = build_sky(config, config.simulation or Simulation())
-    with closing(start(bench, sky, clock)) as simulated:
+    with closing(start(bench, sky, clock, off_inverter)) as simulated:
 
         def before_jump() -> None:
             simulated.server.catch_up()
@@ -129,6 +137,7 @@ def _contactor(config: BenchConfig, wired: WiredContact) -> Contactor:
         drive_channel(config, wired.contact),
         wired.contact.aux,
         _OPERATE_FRACTION * contactor_type.settle_time,
+        contactor_type.max_voltage,
         contactor_type.breaking_voltage,
         contactor_type.breaking_current,
         wired.fault,

@@ -64,6 +64,9 @@ class Bk8600(LoadDevice):
         super().reset()
         self._set_input("OFF")
 
+    def press_input_key(self) -> None:
+        self._set_input("OFF" if self.is_on else "ON")
+
     @command("SYSTem:REMote", "SYSTem:LOCal", "SYSTem:RWLock")
     def _lock_panel(self) -> None:
         """There is no front panel to lock."""

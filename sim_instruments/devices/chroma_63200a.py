@@ -12,7 +12,7 @@ _MODES = [mode + span for mode in ("CC", "CV", "CR", "CP") for span in "LMH"]
 
 
 class Chroma63200a(LoadDevice):
-    """A Chroma 63206A-1200-240. Its `*RST` also clears alarms and errors."""
+    """A Chroma 63206A-1200-240. Its `*RST` also clears alarms, errors and events."""
 
     identity = "Chroma,63206A-1200-240,0000001,1.00,1.00,simulated"
     rated_voltage, rated_current, rated_power = 1200.0, 240.0, 6000.0
@@ -50,7 +50,10 @@ class Chroma63200a(LoadDevice):
     def reset(self) -> None:
         super().reset()
         self.is_on, self.alarms = False, 0
-        self.errors.clear()
+        self.clear_status()
+
+    def press_input_key(self) -> None:
+        self._set_input("OFF" if self.is_on else "ON")
 
     @command("SYSTem:REMote", "SYSTem:LOCal")
     def _lock_panel(self) -> None:

@@ -141,6 +141,10 @@ class EaElr(LoadDevice):
         self.remote = True
         self._end_list()
 
+    def press_input_key(self) -> None:
+        self._list.stop()
+        super().press_input_key()
+
     def change_setting(self, setting: Setting, text: str) -> None:
         self._require_remote()
         super().change_setting(setting, text)

@@ -65,6 +65,7 @@ class Keithley2400(SourceMeterDevice):
 
     def reset(self) -> None:
         super().reset()
+        self._latest = []
         self._measured, self._elements = {"CURR"}, set(_ELEMENTS)
 
     def off_state(self) -> str:

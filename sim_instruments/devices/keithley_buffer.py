@@ -21,6 +21,10 @@ FORMAT_SETTINGS = {
 }
 
 
+def _default_buffers() -> dict[str, deque[Mapping[str, float]]]:
+    return {name: deque(maxlen=_DEFAULT_CAPACITY) for name in ("defbuffer1", "defbuffer2")}
+
+
 class BufferedDevice(Device):
     """An instrument with named reading buffers.
 
@@ -33,9 +37,11 @@ class BufferedDevice(Device):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         self.language = "SCPI"
-        self.buffers: dict[str, deque[Mapping[str, float]]] = {
-            name: deque(maxlen=_DEFAULT_CAPACITY) for name in ("defbuffer1", "defbuffer2")
-        }
+        self.buffers = _default_buffers()
+
+    def reset(self) -> None:
+        super().reset()
+        self.buffers = _default_buffers()
 
     def buffer(self, name: str = DEFAULT_BUFFER) -> deque[Mapping[str, float]]:
         """Return the buffer with this quoted name."""

@@ -33,6 +33,10 @@ class KeithleyDaq6510(Mainframe, BufferedDevice):
         super().__init__(plant)
         self._meter_channel: int | None = None
 
+    def reset(self) -> None:
+        super().reset()
+        self._meter_channel = None
+
     def is_crosspoint(self, card_channel: int) -> bool:
         return 1 <= card_channel <= 6 * 8  # A 7709 card.
 

@@ -17,6 +17,10 @@ class _Keysight(Mainframe):
         self._readings: str | None = None
         self._shows_channels = False
 
+    def reset(self) -> None:
+        super().reset()
+        self._readings, self._shows_channels = None, False
+
     @command("*OPC?")
     def _operation_complete(self) -> str:
         return "+1"

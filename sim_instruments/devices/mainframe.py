@@ -56,7 +56,7 @@ class Mainframe(Device, ABC):
     def reset(self) -> None:
         super().reset()
         self.inputs, self.scan_list = {}, []
-        self.open_channels(self.plant.energised)
+        self.plant.release_drives()
 
     def slot_of(self, channel: int) -> int:
         """Return the slot of the card that has this channel."""

@@ -207,4 +207,9 @@ class SourceMeterDevice(TracerDevice, ABC):
     def reset(self) -> None:
         self.abort()
         super().reset()
-        self.is_on = False
+        self.is_on, self.source_list = False, []
+
+    def press_input_key(self) -> None:
+        turns_on = not self.is_on
+        self.abort()
+        self.is_on = turns_on

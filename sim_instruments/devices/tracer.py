@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Self
 
 from sim_instruments.mishaps import Mishap
 from sim_instruments.plant.array import Source
@@ -47,10 +48,23 @@ class TracerDevice(Device, ABC):
             overloads.append(f"the tracer is past its {self.rated_power:g} W")
         return overloads
 
+    def restarted(self) -> Self:
+        device = super().restarted()
+        # A power cycle does not mend these.
+        device.current_ceiling, device.ignores_mode = self.current_ceiling, self.ignores_mode
+        device.always_aborts_on_limit = self.always_aborts_on_limit
+        return device
+
+    def press_input_key(self) -> None:
+        """Toggle the input from the front panel. This ends a list that is running."""
+        self.is_on = not self.is_on
+
     def apply_mishap(self, mishap: Mishap) -> None:
         """Act out a mishap of the tracer. Other kinds are ignored."""
         if mishap.kind == "trip":
             self.trip("overtemperature")
+        elif mishap.kind == "hand_input":
+            self.press_input_key()
         elif mishap.kind == "ignored_mode":
             self.ignores_mode = True
         elif mishap.kind in ("compliance", "compliance_abort"):

@@ -17,7 +17,8 @@ class Contactor:
     """A contactor that joins `string` to the tracer or the inverter, or gives it `fault`.
 
     It moves `operate_time` seconds after its `drive` channel, and `aux` is the input that shows
-    its position. It can break DC up to `breaking_voltage` (V) and `breaking_current` (A).
+    its position. It withstands `max_voltage` (V), and can break DC up to `breaking_voltage` (V)
+    and `breaking_current` (A).
     """
 
     string: str
@@ -25,9 +26,15 @@ class Contactor:
     drive: int
     aux: int | None
     operate_time: float
+    max_voltage: float
     breaking_voltage: float
     breaking_current: float
     fault: Fault | None = None
+
+    @property
+    def name(self) -> str:
+        """The contact's name, for messages."""
+        return f"the {self.purpose} contact of {self.string}"
 
     def __hash__(self) -> int:
         return self.drive

@@ -2,8 +2,10 @@
 
 import heapq
 import math
+import threading
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from typing import Protocol
@@ -15,9 +17,10 @@ from analysis.physics.datasheet import STC_IRRADIANCE
 from analysis.physics.faults import Fault
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.array import Array, Source
-from sim_instruments.plant.damage import DamageMonitor
+from sim_instruments.plant.damage import Actor, DamageMonitor
 from sim_instruments.plant.inverter import OperatingPoints, operating_points
 from sim_instruments.plant.layout import Contactor, Layout, Purpose
+from sim_instruments.plant.sensor_faults import SensorFaults
 from sim_instruments.plant.weather import SmoothNoise, Weather
 
 # All of these are chosen by judgement. First, standard deviations as fractions of the true value.
@@ -32,6 +35,8 @@ _INVERTER_HOLD_SECONDS = 5.0
 # How much cooler the back of a module is than its cells, at 1000 W/m². The drop is in proportion
 # to the irradiance, as in the Sandia model (pvlib's `sapm_cell`), which gives 1 to 3 K.
 _CELL_TO_BACK_KELVIN = 2.0
+# No light takes a string past this multiple of its datasheet's Voc at the same temperature.
+_MAX_V_OC_RATIO = 1.1
 
 
 class TracerTerminals(Protocol):
@@ -48,9 +53,19 @@ class Plant:
     """The true state of the bench. A string reaches the tracer only through closed contacts.
 
     It is a discrete-event simulation: `time` moves only in `advance`, which runs the timers.
+    The strings start on the inverter, except those in `off_inverter`. A thread must hold `lock`
+    while it changes the plant.
     """
 
-    def __init__(self, layout: Layout, weather: Weather, clock: TimeSource, seed: int) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        weather: Weather,
+        clock: TimeSource,
+        seed: int,
+        off_inverter: Collection[str] = (),
+    ) -> None:
+        self.lock = threading.RLock()
         self.layout, self.weather, self.clock = layout, weather, clock
         self.damage = DamageMonitor()
         self.tracer: TracerTerminals | None = None
@@ -62,6 +77,7 @@ class Plant:
         # The input channels that have a working thermocouple.
         self.thermocouples = set(layout.thermocouples)
         self.thermocouples |= {tap.channel for tap in layout.taps if tap.quantity == TEMP}
+        self.sensor_faults = SensorFaults()
 
         # The plant is the same at every start, but its noise must not repeat.
         rng = np.random.default_rng([seed, 1])
@@ -72,17 +88,23 @@ class Plant:
 
         self._by_drive = {contactor.drive: contactor for contactor in layout.contactors}
         self._by_aux = {contactor.aux: contactor for contactor in layout.contactors}
-        # At the start, the strings are on the inverter.
-        self.closed = {c for c in layout.contactors if c.purpose == "inverter"}
+        self._lowest_rating = min((c.max_voltage for c in layout.contactors), default=math.inf)
+        self.closed = {
+            c for c in layout.contactors if c.purpose == "inverter" and c.string not in off_inverter
+        }
         # Drive channels: those that are on, and those whose contact cannot open or cannot close.
         self.energised = {contactor.drive for contactor in self.closed}
         self.welded: set[int] = set()
         self.stuck: set[int] = set()
+        # When the emergency stop will be released, or None if it is not pressed.
+        self._stop_ends_at: float | None = None
+        self._actor = Actor.CLIENT
 
         self.time = clock.now()
         # A heap of (due time, order of scheduling, action, owner).
         self._timers: list[tuple[float, int, Callable[[], None], object]] = []
         self._timer_order = count()
+        self._is_advancing = False
         # Each of these is a value with the time that it is for.
         self._last_points: tuple[float, OperatingPoints] = (math.nan, {})
         self._last_conditions = (math.nan, (0.0, 0.0))
@@ -104,17 +126,64 @@ class Plant:
 
         Each runs in order and at its own time, so nothing needs to run between messages.
         """
-        now = self.clock.now()
-        while self._timers and self._timers[0][0] <= now:
-            self.time, _, action, _ = heapq.heappop(self._timers)
-            action()
-            self.check_for_damage()
+        if self._is_advancing:
+            return  # A timer's action happens at the timer's own time.
+        now, self._is_advancing = self.clock.now(), True
+        try:
+            while self._timers and self._timers[0][0] <= now:
+                self.time, _, action, _ = heapq.heappop(self._timers)
+                action()
+                self.check_for_damage()
+        finally:
+            self._is_advancing = False
         self.time = now
 
     def wait(self, seconds: float) -> None:
         """Let time pass while an instrument is busy. Time spent on simulating counts towards it."""
         self.clock.sleep(max(self.time + seconds - self.clock.now(), 0.0))
         self.advance()
+
+    # People
+
+    @contextmanager
+    def by_person(self) -> Iterator[None]:
+        """Put the changes that the block makes down to a person, and not to a client."""
+        with self.lock:
+            self.advance()
+            previous, self._actor = self._actor, Actor.PERSON
+            try:
+                yield
+            finally:
+                self._actor = previous
+            self.check_for_damage(Actor.PERSON)
+
+    def press_emergency_stop(self, seconds: float = math.inf) -> None:
+        """Cut the supply of every coil for this long. Drives and auxiliary contacts keep theirs."""
+        with self.by_person():
+            self.damage.interventions.append(self.time)
+            if self._stop_ends_at is None:
+                self._change_driven_coils(Actor.PERSON)
+            self._stop_ends_at = max(self.time + seconds, self._stop_ends_at or -math.inf)
+            if seconds < math.inf:
+                self.call_later(seconds, self._release_stop_if_due)
+
+    def release_emergency_stop(self) -> None:
+        """Give the coils their supply back, so that each one whose drive is on pulls in."""
+        with self.lock:
+            self.advance()
+            if self._stop_ends_at is not None:
+                self._stop_ends_at = None
+                self._change_driven_coils(Actor.STOP_RELEASE)
+
+    def _release_stop_if_due(self) -> None:
+        if self._stop_ends_at is not None and self._stop_ends_at <= self.time:
+            self.release_emergency_stop()
+
+    def move_by_hand(self, channel: int) -> None:
+        """Toggle a drive channel from the switch unit's front panel."""
+        with self.by_person():
+            self.damage.interventions.append(self.time)
+            self.set_drive(channel, channel not in self.energised)
 
     # Contactors
 
@@ -123,13 +192,36 @@ class Plant:
         if energised == (channel in self.energised):
             return
         self.energised ^= {channel}
-        if contactor := self._by_drive.get(channel):
-            self.call_later(contactor.operate_time, partial(self._follow_drive, contactor))
+        if (contactor := self._by_drive.get(channel)) and self._stop_ends_at is None:
+            self._change_coil(contactor, self._actor)
 
-    def _follow_drive(self, contactor: Contactor) -> None:
-        should_close = contactor.drive in self.energised
-        is_jammed = contactor.drive in (self.stuck if should_close else self.welded)
-        if should_close != (contactor in self.closed) and not is_jammed:
+    def release_drives(self) -> None:
+        """Turn every drive channel off, as when the switch unit is reset or loses its power."""
+        if self.energised:
+            self.damage.interventions.append(self.time)
+        for channel in sorted(self.energised):
+            self.set_drive(channel, False)
+
+    def settle(self) -> None:
+        """Put each contact where its coil holds it, as if that had changed before the start."""
+        self.closed = {c for c in self.layout.contactors if self._ends_closed(c)}
+
+    def _change_driven_coils(self, actor: Actor) -> None:
+        for contactor in self.layout.contactors:
+            if contactor.drive in self.energised:
+                self._change_coil(contactor, actor)
+
+    def _change_coil(self, contactor: Contactor, actor: Actor) -> None:
+        self.damage.note_coil_change(self.time, contactor, actor)
+        self.call_later(contactor.operate_time, partial(self._follow_coil, contactor))
+
+    def _ends_closed(self, contactor: Contactor) -> bool:
+        is_powered = contactor.drive in self.energised and self._stop_ends_at is None
+        is_jammed = contactor.drive in (self.stuck if is_powered else self.welded)
+        return contactor in self.closed if is_jammed else is_powered
+
+    def _follow_coil(self, contactor: Contactor) -> None:
+        if self._ends_closed(contactor) != (contactor in self.closed):
             self._toggle(contactor)
 
     def _toggle(self, contactor: Contactor) -> None:
@@ -146,15 +238,37 @@ class Plant:
             self.closed ^= {contactor}
         self._last_points = math.nan, {}
         self.damage.check_switching(self.time, contactor, voltage, current)
+        if contactor in self.closed:
+            self.damage.check_closing(self.time, contactor)
+        self.check_for_damage(self.damage.last_actor(contactor))
         self.on_toggle(contactor)
 
     def _strings_on(self, purpose: Purpose) -> set[str]:
         return {contactor.string for contactor in self.closed if contactor.purpose == purpose}
 
-    def check_for_damage(self) -> None:
-        """Show the damage monitor the closed contacts and the tracer's overloads."""
-        overloads = self.tracer.overloads(*self.tracer_point()) if self.tracer else []
-        self.damage.check_state(self.time, self.closed, overloads)
+    def check_for_damage(self, actor: Actor = Actor.CLIENT) -> None:
+        """Show the damage monitor the contacts and the tracer, which `actor` has just changed."""
+        voltage, current = self.tracer_point()
+        overloads = self.tracer.overloads(voltage, current) if self.tracer else []
+        voltages = self._contact_voltages(abs(voltage))
+        self.damage.check_state(self.time, self.closed, overloads, voltages, actor)
+
+    def _contact_voltages(self, tracer_bus: float) -> dict[Contactor, float]:
+        """Return the higher voltage (V) of each contact's sides, or nothing if all are safe."""
+        temp_cell = self.conditions()[1]
+        highest = max(design.v_oc(temp_cell) for design in self.layout.strings.values())
+        if max(_MAX_V_OC_RATIO * highest, tracer_bus) <= self._lowest_rating:
+            return {}  # This saves solving the strings.
+        producing = sorted(self._strings_on("inverter"))
+        solution = self.source_of(*producing).solution
+        buses = {"tracer": tracer_bus, "inverter": solution.v_mp if solution else 0.0, "fault": 0.0}
+        strings = dict.fromkeys(
+            self._strings_on("tracer") | self.layout.hard_wired_strings, tracer_bus
+        )
+        strings |= dict.fromkeys(producing, buses["inverter"])
+        for name in self.layout.strings.keys() - strings.keys():
+            strings[name] = self.source_of(name).v_oc
+        return {c: max(strings[c.string], buses[c.purpose]) for c in self.layout.contactors}
 
     # Strings and the tracer bus
 
@@ -201,6 +315,9 @@ class Plant:
 
     def input_voltage(self, channel: int) -> float:
         """Return the voltage on an input of the switch unit, with its sensor's errors, in V."""
+        return self.sensor_faults.reading(channel, "V", self.time, self._sensor_voltage(channel))
+
+    def _sensor_voltage(self, channel: int) -> float:
         if channel == self.layout.reference_cell:
             drift = _IRRADIANCE_DRIFT * float(self._sensor_drift.at(self.time))
             gain = self.noise.normal(1 + drift, _IRRADIANCE_NOISE)
@@ -229,4 +346,5 @@ class Plant:
             return None
         irradiance, temp_cell = self.conditions()
         temp_back = temp_cell - _CELL_TO_BACK_KELVIN * irradiance / STC_IRRADIANCE
-        return self.noise.normal(temp_back, _TEMP_NOISE_KELVIN)
+        reading = self.noise.normal(temp_back, _TEMP_NOISE_KELVIN)
+        return self.sensor_faults.reading(channel, "°C", self.time, reading)

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from sim_instruments.plant.plant import Plant
 from sim_instruments.scpi import syntax
@@ -101,6 +101,11 @@ class Device:
         """Restore the default settings."""
         self.settings = self.default_settings()
 
+    def restarted(self) -> Self:
+        """Stop what the instrument is doing, and return it as it is when its power comes back."""
+        self.reset()
+        return type(self)(self.plant)
+
     def default_settings(self) -> dict[str, Any]:
         """Return every setting's default, by its name."""
         return {setting.name: setting.default for setting in self.setting_table.values()}
@@ -140,7 +145,8 @@ class Device:
         return self.identity
 
     @command("*CLS")
-    def _clear_status(self) -> None:
+    def clear_status(self) -> None:
+        """Empty the error queue and the event registers."""
         self.errors.clear()
         self._event_status = 0
         self.clear_events()

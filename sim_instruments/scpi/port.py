@@ -17,11 +17,15 @@ MAX_LINE_BYTES = 65536
 
 @dataclass(eq=False)
 class Client:
-    """An open connection. `last_active` is on the simulated clock."""
+    """An open connection. `last_active` is on the simulated clock.
+
+    If the instrument `was_restarted`, the connection is closed when the client next uses it.
+    """
 
     connection: socket
     last_active: float
     partial_line: bytes = b""
+    was_restarted: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class _Reply:
 class Port:
     """Passes lines from clients to `device`, and queues its replies. `Server` does the socket I/O.
 
-    The port acts out the mishaps of the link, and calls `on_mishap` as any mishap begins.
+    The port acts out the mishaps of the link, and calls `on_mishap` when one of `mishaps` is due.
     `outages` are (start, end) times on the simulated clock. `message_count` counts received lines.
     """
 
@@ -52,15 +56,35 @@ class Port:
     _replies: deque[_Reply] = field(default_factory=deque)
     _busy_until: float = -math.inf
     _last_message_at: float = -math.inf
+    _power_returns_at: float = -math.inf
+
+    def begin_link_mishap(self, mishap: Mishap) -> None:
+        """Act out a mishap of the link, from the next message on. Other kinds have no effect."""
+        self._active_mishaps[mishap.kind] = mishap
+
+    def cycle_power(self, seconds: float) -> None:
+        """Switch the instrument off for this long. A gateway keeps its connections meanwhile."""
+        self.device = self.device.restarted()
+        self._power_returns_at = max(self._power_returns_at, self.device.plant.time + seconds)
+        self._active_mishaps.pop("frozen", None)
+        self._replies.clear()
+        for client in self.clients:
+            client.partial_line, client.was_restarted = b"", not self.device.behind_gateway
 
     def accepts_connection(self) -> bool:
         """Return whether a new connection is accepted now."""
+        self.device.plant.advance()
         is_busy = self.clients or self.device.clock.now() < self._busy_until
         if is_busy and "slow_release" in self._active_mishaps:
             return False
         return not self._is_offline()
 
+    def _has_power(self) -> bool:
+        return self.device.clock.now() >= self._power_returns_at
+
     def _is_offline(self) -> bool:
+        if not (self._has_power() or self.device.behind_gateway):
+            return True
         return any(start <= self.device.clock.now() < end for start, end in self.outages)
 
     def disconnect(self, client: Client) -> None:
@@ -74,8 +98,9 @@ class Port:
 
     def receive(self, client: Client, data: bytes) -> bool:
         """Execute each complete line in `data`. Return False if the connection must be closed."""
+        self.device.plant.advance()
         device = self.device
-        if self._is_offline():
+        if client.was_restarted or self._is_offline():
             return False
         if device.idle_timeout and device.clock.now() - client.last_active > device.idle_timeout:
             return False
@@ -103,20 +128,28 @@ class Port:
 
     def _handle_message(self, client: Client, message: str) -> bool:
         """Execute one line. Return False if the connection must be closed."""
+        if not self._has_power():
+            return True  # Only a gateway is left to take it.
         self.message_count += 1
-        active = self._active_mishaps
+        device = self.device
         for mishap in self.mishaps:
             if mishap.at_message == self.message_count:
-                active[mishap.kind] = mishap
                 self.on_mishap(mishap)
-        now = self.device.clock.now()
+        # A power cycle replaces the device. It loses the message, or a reply that is being made.
+        if self.device is device:
+            if self._drops_link():
+                return False
+            reply = None if "frozen" in self._active_mishaps else device.respond(message)
+            if reply is not None and self.device is device:
+                self._queue_reply(client, reply.encode("latin-1") + b"\n")
+        return not client.was_restarted
+
+    def _drops_link(self) -> bool:
+        """Return whether a mishap closes the connection on the message that has just come."""
+        active, now = self._active_mishaps, self.device.clock.now()
         gap, self._last_message_at = now - self._last_message_at, now
         is_too_soon = "strict_gap" in active and gap < active["strict_gap"].seconds
-        if active.pop("dropped_link", None) or is_too_soon:
-            return False
-        if "frozen" not in active and (reply := self.device.respond(message)) is not None:
-            self._queue_reply(client, reply.encode("latin-1") + b"\n")
-        return True
+        return bool(active.pop("dropped_link", None)) or is_too_soon
 
     def _queue_reply(self, client: Client, data: bytes) -> None:
         due, half = time.monotonic(), len(data) // 2

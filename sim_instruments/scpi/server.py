@@ -1,5 +1,7 @@
 """Serves simulated instruments on loopback TCP, as raw SCPI sockets."""
 
+from __future__ import annotations
+
 import contextlib
 import logging
 import selectors
@@ -21,15 +23,14 @@ _POLL_INTERVAL = 0.05
 class Server:
     """Listens for each instrument on a free loopback port. `resources` has the VISA addresses.
 
-    One thread serves every instrument, so the plant needs no lock of its own. Another thread must
-    hold `lock` while it changes the plant.
+    One thread serves every instrument. It holds `lock`, which is the plant's, while it does.
     """
 
-    def __init__(self, ports: Mapping[str, Port]) -> None:
+    def __init__(self, ports: Mapping[str, Port], lock: threading.RLock) -> None:
         self._ports = list(ports.values())
         self._selector = selectors.DefaultSelector()
         self._sockets: set[socket.socket] = set()
-        self.lock = threading.RLock()
+        self.lock = lock
         self.resources = {}
         for name, port in ports.items():
             listener = socket.create_server(("127.0.0.1", 0))

@@ -30,6 +30,15 @@ EFFECTS = {
     "open_thermocouple": lambda port, plant, replies: plant.input_temperature(102) is None,
     "welded_contact": lambda port, plant, replies: plant.welded == {102},
     "stuck_contact": lambda port, plant, replies: plant.stuck == {102},
+    "emergency_stop": lambda port, plant, replies: plant.damage.interventions == [0],
+    "power_cycle": lambda port, plant, replies: not replies and not port.accepts_connection(),
+    "reset": lambda port, plant, replies: port.device.respond("*ESR?") == "0",
+    "hand_move": lambda port, plant, replies: 102 in plant.energised,
+    "hand_input": lambda port, plant, replies: port.device.is_on,
+    "zero_sensor": lambda port, plant, replies: plant.input_temperature(102) == 0,
+    "frozen_sensor": lambda port, plant, replies: (
+        plant.input_temperature(102) == plant.input_temperature(102)
+    ),
 }
 
 
