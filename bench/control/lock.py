@@ -19,11 +19,15 @@ from instruments.errors import BenchError
 _ACQUIRE_SECONDS = 0.2
 
 
+class BenchHeldError(BenchError):
+    """Another controller holds the bench. The message says which."""
+
+
 @contextlib.contextmanager
 def bench_lock(root: Path, resources: Sequence[str], purpose: str) -> Iterator[None]:
     """Lock the workspace, and each instrument's address for this whole computer.
 
-    Raise BenchError, naming the holder, if another process has one of them.
+    Raise BenchHeldError, naming the holder, if another process has one of them.
     """
     since = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
     holder = (
@@ -62,7 +66,7 @@ def _file_lock(holder_file: Path, holder: str) -> Iterator[None]:
         who = "another process"
         with contextlib.suppress(OSError):
             who = holder_file.read_text(encoding="utf-8", errors="replace")
-        raise BenchError(f"the bench is held by {who}; wait for it, or stop it") from None
+        raise BenchHeldError(f"the bench is held by {who}; wait for it, or stop it") from None
     try:
         # A full disk must not keep `safe` out.
         with contextlib.suppress(StoreError), atomic_write(holder_file) as file:
