@@ -36,11 +36,13 @@ from bench.importer.options import Hints, ImportOptions
 from bench.importer.read import cells
 from bench.report.export import ExportFormat, export_traces
 from bench.store import trace_ids
+from bench.store.bench_state import BenchState
 from bench.store.log import LogEntry, open_alerts
 from bench.store.query import Query
 from bench.store.recent import latest_traces
 from bench.store.stores import Stores
 from bench.store.verify import FileCheck, verify
+from instruments.rig.memory import Latch, Lockout
 from sequences import steps
 from sequences.dry_run import DryRun
 from sequences.events import Event, ItemChecked, TraceTaken
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from analysis.healthy.stc import Translated
     from analysis.monitoring.replay import MonitorReplay
     from analysis.studies.monte_carlo import Study
+    from bench.control.holds import Holds
     from bench.control.manual import ManualCommandQueue
     from bench.control.sequence_run import RunResult
     from bench.control.serving import ServedBench
@@ -91,17 +94,31 @@ def _no_progress(fraction_done: float) -> None:
 class Workspace:
     """A folder with an optional bench.toml, and the traces, logs and models stored in it.
 
-    `warn` is called with a message for anything that was assumed or left out.
+    `warn` is called with a message for anything that was assumed or left out. With `use_last_good`,
+    a broken bench.toml is replaced by the last one that the bench ran with, so that it can still be
+    paused, aborted, locked out and made safe.
     """
 
-    def __init__(self, path: AnyPath = ".", *, warn: Warn = warnings.warn) -> None:
+    def __init__(
+        self, path: AnyPath = ".", *, warn: Warn = warnings.warn, use_last_good: bool = False
+    ) -> None:
         self.path = Path(path)
         if self.path.exists() and not self.path.is_dir():
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
         self._warn = warn
         self._stores = Stores(self.path, warn)
         toml_path = self.path / bench_file.FILE_NAME
-        self._bench_file = BenchFile.read(toml_path, warn) if toml_path.exists() else None
+        self._state = BenchState(self.path)
+        self._bench_file: BenchFile | None = None
+        # It is raised only when the wiring is needed, which a pause does not.
+        self._bench_error: BadInputError | None = None
+        if use_last_good:
+            try:
+                self._bench_file = BenchFile.read_or_last_good(toml_path, warn)
+            except BadInputError as error:
+                self._bench_error = error if toml_path.exists() else None
+        elif toml_path.exists():
+            self._bench_file = BenchFile.read(toml_path, warn)
 
     # Setting up
 
@@ -233,7 +250,7 @@ class Workspace:
         """Run bench.toml's schedule, for `days` or until it is stopped."""
         from bench.control.schedule import run_schedule
 
-        session = self._session(attendant, "schedule")
+        session = self._session(attendant, "schedule", is_schedule=True)
         run_schedule(self._bench, session, self._stores, self._model_manager, days, self._warn)
 
     # Planning. These open no link.
@@ -252,12 +269,7 @@ class Workspace:
         """Yield the times of the schedule's slots in the coming year."""
         from bench.control.schedule import next_slots, slot_calendar
 
-        calendar, now = slot_calendar(self._bench), time.time()
-        if self.config.simulation:
-            from bench.control import simulation
-
-            now = simulation.clock_resume_time(self.config, self._stores.latest_time())
-        return next_slots(calendar, now, include_night)
+        return next_slots(slot_calendar(self._bench), self._now(), include_night)
 
     def systemd_unit(self) -> str:
         """Return the text of a systemd unit that runs this workspace's schedule."""
@@ -271,22 +283,54 @@ class Workspace:
         return remote.run_status(self.path)
 
     def pause(self) -> None:
-        """Pause the running work. Return once its sweep has finished and the bench is safe."""
-        remote.send_request(self.path, "pause")
+        """Pause the running work. Return once the instruments have confirmed the safe state.
+
+        A schedule stays paused, even if it is restarted, until `resume`.
+        """
+        remote.pause(self.path)
 
     def resume(self) -> None:
         """Let the paused work go on. It puts back the relay faults that it held."""
-        remote.send_request(self.path, "resume")
+        remote.resume(self.path)
 
     def abort(self, *, attendant: Attendant | None = None) -> None:
         """End the running work after its current sweep, and confirm the safe state."""
-        remote.send_request(self.path, "abort", attendant.stop if attendant else None)
+        remote.abort(self.path, attendant.stop if attendant else None)
         # Only the run knows how it ended, so the instruments are asked again.
         self.make_safe(attendant=attendant)
 
     def placed_faults(self) -> list[PlacedFault]:
         """Return the faults that were placed by hand, and are not yet confirmed gone."""
         return read_placed_faults(self.path)
+
+    # The latch and the lock-outs. These work whether or not another process holds the bench.
+
+    def latch(self) -> Latch | None:
+        """Return when and why the bench latched, or None if it is not latched. It opens no link."""
+        return self._state.latch()
+
+    def reset(self, *, attendant: Attendant | None = None) -> Latch | None:
+        """Check the bench, clear the latch and put the strings back. Return the latch, if any."""
+        return self._holds(attendant).reset()
+
+    def lockouts(self) -> list[Lockout]:
+        """Return each locked-out string, with the time and the reason. It opens no link."""
+        from bench.control.stored_memory import read_lockouts
+
+        return sorted(
+            read_lockouts(self._state, self.config).values(), key=lambda held: held.string
+        )
+
+    def lockout(
+        self, *strings: str, reason: str, attendant: Attendant | None = None
+    ) -> list[Lockout]:
+        """Hold strings' contactors open until `release`. Return once they are confirmed open."""
+        self._holds(attendant).lock_out(strings, reason, self._now())
+        return [lockout for lockout in self.lockouts() if lockout.string in strings]
+
+    def release(self, *strings: str, attendant: Attendant | None = None) -> None:
+        """End strings' lock-out, and put them back on the inverter unless the bench is latched."""
+        self._holds(attendant).release(strings)
 
     # The store. All of these may be used while another process writes to it.
 
@@ -534,7 +578,7 @@ class Workspace:
     @property
     def _bench(self) -> BenchFile:
         if self._bench_file is None:
-            raise BadInputError(
+            raise self._bench_error or BadInputError(
                 f"{self.path / bench_file.FILE_NAME}: not found; name a workspace with -C, "
                 "or make one with ivbench init DIR --sim array"
             )
@@ -555,12 +599,39 @@ class Workspace:
         return Planner(self._bench, own_classes, self._warn)
 
     def _session(
-        self, attendant: Attendant | None, purpose: str, records: bool = True
+        self,
+        attendant: Attendant | None,
+        purpose: str,
+        records: bool = True,
+        is_schedule: bool = False,
     ) -> AbstractContextManager["BenchSession"]:
         from bench.control.session import open_session
 
         attendant = attendant or Attendant()
-        return open_session(self._bench, self._stores, attendant, purpose, records=records)
+        return open_session(
+            self._bench,
+            self._stores,
+            attendant,
+            purpose,
+            self._warn,
+            records=records,
+            is_schedule=is_schedule,
+        )
+
+    def _holds(self, attendant: Attendant | None) -> "Holds":
+        from bench.control.holds import Holds
+
+        attendant = attendant or Attendant()
+        open_session = partial(self._session, attendant, records=False)
+        return Holds(self._bench, open_session, attendant.stop, self._warn)
+
+    def _now(self) -> float:
+        """Return the bench's time in seconds since 1970. A simulated one has its own."""
+        if self.config.simulation:
+            from bench.control import simulation
+
+            return simulation.clock_resume_time(self.config, self._stores.latest_time())
+        return time.time()
 
     def _apply_models(self, trace: Trace) -> ModelFigures:
         # Not `self._model_manager.judge` itself, since most runs never need the models loaded.

@@ -26,11 +26,23 @@ class ProtectionTripError(BenchError):
 
 
 class ContactError(BenchError):
-    """A contactor did not reach the position that was commanded."""
+    """A contactor did not follow its drive, or moved uncommanded. The bench is latched."""
+
+
+class PowerCutError(BenchError):
+    """A power cut released the drives, on a bench that may come back by itself."""
 
 
 class InterlockError(BenchError):
     """The rig refused a move that would be unsafe."""
+
+
+class LatchedError(InterlockError):
+    """The bench is latched, and closes nothing until it is reset."""
+
+
+class LockedOutError(InterlockError):
+    """A string is locked out, and is not switched in until it is released."""
 
 
 class StateUnknownError(BenchError):

@@ -59,6 +59,12 @@ class Plan:
         return self.actions.count(SweepString)
 
     @property
+    def strings(self) -> tuple[str, ...]:
+        """The strings that it sweeps or puts a fault on."""
+        actions = self.actions.without_repeats()
+        return tuple({a.string: None for a in actions if isinstance(a, SweepString | Inject)})
+
+    @property
     def needs_models(self) -> bool:
         """Whether any limit needs the trained models."""
         actions = self.actions.without_repeats()

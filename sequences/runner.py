@@ -1,6 +1,6 @@
 """Performs a plan's actions on the bench, and publishes what happens."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from itertools import chain, islice
 from typing import Any, assert_never
@@ -13,6 +13,7 @@ from sequences.limits import ApplyModels
 from sequences.plan import Plan
 from sequences.session import Session
 from sequences.steps import Inject, Prompt, Wait
+from sequences.stop import StoppedError
 
 _FROM_THE_START = Checkpoint()
 _NumberedAction = tuple[int, Action]
@@ -26,6 +27,7 @@ class Runner:
     ) -> None:
         self._session, self._apply_models, self._provenance = session, apply_models, provenance
         self._rig, self._faults, self._stop = session.rig, session.faults, session.stop
+        self._watch = session.watch
         self._held: HeldFaults = []
         self._wait_ends: float | None = None
 
@@ -38,20 +40,33 @@ class Runner:
         self._held = reduce(faults_after, islice(plan.actions, start.done), HeldFaults())
         self._wait_ends = start.wait_ends
         remaining: Iterator[_NumberedAction] = islice(enumerate(plan.actions), start.done, None)
-        while paused_at := self._run_until_paused(remaining):
+        # A run that needs a locked-out string is refused at its start, not hours later.
+        strings = () if start.done else plan.strings
+        while paused_at := self._run_until_paused(remaining, strings):
             self._session.publish(Paused())
-            self._stop.wait_while_paused()
-            self._session.publish(Resumed())
-            remaining = chain([paused_at], remaining)
+            self._wait_while_paused()
+            remaining, strings = chain([paused_at], remaining), ()
         for string, fault in self._held:
             if not fault.made_by_relay:
                 self._faults.clear(string, fault)
 
-    def _run_until_paused(self, remaining: Iterator[_NumberedAction]) -> _NumberedAction | None:
+    def _wait_while_paused(self) -> None:
+        self._watch.wait_until(lambda: not self._stop.is_paused or self._stop.is_ending())
+        if self._stop.is_ending():
+            self._rig.make_safe()
+            raise StoppedError
+        self._session.publish(Resumed())
+
+    def _run_until_paused(
+        self, remaining: Iterator[_NumberedAction], strings: Iterable[str]
+    ) -> _NumberedAction | None:
         """Return the action that is next after a pause, or None at the plan's end."""
         with self._rig.control():
+            for string in strings:
+                self._rig.require_released(string)
             are_faults_restored = False
             for number, action in remaining:
+                self._watch.poll()
                 self._stop.check_between_sweeps()
                 if self._stop.is_paused:
                     return number, action
@@ -92,7 +107,7 @@ class Runner:
         return True
 
     def _sweep(self, number: int, action: SweepString) -> bool:
-        self._rig.clock.sleep(
+        self._watch.sleep(
             self._session.sweeper.remaining_cooling_time(), self._stop.interrupts_waiting
         )
         if self._stop.interrupts_waiting():
@@ -120,7 +135,7 @@ class Runner:
 
     def _wait_for_time(self, number: int, seconds: float) -> None:
         """Sleep, or after a pause or a crash, sleep for what is left of the time."""
-        clock = self._rig.clock
+        clock = self._watch
         if self._wait_ends is not None:
             seconds = min(max(self._wait_ends - clock.now(), 0.0), seconds)
         self._wait_ends = clock.now() + seconds
@@ -133,7 +148,7 @@ class Runner:
         self._session.publish(WaitStarted(wait.duration, min_irradiance))
         state, reading = wait_for_irradiance(
             self._rig.irradiance,
-            self._rig.clock,
+            self._watch,
             min_irradiance,
             wait.steady_within,
             wait.duration,

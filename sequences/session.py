@@ -7,6 +7,7 @@ from sequences.events import Event
 from sequences.fault_injector import FaultInjector
 from sequences.stop import StopRequest
 from sequences.sweep.sweeper import Sweeper
+from sequences.watch import Watch
 
 
 class Session(Protocol):
@@ -14,6 +15,7 @@ class Session(Protocol):
 
     rig: Rig
     stop: StopRequest
+    watch: Watch
     sweeper: Sweeper
     faults: FaultInjector
 

@@ -1,9 +1,5 @@
 """Asking a run to pause or to stop."""
 
-import time
-
-_POLL_SECONDS = 0.02
-
 
 class StoppedError(Exception):
     """The run was asked to stop, and did."""
@@ -59,9 +55,3 @@ class StopRequest:
         """Raise StoppedError if the run was stopped or aborted."""
         if self.is_ending():
             raise StoppedError
-
-    def wait_while_paused(self) -> None:
-        """Block until resumed. It waits for a person, so a virtual clock stands still meanwhile."""
-        while self.is_paused and not self.is_ending():
-            time.sleep(_POLL_SECONDS)
-        self.check_between_sweeps()

@@ -1,4 +1,4 @@
-"""The commands that move the bench, or stop it moving."""
+"""The commands that check the bench, sweep it and run sequences."""
 
 from collections import Counter
 from pathlib import Path
@@ -12,15 +12,16 @@ from bench.report import formatting
 
 if TYPE_CHECKING:
     from bench.control.sequence_run import RunResult
-    from bench.workspace import Workspace
 
 
 def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = False) -> None:
     """Test the links, ratings, sensors and wiring. It works every relay."""
+    from bench.cli.event_printer import describe_bench, print_notice
     from bench.cli.terminal import terminal_attendant
     from sequences.events import Event, ItemChecked
 
     def print_item(event: Event) -> None:
+        print_notice(event)
         if isinstance(event, ItemChecked):
             text = f"{event.status.upper():4}  {event.subject}: {event.detail}"
             print_result(as_json, vars(event), text)
@@ -32,39 +33,10 @@ def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = Fals
     print_summary(
         as_json,
         f"{outcome}: {counts['pass']} passed, {counts['fail']} failed, "
-        f"{formatting.count(counts['warn'], 'warning')}. The bench is safe.",
+        f"{formatting.count(counts['warn'], 'warning')}. {describe_bench(workspace)}",
     )
     if counts["fail"]:
         raise typer.Exit(1)
-
-
-def safe(
-    context: typer.Context,
-    faults_removed: Annotated[
-        bool,
-        typer.Option("--faults-removed", help="Confirm that every fault placed by hand is gone."),
-    ] = False,
-    scpi_log: ScpiLog = None,
-    as_json: Json = False,
-) -> None:
-    """Turn the tracer off, remove faults, and put the strings on the inverter."""
-    from bench.cli.terminal import terminal_attendant
-
-    workspace = open_workspace(context)
-    with terminal_attendant(context, workspace, scpi_log) as attendant:
-        workspace.make_safe(faults_removed=faults_removed, attendant=attendant)
-    _print_safe(workspace, as_json)
-
-
-def _print_safe(workspace: "Workspace", as_json: bool) -> None:
-    from bench.cli.event_printer import warn_of_placed_faults
-
-    if as_json:
-        placed = [fault.model_dump(exclude_none=True) for fault in workspace.placed_faults()]
-        print_json({"state": "safe", "placed_faults": placed})
-    else:
-        print("The bench is safe.", flush=True)
-    warn_of_placed_faults(workspace)
 
 
 def sweep(
@@ -140,29 +112,3 @@ def _print_pass_or_fail(result: "RunResult", as_json: bool) -> None:
     print(f"{'PASSED' if result.passed else 'FAILED'}: {within} within their limits.")
     for failure in result.failures:
         print(f"    {describe_check(failure)}")
-
-
-def pause(context: typer.Context, as_json: Json = False) -> None:
-    """Pause a running sequence or schedule. The bench is made safe after the current sweep."""
-    from bench.cli.event_printer import warn_of_placed_faults
-
-    workspace = open_workspace(context)
-    workspace.pause()
-    print_result(as_json, {"state": "paused"}, "Paused. The bench is safe.")
-    warn_of_placed_faults(workspace)
-
-
-def resume(context: typer.Context, as_json: Json = False) -> None:
-    """Go on after a pause. Relay faults that were held are put back."""
-    open_workspace(context).resume()
-    print_result(as_json, {"state": "running"}, "Resumed.")
-
-
-def abort(context: typer.Context, as_json: Json = False) -> None:
-    """End a running sequence or schedule. The bench is made safe after the current sweep."""
-    from bench.cli.terminal import terminal_attendant
-
-    workspace = open_workspace(context)
-    with terminal_attendant(context, workspace, scpi_log=None) as attendant:
-        workspace.abort(attendant=attendant)
-    _print_safe(workspace, as_json)

@@ -6,12 +6,14 @@ from typing import Self
 
 from bench.cli.listing import Listing
 from bench.cli.output import note, print_json, print_result, warn
-from bench.report import formatting, records
+from bench.control.placed_faults import PlacedFault
+from bench.errors import BadInputError
+from bench.report import formatting, holds, records
 from bench.report.log_lines import format_entry
 from bench.report.run_lines import describe_check
 from bench.store.log import LogEntry
 from bench.workspace import Workspace
-from instruments.errors import StateUnknownError
+from instruments.errors import LatchedError, StateUnknownError
 from instruments.rig.rig import RigState
 from sequences import events
 from sequences.schedule.skip_reasons import NIGHT
@@ -36,10 +38,15 @@ class RunPrinter:
 
     def __exit__(self, error_type: object, error: object, traceback: object) -> None:
         # If standard output is blocked, the last state that was printed may be an old one.
-        if self._state is RigState.SAFE and not isinstance(error, StateUnknownError):
-            bench = "simulated bench" if self._workspace.config.simulation else "bench"
+        is_confirmed = self._state in (RigState.SAFE, RigState.LATCHED)
+        if is_confirmed and not isinstance(error, StateUnknownError):
             in_run = f" in run {self._run.run}" if self._run.run else ""
-            note(f"{formatting.count(self._stored, 'trace')} stored{in_run}. The {bench} is safe.")
+            stored = f"{formatting.count(self._stored, 'trace')} stored{in_run}."
+            if isinstance(error, LatchedError):
+                note(f"{stored} The tracer is off, and every contactor is open.")
+            else:
+                bench = "simulated bench" if self._workspace.config.simulation else "bench"
+                note(f"{stored} {describe_bench(self._workspace, bench)}")
             warn_of_placed_faults(self._workspace)
 
     def on_event(self, event: events.Event) -> None:
@@ -55,8 +62,9 @@ class RunPrinter:
             case events.LimitsChecked():
                 text = f"    {describe_check(event)}"
                 print_result(self._as_json, records.check_record(event), text)
-            case events.Notice():
-                warn(event.text)
+            case events.Paused():
+                note(f"Paused. {describe_bench(self._workspace)}\nGo on with: ivbench resume")
+        print_notice(event)
         if message := _note_for(event, self._workspace.config.simulation is not None):
             note(message)
 
@@ -72,6 +80,14 @@ class SchedulePrinter(RunPrinter):
         super().__init__(workspace, as_json)
         self._skipped: Counter[str] = Counter()
         self._was_night = False
+
+    def __enter__(self) -> Self:
+        if latch := self._workspace.latch():
+            cause = holds.describe_cause(latch, self._workspace.timezone)
+            warn(f"the bench is latched, so nothing is swept until ivbench reset. {cause}")
+        for lockout in self._workspace.lockouts():
+            warn(str(lockout))
+        return self
 
     def __exit__(self, error_type: object, error: object, traceback: object) -> None:
         if self._skipped:
@@ -117,17 +133,32 @@ def _note_for(event: events.Event, is_simulated: bool) -> str | None:
         case events.WaitStarted(seconds) if not is_simulated:
             if seconds >= _MIN_PRINTED_WAIT_SECONDS:
                 return f"Waiting {formatting.duration(seconds)}."
-        case events.Paused():
-            return "Paused, and the bench is safe. Go on with: ivbench resume"
         case events.Resumed():
             return "Resumed."
     return None
 
 
-def warn_of_placed_faults(workspace: Workspace) -> None:
-    """Remind the user of each fault that is on record as placed by hand."""
-    for placed in workspace.placed_faults():
+def print_notice(event: events.Event) -> None:
+    """Print the event if it is a warning."""
+    if isinstance(event, events.Notice):
+        warn(event.text)
+
+
+def describe_bench(workspace: Workspace, name: str = "bench") -> str:
+    """Describe a bench whose safe state was just confirmed, with its latch and lock-outs."""
+    return holds.describe_state(workspace.latch(), workspace.lockouts(), workspace.timezone, name)
+
+
+def warn_of_placed_faults(workspace: Workspace) -> list[PlacedFault]:
+    """Remind the user of each fault that is on record as placed by hand, and return them."""
+    try:
+        on_record = workspace.placed_faults()
+    except BadInputError as error:
+        warn(str(error))
+        return []
+    for placed in on_record:
         warn(
             f"{placed.string} is on record as having this, and its traces are labelled so: "
             f"{placed.fault}. Once it is gone, run ivbench safe --faults-removed"
         )
+    return on_record

@@ -45,11 +45,11 @@ def verbose_logging(
     return logging_to(path, verbose=True)
 
 
-def open_workspace(context: typer.Context) -> "Workspace":
+def open_workspace(context: typer.Context, use_last_good: bool = False) -> "Workspace":
     """Open the workspace that -C names, or else the current folder."""
     from bench.workspace import Workspace
 
-    return Workspace(context.obj.folder or ".", warn=warn)
+    return Workspace(context.obj.folder or ".", warn=warn, use_last_good=use_last_good)
 
 
 def select_traces(

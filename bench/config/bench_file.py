@@ -1,5 +1,6 @@
 """Reads, checks and edits bench.toml."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,12 +9,14 @@ from typing import Self
 
 from bench.config.checks import first_problem
 from bench.config.schema import BenchConfig
+from bench.errors import BadInputError
 from bench.files.atomic import atomic_write
 from bench.files.toml import TomlFile
 
 logger = logging.getLogger(__name__)
 
 FILE_NAME = "bench.toml"
+_LAST_GOOD = "state/last-good.toml"
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,30 @@ class BenchFile:
         return cls._validate(TomlFile(path, warn))
 
     @classmethod
+    def read_or_last_good(cls, path: Path, warn: Callable[[str], None]) -> Self:
+        """Read a file that can drive a bench, or else warn and use the last good one."""
+        try:
+            bench = cls.read(path, warn)
+            bench.hardware_addresses()
+        except BadInputError as error:
+            try:
+                text = (path.parent / _LAST_GOOD).read_bytes().decode()
+                bench = cls._validate(TomlFile(path, _ignore_warning, text))
+            except (OSError, ValueError, BadInputError):
+                raise error from None
+            warn(f"{error}. Meanwhile the wiring that the bench last ran with is used")
+        return bench
+
+    def save_as_last_good(self) -> None:
+        """Keep a copy, so that the bench can be made safe if the file is later broken."""
+        copy, content = self.source.path.parent / _LAST_GOOD, self.source.text.encode()
+        with contextlib.suppress(OSError):
+            if copy.read_bytes() == content:
+                return
+        with atomic_write(copy) as file:
+            file.write(content)
+
+    @classmethod
     def _validate(cls, source: TomlFile) -> Self:
         config = source.as_model(BenchConfig)
         if problem := first_problem(config):
@@ -39,6 +66,30 @@ class BenchFile:
         """Raise `BadInputError` if the file lists no instruments, as one for analysis may."""
         if not self.config.instruments:
             raise self.source.error(("instruments",), "is missing; ivbench init writes an example")
+
+    def hardware_addresses(self) -> list[str]:
+        """Return the checked VISA addresses of the real instruments. A simulated bench has none.
+
+        They are checked here, since a file that is only used for analysis may leave them out.
+        """
+        from pyvisa import rname
+
+        self.require_instruments()
+        if self.config.simulation:
+            return []
+        for name, instrument in self.config.instruments.items():
+            # A vendor's library also knows aliases.
+            if instrument.resource and not instrument.visa_library.endswith("@py"):
+                continue
+            try:
+                rname.parse_resource_name(instrument.resource)
+            except (rname.InvalidResourceName, IndexError):
+                raise self.source.error(
+                    ("instruments", name, "resource"),
+                    f"{instrument.resource!r} is not a VISA address; write one like "
+                    '"TCPIP0::<host>::5025::SOCKET"',
+                ) from None
+        return [instrument.resource for instrument in self.config.instruments.values()]
 
     def update_table(self, name: str, values: Mapping[str, object]) -> "BenchFile":
         """Set keys of one table in the file on disk, and return the changed file.

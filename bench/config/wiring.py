@@ -1,7 +1,9 @@
 """Translates bench.toml into the wiring, timing and capabilities that the rig and runner use."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Literal
 
 from analysis.monitoring.snapshots import TEMP
@@ -13,6 +15,9 @@ from instruments.rig.wiring import Contact, SensorWiring, StringWiring, Wiring
 from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, Tracer
 from sequences.plan import Capabilities
+
+# The rows and columns of the smallest matrix card that the supported units take.
+_SMALLEST_MATRIX = (4, 8)
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,14 @@ def drive_channel(config: schema.BenchConfig, contact: schema.Contact) -> int:
     return contact.drive or 0
 
 
+def drives_by_string(config: schema.BenchConfig) -> dict[str, list[int]]:
+    """Return the channels that drive each string's contactors."""
+    drives: dict[str, list[int]] = {name: [] for name in config.strings}
+    for wired in contacts(config):
+        drives[wired.string].append(drive_channel(config, wired.contact))
+    return drives
+
+
 def worst_case(config: schema.BenchConfig, string: str) -> Envelope:
     """Return the string's Voc, Isc and maximum power on the site's coldest, brightest day."""
     design = config.designs[string]
@@ -74,7 +87,32 @@ def rig_wiring(config: schema.BenchConfig) -> Wiring:
         voltages=[tap.channel for tap in config.taps if tap.quantity != TEMP],
         thermocouples=[tap.channel for tap in config.taps if tap.quantity == TEMP],
     )
-    return Wiring({name: _string_wiring(config, name) for name in config.strings}, sensors)
+    return Wiring(
+        {name: _string_wiring(config, name) for name in config.strings},
+        sensors,
+        _drive_cards(config),
+        config.safety.other_drives,
+        config.safety.resume_after_power_cut,
+    )
+
+
+def _drive_cards(config: schema.BenchConfig) -> list[list[int]]:
+    """Return the channels that each card with a contactor's drive is sure to have."""
+    unit = switch_unit(config)
+    if not (unit and unit.drives_per_card):
+        return []
+    places: dict[int, set[int]] = defaultdict(set)
+    for wired in contacts(config):
+        slot, place = divmod(drive_channel(config, wired.contact), unit.slot_step)
+        if point := wired.contact.crosspoint:
+            rows = range(1, max(point.row, _SMALLEST_MATRIX[0]) + 1)
+            columns = range(1, max(point.column, _SMALLEST_MATRIX[1]) + 1)
+            places[slot].update(unit.place_of_crosspoint(*at) for at in product(rows, columns))
+        else:
+            places[slot].update(range(1, max(place, unit.drives_per_card) + 1))
+    return [
+        [slot * unit.slot_step + p for p in sorted(on_card)] for slot, on_card in places.items()
+    ]
 
 
 def _string_wiring(config: schema.BenchConfig, name: str) -> StringWiring:

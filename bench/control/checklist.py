@@ -10,7 +10,7 @@ from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, VOC_PER_LOG_SUN
 from bench.config.rating_checks import max_resistor_power
 from bench.control.placed_faults import PlacedFault
 from bench.control.session import BenchSession
-from instruments.errors import BenchError, StateUnknownError
+from instruments.errors import BenchError, LockedOutError, StateUnknownError
 from sequences.events import ItemChecked
 
 _Result = tuple[Literal["pass", "warn", "fail"], str]
@@ -55,9 +55,9 @@ class Checklist:
             is_within_ratings = self._check_ratings()
             self._check_sensors()
             if is_within_ratings:
-                self._add("watchdog", *self._check_watchdog())
-                for string in self._config.strings:
-                    self._check_wiring(string)
+                self._check_moving_parts()
+            if latch := self._rig.memory.latch:
+                self._add("latch", "fail", f"{latch.problem}; after ivbench reset, check again")
         except StateUnknownError as error:
             self._add("safe state", "fail", str(error))
             raise
@@ -119,6 +119,17 @@ class Checklist:
             ok = temp is not None and flags.is_plausible_temp(temp)
             self._add(f"{name} thermocouple", *_check_sensor(string.thermocouple, temp, "°C", ok))
 
+    def _check_moving_parts(self) -> None:
+        """Check the watchdog and each string's wiring, for as long as the bench is not latched."""
+        memory = self._rig.memory
+        if not memory.latch:
+            self._add("watchdog", *self._check_watchdog())
+        for string in self._config.strings:
+            if lockout := memory.lockouts.get(string):
+                self._add(f"{string} wiring", "warn", f"not tested: {lockout}")
+            elif not memory.latch:
+                self._check_wiring(string)
+
     def _check_watchdog(self) -> _Result:
         self._session.stop.check()
         try:
@@ -126,6 +137,8 @@ class Checklist:
                 turned_off = self._rig.prove_watchdog()
         except StateUnknownError:
             raise
+        except LockedOutError as error:
+            return "warn", f"not tested: {error}"
         except BenchError as error:
             return "fail", str(error)
         if turned_off is None:
@@ -153,6 +166,7 @@ class Checklist:
             self._add(subject, "fail", str(error))
 
     def _sweep(self, string: str) -> Trace:
+        self._session.watch.poll()
         self._session.stop.check_between_sweeps()
         return self._sweeper.sweep(string, None, {})
 

@@ -1,9 +1,7 @@
 """Builds the links, drivers and rig of a bench, and starts its simulators if it has any."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-
-from pyvisa import rname
 
 from bench.config import catalog
 from bench.config.bench_file import BenchFile
@@ -13,42 +11,23 @@ from instruments.clock import Clock, SystemClock
 from instruments.driver import Driver
 from instruments.link.link import Link, Transcript
 from instruments.link.session import Address
+from instruments.rig.memory import RigMemory
 from instruments.rig.rig import Rig, RigStatus
 from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, Tracer, TracerOptions
 from sequences.fault_injector import ManualFaultInjector
 
 
-def hardware_addresses(bench: BenchFile) -> list[str]:
-    """Return the checked VISA addresses of the real instruments. A simulated bench has none.
-
-    They are checked here, since a bench.toml that is only used for analysis may leave them out.
-    """
-    bench.require_instruments()
-    if bench.config.simulation:
-        return []
-    for name, instrument in bench.config.instruments.items():
-        # A vendor's library also knows aliases.
-        if instrument.resource and not instrument.visa_library.endswith("@py"):
-            continue
-        try:
-            rname.parse_resource_name(instrument.resource)
-        except (rname.InvalidResourceName, IndexError):
-            raise bench.source.error(
-                ("instruments", name, "resource"),
-                f"{instrument.resource!r} is not a VISA address; write one like "
-                '"TCPIP0::<host>::5025::SOCKET"',
-            ) from None
-    return [instrument.resource for instrument in bench.config.instruments.values()]
-
-
 @contextmanager
 def open_instruments(
-    bench: BenchFile, latest_time: Callable[[], float], catch_up: Callable[[], None]
+    bench: BenchFile,
+    latest_time: Callable[[], float],
+    catch_up: Callable[[], None],
+    off_inverter: Callable[[], Collection[str]],
 ) -> Iterator[tuple[Mapping[str, str], Clock, ManualFaultInjector | None]]:
     """Yield `(resources, clock, simulated_bench)`. The last is None for real instruments.
 
-    `latest_time` and `catch_up` are used only by a simulated bench's virtual clock.
+    The three functions are used only by a simulated bench: see `simulation.on_virtual_clock`.
     """
     config = bench.config
     if config.simulation is None:
@@ -57,7 +36,8 @@ def open_instruments(
         return
     from bench.control import simulation
 
-    with simulation.on_virtual_clock(bench, latest_time(), catch_up) as (simulated, clock):
+    virtual = simulation.on_virtual_clock(bench, latest_time(), catch_up, off_inverter())
+    with virtual as (simulated, clock):
         yield simulated.server.resources, clock, simulated
 
 
@@ -68,6 +48,7 @@ def open_rig(
     clock: Clock,
     on_status: Callable[[RigStatus], None] = lambda status: None,
     transcript: Transcript | None = None,
+    memory: RigMemory | None = None,
 ) -> Iterator[Rig]:
     """Yield the rig, with its instruments at the VISA addresses in `resources`, by name."""
     # Pings come by the real clock, and would make a run on a virtual one unrepeatable.
@@ -82,7 +63,7 @@ def open_rig(
             drivers.append(stack.enter_context(closing(driver)))
         tracer = next(driver for driver in drivers if isinstance(driver, Tracer))
         switch = next((driver for driver in drivers if isinstance(driver, SwitchUnit)), None)
-        yield Rig(tracer, switch, rig_wiring(config), on_status)
+        yield Rig(tracer, switch, rig_wiring(config), on_status, memory)
 
 
 def _make_driver(entry: Instrument, link: Link) -> Driver:

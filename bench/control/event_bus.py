@@ -25,6 +25,7 @@ class _Subscription:
 
     subscribers: Sequence[Subscriber]
     stall_seconds: float
+    only: tuple[type[Event], ...]
     backlog: deque[Event] = field(default_factory=deque)
     busy_since: float = 0.0
     is_closed: bool = False
@@ -52,8 +53,13 @@ class EventBus:
         self._blocking.append(subscriber)
 
     @contextmanager
-    def subscribe(self, *subscribers: Subscriber, stall_seconds: float) -> Iterator[None]:
-        """Deliver events to these subscribers, in this order, on a thread that they share.
+    def subscribe(
+        self,
+        *subscribers: Subscriber,
+        stall_seconds: float,
+        only: tuple[type[Event], ...] = (Event,),
+    ) -> Iterator[None]:
+        """Deliver events of the types `only` to these subscribers, in order, on a shared thread.
 
         If one raises, the work is aborted after the current sweep, and the block then raises that
         error, unless the bench has one of its own.
@@ -61,7 +67,7 @@ class EventBus:
         The block ends once they have had every event. But after an error or a stop, it does not
         wait for subscribers that have stalled: that have spent `stall_seconds` on one event.
         """
-        subscription = _Subscription(subscribers, stall_seconds)
+        subscription = _Subscription(subscribers, stall_seconds, only)
         thread = threading.Thread(
             target=self._deliver, args=(subscription,), name="events", daemon=True
         )
@@ -93,12 +99,14 @@ class EventBus:
             subscriber(event)
         with self._changed:
             for subscription in self._subscriptions:
+                if not isinstance(event, subscription.only):
+                    continue
                 backlog = subscription.backlog
                 if not backlog:
                     subscription.busy_since = time.monotonic()
                 if len(backlog) < _MAX_BACKLOG_WITH_POINTS or not isinstance(event, PointMeasured):
                     backlog.append(event)
-            self._changed.notify_all()
+                self._changed.notify_all()
 
     def catch_up(self) -> None:
         """Wait until the subscribers have had every event. It skips one that has stalled.

@@ -8,7 +8,6 @@ from bench.control.session import BenchSession
 from sequences.actions import ClearFault, SweepString
 from sequences.plan import Plan
 from sequences.steps import Clear, Inject, Step, Sweep
-from sequences.stop import StopRequest
 
 ManualCommand = Sweep | Inject | Clear
 _POLL_SECONDS = 0.05
@@ -35,9 +34,11 @@ class ManualCommandQueue:
                 self._commands.put(command)
             return True
 
-    def _take(self, stop: StopRequest, keep_waiting: bool) -> ManualCommand | None:
+    def _take(self, session: BenchSession, keep_waiting: bool) -> ManualCommand | None:
         """Return the next command. If there is none, wait for one or else close the queue."""
+        stop = session.stop
         while True:
+            session.watch.poll_through_outage()
             # There is nothing to resume, so a pause from another process ends manual control.
             if stop.is_paused:
                 stop.abort()
@@ -61,7 +62,8 @@ def run_manual(
     provenance = session.provenance(session.new_run_id("manual"), "manual")
     faults, faulted_strings = session.faults, set[str]()
     with session.rig.control():
-        while command := commands._take(session.stop, keep_waiting=bool(faulted_strings)):
+        while command := commands._take(session, keep_waiting=bool(faulted_strings)):
+            session.watch.require_known_state()
             for action in make_plan([command]).actions:
                 session.stop.check_between_sweeps()
                 match action:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from analysis.physics.faults import Fault
 from bench.control.attendant import Confirm
+from bench.control.disk import OnDisk
 from bench.errors import BadInputError
 from bench.files.atomic import atomic_write
 from instruments.errors import BenchError
@@ -50,20 +51,20 @@ def forget_placed_faults(root: Path) -> None:
 class OperatorFaultInjector:
     """Asks the operator to place and remove faults, and keeps the record of them."""
 
-    def __init__(self, root: Path, confirm: Confirm) -> None:
-        self._root, self._confirm = root, confirm
+    def __init__(self, root: Path, confirm: Confirm, on_disk: OnDisk) -> None:
+        self._root, self._confirm, self._on_disk = root, confirm, on_disk
 
     def placed_on(self, string: str) -> list[Fault]:
         """Return the faults on record for a string."""
-        return [p.fault for p in read_placed_faults(self._root) if p.string == string]
+        return [p.fault for p in self._read() if p.string == string]
 
     def place(self, string: str, fault: Fault) -> None:
         """Ask for a fault to be placed. Raise BenchError if nobody confirms it."""
         # Recorded first: a run that dies at the prompt may leave the fault in place.
-        before, placed = read_placed_faults(self._root), PlacedFault(string=string, fault=fault)
-        _write(self._root, before if placed in before else [*before, placed])
+        before, placed = self._read(), PlacedFault(string=string, fault=fault)
+        self._write(before if placed in before else [*before, placed])
         if not self._confirm(f"Place this on {string}: {fault}."):
-            _write(self._root, before)
+            self._write(before)
             raise BenchError(f"nobody confirmed this on {string}: {fault}")
 
     def remove(self, string: str, fault: Fault) -> None:
@@ -71,7 +72,13 @@ class OperatorFaultInjector:
         if not self._confirm(f"Remove this from {string}: {fault}."):
             raise BenchError(f"nobody confirmed that this is gone from {string}: {fault}")
         removed = PlacedFault(string=string, fault=fault)
-        _write(self._root, [p for p in read_placed_faults(self._root) if p != removed])
+        self._write([p for p in self._read() if p != removed])
+
+    def _read(self) -> list[PlacedFault]:
+        return self._on_disk(lambda: read_placed_faults(self._root))
+
+    def _write(self, placed: list[PlacedFault]) -> None:
+        self._on_disk(lambda: _write(self._root, placed))
 
 
 def _write(root: Path, placed: list[PlacedFault]) -> None:

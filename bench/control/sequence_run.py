@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from analysis.curves import flags
 from analysis.curves.trace import Trace
@@ -84,22 +85,21 @@ class SequenceRun:
         try:
             if not result.run:
                 result.run = session.new_run_id(self._title)
-                self._save(run=result.run, started=session.rig.clock.now())
+                self._save(session, run=result.run, started=session.rig.clock.now())
         except BaseException:
             # A full disk must not leave the bench as a killed run left it.
             session.rig.make_safe()
             raise
         session.events.subscribe_blocking(self._on_event)
+        session.events.subscribe_blocking(partial(self._save_checkpoint, session))
         session.publish(RunStarted(result.run, self._plan.sweeps, result.traces))
         provenance = session.provenance(result.run, self._title)
         Runner(session, self._apply_models, provenance).run(self._plan, self._start)
-        self._save(finished=True)
+        self._save(session, finished=True)
         return result
 
     def _on_event(self, event: Event) -> None:
         match event:
-            case Checkpoint():
-                self._save(done=event.done, wait_ends=event.wait_ends)
             case TraceTaken() if _is_whole(event.trace):
                 self._result.traces += 1
             case LimitsChecked():
@@ -107,10 +107,14 @@ class SequenceRun:
                 if not event.passed:
                     self._result.failures.append(event)
 
-    def _save(self, **changes: object) -> None:
+    def _save_checkpoint(self, session: BenchSession, event: Event) -> None:
+        if isinstance(event, Checkpoint):
+            self._save(session, done=event.done, wait_ends=event.wait_ends)
+
+    def _save(self, session: BenchSession, **changes: object) -> None:
         self._progress = self._progress.model_copy(update=changes)
         if self._journal:
-            self._journal.write(self._progress)
+            session.on_disk(partial(self._journal.write, self._progress))
 
 
 def _is_whole(trace: Trace) -> bool:

@@ -2,35 +2,60 @@
 
 import hashlib
 import logging
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
 
 from analysis.curves.trace import Trace
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig
 from bench.config.wiring import capabilities
-from bench.control import remote
 from bench.control.attendant import Attendant, Confirm
-from bench.control.connection import hardware_addresses, open_instruments, open_rig
+from bench.control.connection import open_instruments, open_rig
+from bench.control.disk import DiskThread
 from bench.control.event_bus import EventBus
+from bench.control.hook import Hook
 from bench.control.lock import bench_lock
 from bench.control.placed_faults import OperatorFaultInjector, read_placed_faults
+from bench.control.remote import RequestServer
 from bench.control.store_writer import StoreWriter
+from bench.control.stored_memory import StoredMemory, read_lockouts
+from bench.errors import StoreError
+from bench.store.bench_state import BenchState
 from bench.store.hdf5 import software_version
 from bench.store.stores import Stores
-from instruments.errors import StateUnknownError
+from instruments.errors import ContactError, InstrumentError, LinkError, StateUnknownError
 from instruments.rig.rig import Rig, RigState, RigStatus
-from sequences.events import Event, PointMeasured, RigStatusChanged
+from sequences.events import (
+    BenchLatched,
+    BenchReset,
+    Event,
+    Logged,
+    PointMeasured,
+    PowerRestored,
+    RigStatusChanged,
+    StringLockedOut,
+    StringReleased,
+)
 from sequences.fault_injector import FaultInjector, ManualFaultInjector
 from sequences.stop import StopRequest
 from sequences.sweep.sweeper import Sweeper
+from sequences.watch import Watch
 
 logger = logging.getLogger(__name__)
 
 # Chosen by judgement: a listener that only prints or draws needs milliseconds for an event.
-_LISTENER_STALL_SECONDS = 5.0
+_STALL_SECONDS = 5.0
+# A disk that takes longer than this over one trace, or one merge of the store, has hung. Chosen by
+# judgement. After a stop, it is waited for only as long as a listener.
+_DISK_SECONDS = 60.0
+_DISK_POLL_SECONDS = 0.5
+_SAFETY_EVENTS = BenchLatched, BenchReset, PowerRestored, StringLockedOut, StringReleased
+_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -38,23 +63,30 @@ class BenchSession:
     """A bench that this process holds: its rig, its stop request and its stream of events.
 
     `open_session` makes one, and holds the bench's lock for as long as it lasts.
+    `manual_faults` is the simulated plant, or the folder with the record of an operator's faults.
     """
 
     config: BenchConfig
     rig: Rig
     stop: StopRequest
     events: EventBus
-    manual_faults: ManualFaultInjector
+    manual_faults: ManualFaultInjector | Path
     ask_operator: Confirm
+    disk: DiskThread | None = None
+    watch: Watch = field(init=False)
     sweeper: Sweeper = field(init=False)
     faults: FaultInjector = field(init=False)
 
     def __post_init__(self) -> None:
         config, rig = self.config, self.rig
-        self.sweeper = Sweeper(rig, config.designs, config.sweep, self.publish, self.stop)
-        self.faults = FaultInjector(
-            rig, self.sweeper, capabilities(config), self.manual_faults, self.publish
+        self.watch = Watch(rig, self.stop, config.safety.check_seconds)
+        self.sweeper = Sweeper(
+            rig, config.designs, config.sweep, self.publish, self.stop, self.watch
         )
+        manual = self.manual_faults
+        if isinstance(manual, Path):
+            manual = OperatorFaultInjector(manual, self.confirm, self.on_disk)
+        self.faults = FaultInjector(rig, self.sweeper, capabilities(config), manual, self.publish)
 
     def publish(self, event: Event) -> None:
         """Send an event to the subscribers. Only the store is waited for."""
@@ -62,7 +94,30 @@ class BenchSession:
 
     def confirm(self, instruction: str) -> bool:
         """Give the operator an instruction. Return whether it was carried out."""
-        return self.ask_operator(instruction)
+        with self.watch.in_background():
+            self.events.catch_up()  # The prompt must come after the output that leads to it.
+            return self.ask_operator(instruction)
+
+    def on_disk(self, function: Callable[[], _Result], /) -> _Result:
+        """Run a function that uses the disk on another thread, and keep watch until it returns.
+
+        A stop meanwhile makes the bench safe. If the disk hangs, StoreError is raised, and the
+        function is left to finish.
+        """
+        if self.disk is None:
+            return function()
+        result, started = self.disk.submit(function), time.monotonic()
+        while not self.disk.wait(_DISK_POLL_SECONDS):
+            if self.stop.is_ending() and self.rig.state is RigState.FAULT_INJECTED:
+                self.rig.make_safe()
+            if (waited := time.monotonic() - started) > _disk_deadline(self.stop):
+                raise StoreError(
+                    f"the workspace's disk has not answered for {waited:.0f} s, so the last "
+                    "measurement may not be stored; check the disk or the network share"
+                )
+            self.watch.poll_through_outage()
+        self.watch.require_known_state()
+        return result.result()
 
     def new_run_id(self, title: str) -> str:
         """Return an id for a run that starts now. The same seed gives the same simulated ids."""
@@ -82,64 +137,131 @@ class BenchSession:
 
 @contextmanager
 def open_session(
-    bench: BenchFile, stores: Stores, attendant: Attendant, purpose: str, *, records: bool = True
+    bench: BenchFile,
+    stores: Stores,
+    attendant: Attendant,
+    purpose: str,
+    warn: Callable[[str], None],
+    *,
+    records: bool = True,
+    is_schedule: bool = False,
 ) -> Iterator[BenchSession]:
     """Take the bench's lock and yield its session. No link opens before the rig needs it.
 
-    `purpose` is shown to any process that is locked out. With `records` false, nothing is stored
-    and no other process can pause the work, so that `safe` depends on as little as it can.
+    `purpose` is shown to any process that is locked out. With `records` false, no measurement is
+    stored and no other process can pause the work, so that `safe` depends on as little as it can.
+    A schedule subscribes its own log and hook, and its pause outlives its process.
     """
-    config, root = bench.config, bench.source.path.parent
-    events = EventBus(attendant.stop)
-
-    def ask_operator(instruction: str) -> bool:
-        events.catch_up()  # The prompt must come after the output that leads to it.
-        return attendant.confirm(instruction)
-
-    operator = OperatorFaultInjector(root, ask_operator)
+    config, root, stop = bench.config, bench.source.path.parent, attendant.stop
+    events, state = EventBus(stop), BenchState(root)
     if records:
         read_placed_faults(root)  # A record that cannot be read is refused before anything moves.
-    addresses = hardware_addresses(bench)
+    addresses = bench.hardware_addresses()
     with ExitStack() as stack:
-        # The listener is waited for last, when the bench is safe and the lock is free.
+        # The listener and the hook are waited for last, with the bench safe and the lock free.
         if attendant.listener:
-            stack.enter_context(
-                events.subscribe(attendant.listener, stall_seconds=_LISTENER_STALL_SECONDS)
-            )
+            stack.enter_context(events.subscribe(attendant.listener, stall_seconds=_STALL_SECONDS))
+        hook = (
+            None if is_schedule else stack.enter_context(closing(Hook(config.alerts, root, warn)))
+        )
         stack.enter_context(bench_lock(root, addresses, purpose))
         logger.info("holding the bench in %s for: %s", root, purpose)
         stack.callback(lambda: logger.info("releasing the bench"))
+        if hook:
+            stack.enter_context(_log_safety_events(config, stores, events, hook))
+        state_disk = stack.enter_context(_disk_thread("state", stop))
+        store_disk = stack.enter_context(_disk_thread("store", stop))
         resources, clock, plant = stack.enter_context(
-            open_instruments(bench, stores.latest_time, events.catch_up)
+            open_instruments(
+                bench, stores.latest_time, events.catch_up, partial(_held_off, state, config)
+            )
         )
-        status = _StatusPublisher(events)
-        rig = stack.enter_context(open_rig(config, resources, clock, status, attendant.transcript))
-        session = BenchSession(config, rig, attendant.stop, events, plant or operator, ask_operator)
+        memory = StoredMemory(state, config, clock, state_disk, events.publish)
+        status = _StatusPublisher(events, partial(state_disk.submit, bench.save_as_last_good))
+        rig = stack.enter_context(
+            open_rig(config, resources, clock, status, attendant.transcript, memory)
+        )
+        session = BenchSession(
+            config, rig, stop, events, plant or root, attendant.confirm, store_disk
+        )
         if records:
             if config.sweep.cooling_time:
                 session.sweeper.last_sweep_end = stores.traces.latest_time()
-            events.subscribe_blocking(StoreWriter(stores).on_event)
-            stack.enter_context(remote.serve_requests(root, attendant.stop, events, rig))
+            events.subscribe_blocking(StoreWriter(stores, session.on_disk).on_event)
+        server = RequestServer(root, stop, rig, memory, state if is_schedule else None)
+        session.watch.requests = server.look_requests
+        events.subscribe_blocking(server.on_event)
+        stack.enter_context(server.serving(shows_status=records))
         events.subscribe_blocking(_log_event)
         try:
             yield session
         except Exception as error:
-            logger.warning("the work ended with %r", error)
-            # Even a bug in the search for the safe state must not pass for a safe ending.
-            if status.last_state is RigState.UNKNOWN and not isinstance(error, StateUnknownError):
-                raise StateUnknownError(f"the safe state was cut short by {error!r}") from error
+            _raise_with_state(error, status.last_state, rig)
             raise
+
+
+def _raise_with_state(error: Exception, state: RigState | None, rig: Rig) -> None:
+    """Raise another error in place of the one that ended the work, if it hides the rig's state."""
+    logger.warning("the work ended with %r", error)
+    # Even a bug in the search for the safe state must not pass for a safe ending.
+    if state is RigState.UNKNOWN and not isinstance(error, StateUnknownError):
+        raise StateUnknownError(f"the safe state was cut short by {error!r}") from error
+    if isinstance(error, ContactError | LinkError | InstrumentError):
+        rig.require_unlatched()
+
+
+def _held_off(state: BenchState, config: BenchConfig) -> Collection[str]:
+    """Return the strings that the stored latch or a lock-out keeps off the inverter."""
+    return config.strings if state.latch() else read_lockouts(state, config)
+
+
+def _log_safety_events(
+    config: BenchConfig, stores: Stores, events: EventBus, hook: Hook
+) -> AbstractContextManager[None]:
+    """Give the latch and the lock-outs to the log and the hook, as a schedule would."""
+
+    def log(event: Event) -> None:
+        if isinstance(event, Logged):
+            hook.on_event(event)
+            return
+        from bench.control.log_writer import LogWriter
+
+        LogWriter(config, stores, events.publish).on_event(event)
+
+    return events.subscribe(log, stall_seconds=_STALL_SECONDS, only=(*_SAFETY_EVENTS, Logged))
+
+
+@contextmanager
+def _disk_thread(name: str, stop: StopRequest) -> Iterator[DiskThread]:
+    """Yield a thread for writing. What it has not yet written is waited for when the block ends."""
+    with closing(DiskThread(name)) as disk:
+        try:
+            yield disk
+        finally:
+            started = time.monotonic()
+            while not disk.wait(_DISK_POLL_SECONDS):
+                if time.monotonic() - started > _disk_deadline(stop):
+                    logger.warning("the last write to the %s did not end", name)
+                    break
+
+
+def _disk_deadline(stop: StopRequest) -> float:
+    return _STALL_SECONDS if stop.is_requested() else _DISK_SECONDS
 
 
 class _StatusPublisher:
     """Publishes the rig's status. `last_state` is None until the rig has been used."""
 
-    def __init__(self, events: EventBus) -> None:
+    def __init__(self, events: EventBus, on_first_confirmed: Callable[[], object]) -> None:
         self._events = events
+        self._on_first_confirmed: Callable[[], object] | None = on_first_confirmed
         self.last_state: RigState | None = None
 
     def __call__(self, status: RigStatus) -> None:
         self.last_state = status.state
+        if self._on_first_confirmed and status.state is not RigState.UNKNOWN:
+            self._on_first_confirmed()
+            self._on_first_confirmed = None
         self._events.publish(RigStatusChanged(status))
 
 

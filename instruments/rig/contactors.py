@@ -1,79 +1,218 @@
-"""Moves contactors, and confirms each position by its auxiliary contact."""
+"""Moves contactors, confirms each by its auxiliary contact, and latches if one disobeys."""
 
+import contextlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
 
-from instruments.errors import ContactError
+from instruments.clock import Clock
+from instruments.errors import BenchError, ContactError, PowerCutError
+from instruments.rig.drives import DriveChannels
+from instruments.rig.memory import Latch, RigMemory
 from instruments.rig.sensors import Sensors
-from instruments.rig.wiring import Contact
+from instruments.rig.wiring import Contact, Wiring
 from instruments.switches.switch_unit import SwitchUnit
 
 logger = logging.getLogger(__name__)
 
 
 class Contactors:
-    """All the contactors of a bench, and their last confirmed positions.
+    """All the contactors of a bench, and their positions when last read.
 
-    `on_change` is called after each attempt to read positions.
+    A contactor that moves uncommanded, or does not follow its drive, latches the bench and raises
+    ContactError. `on_change` is called after each attempt to read positions.
+
+    Attributes:
+        disturbances: How often something else has moved a contactor.
     """
 
     def __init__(
         self,
         unit: SwitchUnit | None,
         sensors: Sensors,
-        contacts: Sequence[Contact],
+        wiring: Wiring,
+        memory: RigMemory,
+        clock: Clock,
         on_change: Callable[[], None],
     ) -> None:
-        self._unit = unit
-        self._sensors = sensors
-        self._on_change = on_change
-        self._positions: dict[Contact, bool | None] = dict.fromkeys(contacts)
+        self.disturbances = 0
+        self._sensors, self._wiring, self._memory = sensors, wiring, memory
+        self._clock, self._on_change = clock, on_change
+        self._drives = DriveChannels(unit, wiring, memory) if unit and wiring.contacts else None
+        self._positions: dict[Contact, bool | None] = dict.fromkeys(wiring.contacts)
+        self._sensed: dict[Contact, bool | None] = {}
 
     @property
     def positions(self) -> Mapping[Contact, bool | None]:
         """Each contactor's position: True (pulled in), False (released) or None (unknown)."""
         return self._positions
 
+    @property
+    def unlisted_problem(self) -> str | None:
+        """What to tell the user, if a drive that the wiring does not list is closed."""
+        if not (self._drives and (channels := self._drives.closed_unlisted)):
+            return None
+        return (
+            f"drive {', '.join(map(str, channels))} is closed, but bench.toml does not list it, so "
+            "the strings are kept off the inverter; list its contactor again, or open it at the "
+            "switch unit, or if it drives no contactor add it to other_drives in [safety]"
+        )
+
     def are_open(self, contacts: Sequence[Contact]) -> bool:
         """Return whether all these contactors were confirmed released when last read."""
         return all(self._positions[contact] is False for contact in contacts)
 
-    def read_positions(self, contacts: Sequence[Contact], settle_time: float = 0.0) -> None:
-        """Read the positions of these contactors, giving them `settle_time` seconds to move.
+    def has_dropped_out(self, contact: Contact) -> bool:
+        """Return whether a contactor was open when last read, whatever its drive says."""
+        return self._sensed.get(contact) is False
+
+    def read_positions(self, contacts: Sequence[Contact], with_unlisted: bool = True) -> None:
+        """Read every drive, and the positions of these contactors.
 
         A position is unknown if the drive and the auxiliary contact disagree, or if reading fails.
         A contactor with no auxiliary contact is taken to follow its drive.
         """
-        if not (contacts and self._unit):
+        if self._drives:
+            with self._reading(contacts):
+                self._read_drives(with_unlisted)
+                self._read_auxiliaries(contacts)
+
+    def move(self, contact: Contact, closed: bool, also_read: Sequence[Contact] = ()) -> None:
+        """Pull a contactor in or release it. Raises ContactError unless the move is confirmed.
+
+        The positions of `also_read`, and the unlisted drives, are read while it moves.
+        """
+        if self._positions[contact] == closed:
             return
-        self._positions.update(dict.fromkeys(contacts))
+        assert self._drives, "a bench with contacts has a switch unit"
+        if not self._memory.latch:
+            self._drives.record_moving([c.drive for c in self._wiring.string_of(contact).contacts])
+        with self._reading([contact, *also_read]):
+            if closed:
+                self._read_drives(with_unlisted=False)
+            self._drives.set(contact.drive, closed)
+            settled_at = self._clock.monotonic() + contact.settle_time
+            logger.info("%s contactor: drive %s", contact.name, "closed" if closed else "opened")
+            try:
+                self._read_drives(with_unlisted=bool(also_read))
+            except (ContactError, PowerCutError):
+                if closed:
+                    # The contactor needs some milliseconds, so this can still keep it open.
+                    with contextlib.suppress(BenchError):
+                        self._drives.set(contact.drive, False)
+                raise
+            self._read_auxiliaries(also_read)
+            self._clock.sleep(max(settled_at - self._clock.monotonic(), 0.0))
+            self._read_auxiliaries([contact])
+        if self._positions[contact] != closed:
+            problem = _did_not_follow(contact, closed)
+            self._latch(problem)
+            raise ContactError(problem)
+
+    def record(self) -> None:
+        """Store where the drives are, for the next controller to compare with."""
+        if self._drives:
+            self._drives.record()
+
+    @contextlib.contextmanager
+    def _reading(self, contacts: Sequence[Contact]) -> Iterator[None]:
+        """Make these positions unknown until the block has read them."""
+        for contact in contacts:
+            self._positions[contact] = self._sensed[contact] = None
         try:
-            clock = self._unit.link.clock
-            settled_at = clock.monotonic() + settle_time
-            commanded = self._unit.commanded([contact.drive for contact in contacts])
-            clock.sleep(max(settled_at - clock.monotonic(), 0.0))
-            aux_channels = [contact.aux for contact in contacts if contact.aux is not None]
-            sensed = self._sensors.auxiliary_contacts(aux_channels)
-            for contact in contacts:
-                position = commanded[contact.drive]
-                if contact.aux is None or sensed[contact.aux] == position:
-                    self._positions[contact] = position
+            yield
         finally:
             self._on_change()
 
-    def move(self, contact: Contact, closed: bool) -> None:
-        """Pull a contactor in or release it. Raises ContactError unless the move is confirmed."""
-        if self._positions[contact] == closed:
-            return
-        assert self._unit, "a bench with contacts has a switch unit"
-        self._positions[contact] = None
-        self._unit.drive(contact.drive, closed)
-        logger.info("%s contactor: drive %s", contact.name, "closed" if closed else "opened")
-        self.read_positions([contact], contact.settle_time)
-        if self._positions[contact] != closed:
-            failure = (
-                "did not pull in; it may be stuck, or its coil or auxiliary supply may be off"
-                if closed
-                else "did not release; it may be welded"
-            )
-            raise ContactError(f"the {contact.name} contactor (drive {contact.drive}) {failure}")
+    def _read_drives(self, with_unlisted: bool) -> None:
+        assert self._drives
+        try:
+            moved = self._drives.read(with_unlisted)
+        except PowerCutError:
+            self._note_disturbance()
+            if not self._memory.latch:
+                self._memory.note_power_cut()
+            raise
+        if moved:
+            self._note_disturbance()
+            self._latch(self._describe_moved_drives(moved))
+
+    def _read_auxiliaries(self, contacts: Sequence[Contact]) -> None:
+        assert self._drives
+        drives = self._drives
+        astray = self._sense(contacts)
+        if astray and not self._memory.latch:
+            # One may still be moving, after a lost link or a kill. One reading may be noise.
+            unsure = [
+                c for c in astray if self._sensed[c] is None or not drives.is_settled(c.drive)
+            ]
+            if unsure:
+                self._clock.sleep(max(contact.settle_time for contact in unsure))
+            self._read_drives(with_unlisted=False)
+            astray = [c for c in astray if c not in unsure] + self._sense(unsure)
+        if uncommanded := [contact for contact in astray if drives.is_settled(contact.drive)]:
+            self._note_disturbance(forget_positions=False)
+            self._latch(self._describe_moved_contacts(uncommanded))
+        elif astray:
+            self._latch(_did_not_follow(astray[0], drives.closed[astray[0].drive]))
+
+    def _sense(self, contacts: Sequence[Contact]) -> list[Contact]:
+        """Read the auxiliary contacts. Return the contactors that do not agree with their drive."""
+        assert self._drives
+        levels = self._sensors.auxiliary_contacts([c.aux for c in contacts if c.aux is not None])
+        astray = []
+        for contact in contacts:
+            is_driven = self._drives.closed[contact.drive]
+            self._sensed[contact] = is_driven if contact.aux is None else levels[contact.aux]
+            if self._sensed[contact] == is_driven:
+                self._positions[contact] = is_driven
+                self._drives.settle(contact.drive)
+            else:
+                astray.append(contact)
+        return astray
+
+    def _note_disturbance(self, forget_positions: bool = True) -> None:
+        self.disturbances += 1
+        if forget_positions:
+            self._positions.update(dict.fromkeys(self._positions))
+
+    def _latch(self, problem: str) -> None:
+        """Latch the bench and raise, unless it is latched already."""
+        if self._memory.latch is None:
+            logger.warning("latching the bench: %s", problem)
+            # Whoever moved it may have reset the switch unit too.
+            self._sensors.forget_setup()
+            self._memory.set_latch(Latch(datetime.fromtimestamp(self._clock.now(), UTC), problem))
+            raise ContactError(problem)
+
+    def _describe_moved_drives(self, channels: Sequence[int]) -> str:
+        assert self._drives
+        closed = self._drives.closed
+        names = {contact.drive: contact.name for contact in self._positions}
+        moves = ", ".join(
+            f"{names.get(c, 'unlisted')} (drive {c}) {'closed' if closed[c] else 'opened'}"
+            for c in channels
+        )
+        cause = "a front panel or another program"
+        if not any(closed.values()):
+            cause = f"a power cut or *RST of the switch unit, {cause}"
+        return f"something else moved these drives: {moves}; the cause may be {cause}"
+
+    def _describe_moved_contacts(self, contacts: Sequence[Contact]) -> str:
+        words = {True: "is closed", False: "has dropped out", None: "gives no clear reading"}
+        moves = ", ".join(f"{c.name} (drive {c.drive}) {words[self._sensed[c]]}" for c in contacts)
+        if all(self._sensed[contact] is False for contact in contacts):
+            cause = "the emergency stop, or a lost coil or auxiliary supply"
+        else:
+            cause = "a hand on the contactor, or a fault in its auxiliary contact"
+        return f"these contactors do not follow their drives: {moves}; the cause may be {cause}"
+
+
+def _did_not_follow(contact: Contact, closed: bool) -> str:
+    failure = "did not release; it may be welded"
+    if closed:
+        failure = (
+            "did not pull in; the emergency stop may be pressed, it may be stuck, or its coil or "
+            "auxiliary supply may be off"
+        )
+    return f"the {contact.name} contactor (drive {contact.drive}) {failure}"

@@ -1,14 +1,25 @@
 """The rig: the only way to move anything on the bench. Its interlocks hold for every caller."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 
-from instruments.errors import InterlockError, StateUnknownError
+from instruments.errors import (
+    BenchError,
+    InstrumentError,
+    InterlockError,
+    LatchedError,
+    LinkError,
+    LockedOutError,
+    StateUnknownError,
+)
+from instruments.loads.load import Load
 from instruments.rig.contactors import Contactors
-from instruments.rig.safe_state import reach_safe_state
+from instruments.rig.memory import Latch, RigMemory
+from instruments.rig.safe_state import SafeState
 from instruments.rig.sensors import Conditions, Sensors
 from instruments.rig.wiring import Contact, StringWiring, Wiring
 from instruments.switches.switch_unit import SwitchUnit
@@ -18,12 +29,16 @@ logger = logging.getLogger(__name__)
 
 
 class RigState(StrEnum):
-    """What the bench as a whole is doing. A state that was not confirmed is UNKNOWN."""
+    """What the bench as a whole is doing. A state that was not confirmed is UNKNOWN.
+
+    LATCHED is the safe state of a latched bench: the tracer is off and every contactor is open.
+    """
 
     UNKNOWN = "unknown"
     SAFE = "safe"
     SWEEPING = "sweeping"
     FAULT_INJECTED = "fault injected"
+    LATCHED = "latched"
 
 
 @dataclass(frozen=True)
@@ -38,7 +53,10 @@ class Rig:
     """The tracer, the switch unit and the wiring of one bench, behind their interlocks.
 
     Strings are switched only inside `control`. An error in the middle of a move leads to the safe
-    state. `on_status` is called whenever the state or a contactor's position may have changed.
+    state. `on_status` is called whenever the state or a contactor's position changes.
+
+    Attributes:
+        last_look: When the positions were last read, by the clock's `monotonic`.
     """
 
     def __init__(
@@ -47,14 +65,20 @@ class Rig:
         switch: SwitchUnit | None,
         wiring: Wiring,
         on_status: Callable[[RigStatus], None] = lambda status: None,
+        memory: RigMemory | None = None,
     ) -> None:
         self.wiring = wiring
+        self.memory = memory or RigMemory()
+        self.last_look = -math.inf
         self.clock = tracer.link.clock
         self.drivers = [driver for driver in (tracer, switch) if driver]
         self._tracer = tracer
         self._on_status = on_status
         self._sensors = Sensors(switch, wiring)
-        self._contactors = Contactors(switch, self._sensors, wiring.contacts, self._report_status)
+        self._contactors = Contactors(
+            switch, self._sensors, wiring, self.memory, self.clock, self._report_status
+        )
+        self._last_status: RigStatus | None = None
         self._state = RigState.UNKNOWN
         self._in_control = False
 
@@ -69,6 +93,16 @@ class Rig:
         return RigStatus(self._state, dict(self._contactors.positions))
 
     @property
+    def is_in_control(self) -> bool:
+        """Whether work is under way, inside `control`."""
+        return self._in_control
+
+    @property
+    def disturbances(self) -> int:
+        """How often something else has moved a contactor."""
+        return self._contactors.disturbances
+
+    @property
     def identities(self) -> dict[str, str | None]:
         """Each instrument's reply to `*IDN?`, by name; None if it has not been connected yet."""
         return {driver.link.name: driver.identity for driver in self.drivers}
@@ -78,9 +112,11 @@ class Rig:
         """Check the tracer's ratings, and allow switching for the length of a `with` block.
 
         The block starts from the safe state, since the last controller may have been killed. It
-        ends in the safe state, however it is left.
+        ends in the safe state, however it is left. Raises LatchedError if the bench is latched at
+        its start or at its end.
         """
         self.make_safe()
+        self.require_unlatched()
         with self._safe_after_error():
             for string in self.wiring.strings:
                 self.rating_for(string)
@@ -90,15 +126,65 @@ class Rig:
             finally:
                 self._in_control = False
         self.make_safe()
+        self.require_unlatched()
 
-    def make_safe(self) -> None:
-        """Bring the bench to the safe state. Raises StateUnknownError unless it is confirmed."""
+    def make_safe(self, reconnect: bool = True) -> None:
+        """Bring the bench to the safe state. Raises StateUnknownError unless it is confirmed.
+
+        With `reconnect` false nothing closes, so a string that is off the inverter stays off.
+        """
+        safe_state = SafeState(self._tracer, self._contactors, self.wiring, self.memory, reconnect)
         try:
-            self._reach_safe_state()
+            self._reach(safe_state)
         except KeyboardInterrupt:
             # A script's Ctrl-C must not leave the work half done.
-            self._reach_safe_state()
+            self._reach(safe_state)
             raise
+
+    def look(self) -> None:
+        """Read every position and the tracer's input, and act on any new lock-out or release.
+
+        Anything amiss leads to the safe state. Inside `control` its error is then raised, except
+        that a LinkError only leaves the state unknown, until a look succeeds.
+        """
+        self.last_look = self.clock.monotonic()
+        if self._state is RigState.SWEEPING:
+            self._contactors.read_positions(self.wiring.contacts)
+        elif self._state is RigState.UNKNOWN and not self._in_control:
+            self.make_safe()
+        else:
+            self._look_while_idle()
+
+    def reset(self) -> Latch | None:
+        """Clear the latch, and put the strings back on the inverter. Return the latch, if any.
+
+        Raises StateUnknownError, and stays latched, unless every contactor is confirmed open first.
+        If one then does not pull in, as with the emergency stop still pressed, it latches anew.
+        """
+        self.make_safe()
+        if (latch := self.memory.latch) is None:
+            return None
+        # It stays stored until the contactors have followed.
+        self.memory.latch = None
+        try:
+            self.make_safe()
+        finally:
+            if self.memory.latch is None:
+                self.memory.clear_latch(latch)
+        return latch
+
+    def require_unlatched(self) -> None:
+        """Raise LatchedError if the bench is latched."""
+        if latch := self.memory.latch:
+            raise LatchedError(
+                f"the bench is latched: {latch.problem}. See that nobody is working on it, then "
+                "run ivbench reset"
+            )
+
+    def require_released(self, string: str) -> None:
+        """Raise LockedOutError if this string is locked out."""
+        if lockout := self.memory.lockouts.get(string):
+            raise LockedOutError(f"{lockout}. When that work is done, run ivbench release {string}")
 
     def conditions(self, string: str) -> Conditions:
         """Measure the irradiance and this string's module temperature."""
@@ -146,6 +232,7 @@ class Rig:
             before_switching: Called last before the string leaves the inverter.
         """
         self._require_idle()
+        self.require_released(string)
         wiring = self.wiring.strings[string]
         with self._safe_after_error():
             self._set_state(RigState.SWEEPING)
@@ -154,21 +241,24 @@ class Rig:
             list_seconds = self._prepare_tracer(setup)
             self._confirm_contactors(wiring)
             before_switching()
+            self._confirm_tracer_is_ready()
             self._disconnect_inverter(wiring)
+            self.require_released(string)
             if wiring.tracer:
                 self._contactors.move(wiring.tracer, True)
             yield self._tracer, list_seconds
+            self._tracer.confirm_setup()
             self._turn_tracer_off()
-            if wiring.tracer:
-                self._contactors.move(wiring.tracer, False)
+            self._disconnect_tracer(wiring)
             self._return_to_idle(wiring)
 
     def inject(self, string: str, fault: str) -> None:
         """Pull in a fault relay. The string stays off the inverter until its faults are cleared."""
         self._require_idle()
+        self.require_released(string)
         wiring = self.wiring.strings[string]
         with self._safe_after_error():
-            self._contactors.read_positions(wiring.contacts)
+            self._confirm_contactors(wiring)
             self._disconnect_inverter(wiring)
             self._contactors.move(wiring.faults[fault], True)
             self._return_to_idle(wiring)
@@ -178,7 +268,7 @@ class Rig:
         self._require_idle()
         wiring = self.wiring.strings[string]
         with self._safe_after_error():
-            self._contactors.read_positions(wiring.contacts)
+            self._confirm_contactors(wiring)
             for fault in wiring.faults if faults is None else faults:
                 self._contactors.move(wiring.faults[fault], False)
             self._return_to_idle(wiring)
@@ -189,17 +279,57 @@ class Rig:
         No current flows: every string is off the tracer, or its voltage is set above Voc.
         """
         self._require_idle()
+        for string in self.wiring.strings.values():
+            if string.tracer is None:
+                self.require_released(string.name)
         with self._safe_after_error():
             turned_off = self._tracer.prove_watchdog()
             self._turn_tracer_off()
         return turned_off
 
     def _require_idle(self) -> None:
-        """Refuse a move outside `control`, from an unknown state, or during a sweep."""
+        """Refuse a move outside `control`, from an unknown state, when latched, or in a sweep."""
         if not self._in_control or self._state is RigState.UNKNOWN:
             raise InterlockError("the bench has not been confirmed safe and its ratings checked")
+        self.require_unlatched()
         if self._state is RigState.SWEEPING:
             raise InterlockError("a string is on the tracer; nothing else may move until it is off")
+
+    def _look_while_idle(self) -> None:
+        try:
+            self._confirm_idle()
+        except BenchError as error:
+            if self._in_control and isinstance(error, LinkError):
+                self._set_state(RigState.UNKNOWN)
+                raise
+            logger.info("a look at the bench found: %s", error)
+            self.make_safe()
+            if self._in_control:
+                raise
+
+    def _confirm_idle(self) -> None:
+        """Require that nothing has moved. Then follow the lock-outs, and set the state."""
+        tracer = self._tracer
+        if not isinstance(tracer, Load) or self._state is RigState.UNKNOWN:
+            self._turn_tracer_off()
+        elif tracer.is_on():
+            self.memory.warn(f"something else turned {tracer.link.name} on, and it is turned off")
+            self._turn_tracer_off()
+        self._contactors.read_positions(self.wiring.contacts)
+        self._require_free_bus()
+        if self.memory.latch and not self._contactors.are_open(self.wiring.contacts):
+            self.require_unlatched()
+        for wiring in self.wiring.strings.values():
+            if self.faults_on(wiring.name):
+                self.require_released(wiring.name)
+            self._update_inverter(wiring)
+        self._set_idle_state()
+
+    def _confirm_tracer_is_ready(self) -> None:
+        """Require that the tracer has kept its settings, and that nobody has turned it on."""
+        self._tracer.confirm_setup()
+        if isinstance(self._tracer, Load) and self._tracer.is_on():
+            raise InstrumentError(f"something else turned {self._tracer.link.name} on")
 
     def _turn_tracer_off(self) -> None:
         self._tracer.make_dead(self.wiring.zero_current_limit)
@@ -212,27 +342,55 @@ class Rig:
         return None
 
     def _confirm_contactors(self, wiring: StringWiring) -> None:
-        """Require that no string is on the tracer bus, and that no fault relay has moved."""
-        expected = {relay: self._contactors.positions[relay] for relay in wiring.faults.values()}
+        """Require that no contactor has moved, and that no string is on the tracer bus."""
+        self.last_look = self.clock.monotonic()
         self._contactors.read_positions(self.wiring.contacts_checked_for(wiring))
+        self._require_free_bus()
+
+    def _require_free_bus(self) -> None:
+        """Require that every tracer contact is open, and every drive that is not listed."""
+        if problem := self._contactors.unlisted_problem:
+            raise InterlockError(problem)
         for contact in self.wiring.tracer_contacts:
             if not self._contactors.are_open([contact]):
                 raise InterlockError(f"the {contact.name} contactor is not confirmed open")
-        # A fault that has come or gone by itself would give the trace the wrong label.
-        for relay, position in expected.items():
-            if position is None or self._contactors.positions[relay] != position:
-                raise InterlockError(f"the {relay.name} contactor is not where it was sent")
 
     def _disconnect_inverter(self, wiring: StringWiring) -> None:
         if wiring.inverter:
             self._contactors.move(wiring.inverter, False)
 
+    def _disconnect_tracer(self, wiring: StringWiring) -> None:
+        """Confirm that the circuit is still the one that was swept, and open the tracer contact."""
+        relays = list(wiring.faults.values())
+        if wiring.tracer:
+            self._contactors.read_positions([wiring.tracer], with_unlisted=False)
+            self._contactors.move(wiring.tracer, False, also_read=relays)
+        else:
+            self._contactors.read_positions(relays)
+
     def _return_to_idle(self, wiring: StringWiring) -> None:
-        """Reconnect the inverter if the string's other contactors are open, and set the state."""
-        if wiring.inverter and self._contactors.are_open(wiring.test_contacts):
-            self._contactors.move(wiring.inverter, True)
-        has_faults = any(self.faults_on(string) for string in self.wiring.strings)
-        self._set_state(RigState.FAULT_INJECTED if has_faults else RigState.SAFE)
+        self._update_inverter(wiring)
+        self._set_idle_state()
+
+    def _update_inverter(self, wiring: StringWiring) -> None:
+        """Put a string on the inverter if nothing holds it off, and otherwise take it off."""
+        is_held_off = self.memory.latch or wiring.name in self.memory.lockouts
+        if wiring.inverter:
+            may_produce = self._contactors.are_open(wiring.test_contacts) and not is_held_off
+            self._contactors.move(wiring.inverter, may_produce)
+
+    def _set_idle_state(self) -> None:
+        self._record()
+        if self.memory.latch:
+            self._set_state(RigState.LATCHED)
+        elif any(self.faults_on(string) for string in self.wiring.strings):
+            self._set_state(RigState.FAULT_INJECTED)
+        else:
+            self._set_state(RigState.SAFE)
+
+    def _record(self) -> None:
+        self._contactors.record()
+        self.memory.note_applied()
 
     @contextmanager
     def _safe_after_error(self) -> Iterator[None]:
@@ -245,13 +403,15 @@ class Rig:
             self.make_safe()
             raise
 
-    def _reach_safe_state(self) -> None:
+    def _reach(self, safe_state: SafeState) -> None:
+        self.last_look = self.clock.monotonic()
         try:
-            reach_safe_state(self._tracer, self._contactors, self.wiring)
+            safe_state.reach()
         except BaseException:
+            self._record()
             self._set_state(RigState.UNKNOWN)
             raise
-        self._set_state(RigState.SAFE)
+        self._set_idle_state()
 
     def _set_state(self, state: RigState) -> None:
         previous, self._state = self._state, state
@@ -260,4 +420,6 @@ class Rig:
         self._report_status()
 
     def _report_status(self) -> None:
-        self._on_status(self.status)
+        if (status := self.status) != self._last_status:
+            self._last_status = status
+            self._on_status(status)

@@ -1,8 +1,11 @@
 """Reads the switch unit's inputs: the reference cell, thermocouples and auxiliary contacts."""
 
-from collections.abc import Collection
+import contextlib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+from instruments.errors import InstrumentError
 from instruments.rig.wiring import StringWiring, Wiring
 from instruments.switches.switch_unit import Inputs, SwitchUnit
 
@@ -12,6 +15,8 @@ _ONE_SUN = 1000.0
 # floating. Chosen by judgement.
 _MAX_OPEN_LEVEL = 0.25
 _MIN_CLOSED_LEVEL = 0.75
+# No type of thermocouple gives this many volts. Type E gives the most: 76 mV at 1000 °C.
+_MAX_THERMOCOUPLE_VOLTS = 0.1
 
 
 @dataclass(frozen=True)
@@ -50,10 +55,29 @@ class Sensors:
             return {}
         # A lost link may mean a restarted unit, which has forgotten how its channels were set up.
         self._unit.connect()
-        if self._configured_session != self._unit.sessions:
-            self._unit.configure(self._inputs())
-            self._configured_session = self._unit.sessions
-        return dict(self._unit.read(wired_channels).items())
+        if self._configured_session == self._unit.sessions:
+            # After *RST, a unit may refuse to scan a channel that has no function.
+            with contextlib.suppress(InstrumentError):
+                if not self._may_be_volts(readings := self._unit.read(wired_channels)):
+                    return dict(readings.items())
+        self.forget_setup()
+        self._unit.configure(self._inputs)
+        readings = self._unit.read(wired_channels)
+        if self._may_be_volts(readings):
+            # Either it is 0 °C, or the unit was reset while it was being set up.
+            self._unit.configure(self._inputs)
+            readings = self._unit.read(wired_channels)
+        self._configured_session = self._unit.sessions
+        return dict(readings.items())
+
+    def forget_setup(self) -> None:
+        """Have the unit's inputs set up again before the next reading."""
+        self._configured_session = None
+
+    def _may_be_volts(self, readings: Mapping[int, float | None]) -> bool:
+        """Return whether a thermocouple's reading could be its voltage, as it is after a reset."""
+        temperatures = (readings.get(channel) for channel in self._inputs.thermocouples)
+        return any(t is not None and abs(t) < _MAX_THERMOCOUPLE_VOLTS for t in temperatures)
 
     def _is_closed(self, volts: float | None) -> bool | None:
         if volts is None:
@@ -63,8 +87,9 @@ class Sensors:
             return None
         return level >= _MIN_CLOSED_LEVEL
 
+    @cached_property
     def _inputs(self) -> Inputs:
-        """Return every wired input channel, by how it is measured."""
+        """Every wired input channel, by how it is measured."""
         sensors, strings = self._wiring.sensors, self._wiring.strings.values()
         voltages = [sensors.reference_cell, *sensors.voltages]
         thermocouples = [*(string.thermocouple for string in strings), *sensors.thermocouples]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from instruments.tracer import Envelope
 
@@ -22,6 +23,9 @@ class Contact:
     drive: int
     aux: int | None
     settle_time: float
+
+    def __hash__(self) -> int:
+        return self.drive
 
 
 @dataclass(frozen=True)
@@ -68,12 +72,21 @@ class SensorWiring:
 
 @dataclass(frozen=True)
 class Wiring:
-    """The wiring of a whole bench: its strings by name, and its sensors."""
+    """The wiring of a whole bench: its strings by name, and its sensors.
+
+    Attributes:
+        drive_cards: The channels of each card that drives a contactor.
+        other_drives: Those of them that switch something else, and may be closed.
+        resumes_after_power_cut: Whether a power cut of the switch unit is no cause to latch.
+    """
 
     strings: Mapping[str, StringWiring]
     sensors: SensorWiring
+    drive_cards: Sequence[Sequence[int]] = ()
+    other_drives: Sequence[int] = ()
+    resumes_after_power_cut: bool = False
 
-    @property
+    @cached_property
     def contacts(self) -> list[Contact]:
         """All the contactors of the bench."""
         return [contact for string in self.strings.values() for contact in string.contacts]
@@ -88,6 +101,10 @@ class Wiring:
         """The largest measured current, in A, at which a tracer contact may move."""
         largest_i_sc = max(string.worst_case.current for string in self.strings.values())
         return _ZERO_CURRENT_FRACTION * largest_i_sc
+
+    def string_of(self, contact: Contact) -> StringWiring:
+        """Return the string that a contactor switches."""
+        return next(string for string in self.strings.values() if contact in string.contacts)
 
     def contacts_checked_for(self, string: StringWiring) -> list[Contact]:
         """Return the contactors to read before sweeping a string: the tracer bus's and its own."""

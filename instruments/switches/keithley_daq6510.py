@@ -18,12 +18,14 @@ class KeithleyDaq6510(SwitchUnit):
     seconds_a_sensor = 0.0
     slots = 2
     matrix_shape = (6, 8)
+    drives_per_card = 20
 
     @classmethod
     def place_of_crosspoint(cls, row: int, column: int) -> int:
         return 8 * (row - 1) + column
 
     def take_control(self) -> None:
+        self._read_power_on_event()
         self.command("*CLS")
 
     def configure(self, inputs: Inputs) -> None:

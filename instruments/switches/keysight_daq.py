@@ -20,6 +20,7 @@ class KeysightDaq970a(SwitchUnit):
     identity_pattern = _MAKERS + "DAQ97[03]A"
     slots = 3
     matrix_shape = (4, 8)
+    drives_per_card = 20
 
     @classmethod
     def place_of_crosspoint(cls, row: int, column: int) -> int:
@@ -29,6 +30,7 @@ class KeysightDaq970a(SwitchUnit):
         # Never *RST: it may open the relays that hold contactors carrying current.
         # Some interfaces need SYST:REM and others refuse it, so its error is cleared.
         self.write("SYST:REM")
+        self._read_power_on_event()
         self.command("*CLS")
 
     def configure(self, inputs: Inputs) -> None:
@@ -90,4 +92,5 @@ class Keysight34980a(KeysightDaq970a):
         return 100 * row + column
 
     def take_control(self) -> None:
+        self._read_power_on_event()
         self.command("*CLS")

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from instruments.driver import Driver
+from instruments.link import replies
 
 # Seconds added to a scan's timeout for each channel: to switch to it, integrate, and send the
 # reading over a slow link. Chosen by judgement.
 TIMEOUT_PER_CHANNEL = 0.08
+# IEEE 488.2's bit of `*ESR?`.
+_POWER_ON_BIT = 128
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class SwitchUnit(Driver, ABC):
     Attributes:
         slots: The number of card slots.
         matrix_shape: The rows and columns of a matrix card.
+        drives_per_card: How many channels every card that can drive coils has. All are watched for
+            one that is closed but not listed. With 0, only those that were once listed are.
         seconds_a_scan: The fixed time of each scan.
         seconds_a_channel: The time for each channel of a scan.
         seconds_a_sensor: The extra integration time for a channel that is measured precisely.
@@ -43,9 +48,12 @@ class SwitchUnit(Driver, ABC):
     slots: ClassVar[int]
     slot_step: ClassVar[int] = 100
     matrix_shape: ClassVar[tuple[int, int]]
+    drives_per_card: ClassVar[int] = 0
     seconds_a_scan: ClassVar[float] = 0.004
     seconds_a_channel: ClassVar[float] = 0.017
     seconds_a_sensor: ClassVar[float] = 0.02
+
+    _has_lost_power = False
 
     @classmethod
     @abstractmethod
@@ -67,6 +75,17 @@ class SwitchUnit(Driver, ABC):
     @abstractmethod
     def commanded(self, channels: Collection[int]) -> dict[int, bool]:
         """Ask whether each drive channel is closed. That is no proof of where its contactor is."""
+
+    def has_lost_power(self) -> bool:
+        """Return whether the unit was switched on since this was last asked."""
+        self._read_power_on_event()
+        has_lost_power, self._has_lost_power = self._has_lost_power, False
+        return has_lost_power
+
+    def _read_power_on_event(self) -> None:
+        """Keep the event status register's power-on bit, which reading it or `*CLS` clears."""
+        if self.query("*ESR?", replies.integer) & _POWER_ON_BIT:
+            self._has_lost_power = True
 
 
 def channel_list(channels: Iterable[int]) -> str:

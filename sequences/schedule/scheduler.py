@@ -9,7 +9,14 @@ from itertools import chain, pairwise
 from typing import Any
 
 from analysis.monitoring.snapshots import Tap
-from instruments.errors import BenchError, InterlockError, LinkError, StateUnknownError
+from instruments.errors import (
+    BenchError,
+    InterlockError,
+    LatchedError,
+    LinkError,
+    LockedOutError,
+    StateUnknownError,
+)
 from instruments.rig.rig import RigState
 from sequences import events
 from sequences.irradiance_wait import IrradianceState, wait_for_irradiance
@@ -19,8 +26,6 @@ from sequences.schedule.snapshot import read_snapshot
 from sequences.session import Session
 from sequences.stop import StoppedError
 
-# The wall clock may be set, or the computer put to sleep, so no single sleep is long.
-_MAX_SLEEP_SECONDS = 60.0
 # A slot may always start this late, even if it does not wait for light.
 _MIN_ALLOWED_DELAY_SECONDS = 60.0
 # Chosen by judgement: a trip or a bad contact must not be provoked for months.
@@ -56,6 +61,7 @@ class Scheduler:
         self._session, self._calendar, self._provenance = session, calendar, provenance
         self._taps, self._snapshot_interval = taps, snapshot_interval
         self._rig, self._clock, self._stop = session.rig, session.rig.clock, session.stop
+        self._watch = session.watch
         self._settings = calendar.settings
         # Least recently traced first, so that all get a turn when a slot is too short for all.
         self._strings = list(dict.fromkeys(self._settings.strings or self._rig.wiring.strings))
@@ -73,7 +79,10 @@ class Scheduler:
         """
         try:
             self._start()
-            slots = chain(self._calendar.after(prepare()), [math.inf, math.inf])
+            with self._watch.in_background():
+                start = prepare()
+            self._update_state(None)
+            slots = chain(self._calendar.after(start), [math.inf, math.inf])
             for time, next_time in pairwise(slots):
                 self._idle_until(min(time, until))
                 if time > until:
@@ -92,8 +101,9 @@ class Scheduler:
     def _start(self) -> None:
         """Check the ratings. An instrument that is too small is refused; a silent one is not."""
         try:
-            with self._rig.control():
-                pass
+            self._rig.make_safe()
+            for string in self._rig.wiring.strings:
+                self._rig.rating_for(string)
         except (StateUnknownError, LinkError) as error:
             self._update_state(error)
         else:
@@ -105,6 +115,7 @@ class Scheduler:
         while True:
             self._stop.check_between_sweeps()
             self._update_pause()
+            self._look()
             to_end, to_snapshot = time - self._clock.now(), self._seconds_to_snapshot()
             if to_end <= _TIME_TOLERANCE:
                 return
@@ -113,13 +124,13 @@ class Scheduler:
             elif to_snapshot <= _TIME_TOLERANCE:
                 self._take_snapshot()
             else:
-                self._clock.sleep(min(to_end, to_snapshot, _MAX_SLEEP_SECONDS), self._must_wake)
-                if self._why_unknown:
-                    self._make_safe()
+                seconds = min(to_end, to_snapshot, self._watch.seconds_to_look())
+                self._clock.sleep(seconds, self._must_wake)
 
     def _must_wake(self) -> bool:
         pause_changed = self._stop.is_paused != self._is_paused
-        return self._stop.is_ending() or pause_changed or bool(self._sweep_requests)
+        is_asked = bool(self._sweep_requests) or self._watch.is_asked()
+        return self._stop.is_ending() or pause_changed or is_asked
 
     def _seconds_to_snapshot(self) -> float:
         if not self._taps:
@@ -129,7 +140,7 @@ class Scheduler:
 
     def _take_snapshot(self) -> None:
         self._last_snapshot = self._clock.now()
-        if self._why_unknown or self._is_paused or self._calendar.is_night(self._last_snapshot):
+        if self._must_stay_idle() or self._calendar.is_night(self._last_snapshot):
             return
         try:
             self._session.publish(events.SnapshotTaken(read_snapshot(self._rig, self._taps)))
@@ -138,9 +149,9 @@ class Scheduler:
         self._postpone_snapshot()
 
     def _run_alarm_sweeps(self, alarm_time: float, strings: Sequence[str]) -> None:
-        strings = [string for string in strings if not self._is_suspended(string)]
+        strings = [string for string in strings if not self._reason_to_skip_string(string)]
         try:
-            if strings and not (self._why_unknown or self._is_paused):
+            if strings and not self._must_stay_idle():
                 with self._rig.control():
                     for string in strings:
                         self._stop.check_between_sweeps()
@@ -164,7 +175,23 @@ class Scheduler:
             if not self._is_paused:
                 self._session.publish(events.Resumed())
             elif not self._why_unknown:
-                self._session.publish(events.Paused())
+                # The last look is up to half a minute old.
+                self._make_safe()
+                if not self._why_unknown:
+                    self._session.publish(events.Paused())
+
+    def _must_stay_idle(self) -> bool:
+        return bool(self._why_unknown or self._is_paused or self._rig.memory.latch)
+
+    def _look(self) -> None:
+        """Look at the bench, if that is due or another process has asked."""
+        try:
+            has_looked = self._watch.poll()
+        except StateUnknownError as error:
+            self._update_state(error)
+        else:
+            if has_looked:
+                self._update_state(None)
 
     def _make_safe(self) -> None:
         try:
@@ -177,9 +204,10 @@ class Scheduler:
     def _update_state(self, error: BenchError | None) -> None:
         """Publish a change between a confirmed state and an unknown one."""
         was_unknown, is_unknown = bool(self._why_unknown), self._rig.state is RigState.UNKNOWN
-        self._why_unknown = str(error) if is_unknown else None
+        problem = str(error or self._why_unknown or "an instrument does not answer")
+        self._why_unknown = problem if is_unknown else None
         if is_unknown and not was_unknown:
-            self._session.publish(events.BenchUnknown(self._clock.now(), str(error)))
+            self._session.publish(events.BenchUnknown(self._clock.now(), problem))
         elif was_unknown and not is_unknown:
             self._session.publish(events.BenchSafe(self._clock.now()))
             if self._is_paused:
@@ -200,10 +228,20 @@ class Scheduler:
             self._update_state(error)
             if self._why_unknown or isinstance(error, LinkError):
                 reason = skip_reasons.UNAVAILABLE
+            if self._rig.memory.latch:
+                reason = skip_reasons.LATCHED
         finally:
             untraced = [string for string in self._strings if string not in slot.traced]
             skipped = dict.fromkeys(untraced, reason) | slot.skipped
+            self._note_lockouts(slot, skipped)
             self._session.publish(events.SlotEnded(slot.time, slot.traced, skipped, slot.detail))
+
+    def _note_lockouts(self, slot: _SlotResult, skipped: dict[str, str]) -> None:
+        """Give a string's lock-out as the reason that it was skipped, except at night."""
+        for string, lockout in self._rig.memory.lockouts.items():
+            if skipped.get(string, skip_reasons.NIGHT) != skip_reasons.NIGHT:
+                skipped[string] = skip_reasons.LOCKED_OUT
+                slot.detail = f"{slot.detail}; {lockout}" if slot.detail else str(lockout)
 
     def _reason_to_skip(self, slot: _SlotResult, next_time: float) -> str | None:
         allowed_delay = max(60 * self._settings.wait_minutes, _MIN_ALLOWED_DELAY_SECONDS)
@@ -213,6 +251,9 @@ class Scheduler:
             return skip_reasons.MISSED
         if self._is_paused:
             return skip_reasons.PAUSED
+        if latch := self._rig.memory.latch:
+            slot.detail = latch.problem
+            return skip_reasons.LATCHED
         slot.detail = self._why_unknown
         return skip_reasons.UNAVAILABLE if self._why_unknown else None
 
@@ -221,13 +262,14 @@ class Scheduler:
         wait_left = 60 * self._settings.wait_minutes
         with self._rig.control():
             for string in list(self._strings):
-                if self._is_suspended(string):
-                    slot.skipped[string] = skip_reasons.SUSPENDED
+                self._watch.poll()
+                if reason := self._reason_to_skip_string(string):
+                    slot.skipped[string] = reason
                     continue
                 cooling = self._session.sweeper.remaining_cooling_time()
                 if self._clock.now() + cooling >= next_time:
                     return skip_reasons.COOLING if cooling else skip_reasons.MISSED
-                self._clock.sleep(cooling, self._stop.interrupts_waiting)
+                self._watch.sleep(cooling, self._stop.interrupts_waiting)
                 # The strings follow each other within seconds, unless the load has to cool.
                 if self._settings.checks_irradiance and (cooling or not slot.traced):
                     began = self._clock.now()
@@ -244,7 +286,7 @@ class Scheduler:
         """Return the reason to skip the slot, if the light does not come good."""
         state, reading = wait_for_irradiance(
             self._rig.irradiance,
-            self._clock,
+            self._watch,
             self._settings.min_irradiance,
             self._settings.steady_within,
             timeout,
@@ -265,15 +307,23 @@ class Scheduler:
         try:
             slot.traced[string] = self._session.faults.sweep(string, None, provenance).id
             self._failures[string] = 0
-        except (LinkError, StateUnknownError):
+        except (LinkError, StateUnknownError, LatchedError):
             raise
+        except LockedOutError:
+            slot.skipped[string] = skip_reasons.LOCKED_OUT
         except BenchError as error:
+            self._rig.require_unlatched()
             # The rig has made the bench safe again.
             slot.skipped[string], slot.detail = skip_reasons.FAILED, str(error)
             is_unsafe = isinstance(error, InterlockError)
             self._failures[string] += _FAILURES_TO_SUSPEND if is_unsafe else 1
             if self._is_suspended(string):
                 self._session.publish(events.StringSuspended(self._clock.now(), string, str(error)))
+
+    def _reason_to_skip_string(self, string: str) -> str | None:
+        if string in self._rig.memory.lockouts:
+            return skip_reasons.LOCKED_OUT
+        return skip_reasons.SUSPENDED if self._is_suspended(string) else None
 
     def _is_suspended(self, string: str) -> bool:
         return self._failures[string] >= _FAILURES_TO_SUSPEND

@@ -28,6 +28,7 @@ def read_snapshot(rig: Rig, taps: Sequence[Tap]) -> Snapshots:
         if string.thermocouple
     ]
     locations = tuple(sorted({ARRAY, *(tap.location for tap in (*thermocouples, *taps))}))
+    locked_out = rig.memory.lockouts
     time, irradiance_before = rig.clock.now(), rig.irradiance()
     readings = rig.read_inputs([tap.channel for tap in (*thermocouples, *taps)])
     irradiance = np.array([irradiance_before, rig.irradiance()], dtype=float)
@@ -36,6 +37,10 @@ def read_snapshot(rig: Rig, taps: Sequence[Tap]) -> Snapshots:
     for tap in (*taps, *thermocouples):
         if (reading := readings[tap.channel]) is not None:
             values[locations.index(tap.location), tap.quantity] = reading * tap.gain
+    # A string that is off the inverter on purpose must not look like lost power.
+    for row, location in zip(values, locations, strict=True):
+        if location.string in locked_out or (locked_out and location == ARRAY):
+            row[:] = np.nan
     array_row, temperatures = values[locations.index(ARRAY)], values[:, TEMP]
     array_row[IRRADIANCE] = irradiance.mean()
     array_row[LIGHT_DRIFT] = np.ptp(irradiance) / max(irradiance.mean(), 1.0)

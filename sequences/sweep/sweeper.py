@@ -9,15 +9,22 @@ from typing import Any
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.physics.datasheet import StringDesign
-from instruments.errors import InterlockError, LinkError, ProtectionTripError, StateUnknownError
+from instruments.errors import (
+    InstrumentResetError,
+    InterlockError,
+    LinkError,
+    ProtectionTripError,
+    StateUnknownError,
+)
 from instruments.loads.load import Load
 from instruments.rig.rig import Rig
 from instruments.tracer import ListTracer
-from sequences.events import Publish, SweepStarted, TraceTaken
+from sequences.events import Notice, Publish, SweepStarted, TraceTaken
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.acquisition import Acquisition
 from sequences.sweep.readings import Readings
 from sequences.sweep.settings import SweepSettings
+from sequences.watch import Watch
 
 logger = logging.getLogger(__name__)
 
@@ -49,6 +56,7 @@ class Sweeper:
     settings: SweepSettings
     publish: Publish
     stop: StopRequest
+    watch: Watch
     last_sweep_end: float = -math.inf
 
     def remaining_cooling_time(self) -> float:
@@ -62,17 +70,24 @@ class Sweeper:
         """Sweep one string and return its trace. The caller must hold `Rig.control`.
 
         If the sweep fails part way, its points are still announced as a trace, flagged with the
-        reason, before the error is raised.
+        reason, before the error is raised. But if something else moved a contactor or reset the
+        tracer meanwhile, they are not points of this string's curve, and only a notice is given.
         """
         if remaining := self.remaining_cooling_time():
-            self.rig.clock.sleep(remaining, self.stop.is_requested)
+            self.watch.sleep(remaining, self.stop.is_requested)
+        self.rig.require_released(string)
         conditions = self.rig.conditions(string)
         readings = Readings(self.rig.wiring.strings[string], self.settings, conditions)
         self.publish(SweepStarted(string, conditions))
+        disturbances = self.rig.disturbances
         try:
             self._acquire(readings)
         except BaseException as error:
-            readings.failure_flag = _failure_flag(error)
+            # If the safe state failed too, the error that came first is the cause.
+            cause = error.__context__ if isinstance(error, StateUnknownError) else error
+            readings.failure_flag = _FAILURE_FLAGS.get(type(cause), flags.SWEEP_FAILED)
+            if isinstance(cause, InstrumentResetError) or self.rig.disturbances != disturbances:
+                self._discard(readings)
             raise
         finally:
             self.last_sweep_end = self.rig.clock.now()
@@ -82,10 +97,16 @@ class Sweeper:
         logger.debug("swept %s: %d points by %s", string, len(readings.points), readings.method)
         return trace
 
+    def _discard(self, readings: Readings) -> None:
+        if readings.points:
+            readings.points.clear()
+            text = "is not stored, since the bench was disturbed while it was taken"
+            self.publish(Notice(f"the sweep of {readings.string.name} {text}"))
+
     def _acquire(self, readings: Readings) -> None:
         """Fill `readings` with at least one point, or raise."""
         string, settings = readings.string.name, self.settings
-        acquisition = Acquisition(readings, self.rig.clock, self.publish, self.stop)
+        acquisition = Acquisition(readings, self.watch, self.publish, self.stop)
         levels = self._list_levels(readings) if settings.method == "auto" else []
         max_seconds_per_point = settings.settle_time + _MAX_SECONDS_PER_READING
         max_seconds = _MAX_START_SECONDS + settings.total_points * max_seconds_per_point
@@ -125,10 +146,3 @@ class Sweeper:
             max_voltage = min(_LIST_VOC_MARGIN * expected_v_oc, max_voltage)
         levels = self.settings.first_pass_levels(max_voltage, self.settings.points)
         return levels + levels[::-1] if self.settings.direction == "both" else levels
-
-
-def _failure_flag(error: BaseException) -> str:
-    """Return the trace flag that names why a sweep was cut short."""
-    # If the safe state failed too, the flag names the error that came first.
-    cause = error.__context__ if isinstance(error, StateUnknownError) else error
-    return _FAILURE_FLAGS.get(type(cause), flags.SWEEP_FAILED)

@@ -22,6 +22,7 @@ from sequences.steps import Inject, Sweep
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.settings import SweepSettings
 from sequences.sweep.sweeper import Sweeper
+from sequences.watch import Watch
 from sim_instruments.plant.weather import SteadySun
 from tests.analysis.circuit_cases import CASES, adaptive_sweep
 from tests.live_bench import PAIRS, SWITCHES, Run, live_bench, true_p_mp, two_strings
@@ -36,7 +37,14 @@ class RecordingSweeper:
     def __init__(self, bench, on_point=lambda number: None):
         config = bench.workspace.config
         self.events, self.stop = [], StopRequest()
-        self.sweeper = Sweeper(bench.rig, config.designs, config.sweep, self._record, self.stop)
+        self.sweeper = Sweeper(
+            bench.rig,
+            config.designs,
+            config.sweep,
+            self._record,
+            self.stop,
+            Watch(bench.rig, self.stop, 25),
+        )
         self._rig, self._on_point = bench.rig, on_point
 
     def sweep(self):
