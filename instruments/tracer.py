@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 from typing import ClassVar, NamedTuple
 
 from instruments.driver import Driver
-from instruments.errors import InterlockError
+from instruments.errors import InstrumentResetError, InterlockError
 from instruments.link.link import Link
 
 # A tracer's limits are set this far above the string's worst case, so that they do not shape its
@@ -85,6 +85,10 @@ class Tracer(Driver, ABC):
     def __init__(self, link: Link, options: TracerOptions | None = None) -> None:
         super().__init__(link)
         self.options = options or TracerOptions()
+        # For `confirm_setup`: the session of the last `prepare`, and whether the input has been
+        # turned on since.
+        self._setup_session = 0
+        self._sweep_has_started = False
 
     @classmethod
     def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
@@ -116,9 +120,36 @@ class Tracer(Driver, ABC):
     def confirm_setup(self) -> None:
         """Raise InstrumentResetError if the settings of `prepare` have been lost since.
 
-        It is called before the string leaves the inverter, and again before the input is turned
-        off. A driver that cannot tell leaves it as it is.
+        It is called before the string leaves the inverter, again before the input is turned off,
+        and around the fetching of a list. A driver that cannot tell leaves it as it is.
         """
+
+    def _begin_setup(self) -> None:
+        self.connect()
+        self._setup_session, self._sweep_has_started = self.sessions, False
+
+    def _require_same_session(self) -> None:
+        if not self.link.is_open or self.sessions != self._setup_session:
+            raise InstrumentResetError(
+                f"{self.link.name} lost its link after it was set up, so it may have been "
+                "restarted; sweep again"
+            )
+
+    def _require_settings(self, are_kept: bool) -> None:
+        if not are_kept:
+            # A serial link outlives a power cycle. A new session takes remote control again.
+            self.link.close()
+            raise InstrumentResetError(
+                f"{self.link.name} lost its settings, by a reset, a power cycle or its front "
+                "panel; sweep again once nobody else is using it"
+            )
+
+    def _refuse_early_input(self, is_on: bool) -> None:
+        if is_on and not self._sweep_has_started:
+            raise InstrumentResetError(
+                f"{self.link.name} was turned on by someone else, before the sweep; sweep again "
+                "once nobody else is using it"
+            )
 
     def prove_watchdog(self) -> bool | None:
         """Test whether the input turns itself off when left alone; None with no watchdog."""

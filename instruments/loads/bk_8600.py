@@ -4,7 +4,7 @@ import math
 import re
 
 from instruments.link import replies
-from instruments.loads.load import Load
+from instruments.loads.mode_load import ModeLoad
 from instruments.tracer import Envelope, SweepSetup
 
 # The bits of STAT:QUES:COND?, the lowest setting in V, and the ratings are from a transcription
@@ -23,7 +23,7 @@ _RATINGS = {
 }
 
 
-class Bk8600(Load):
+class Bk8600(ModeLoad):
     """A B&K Precision 8600 load. Its lists hold only currents, so it is stepped.
 
     It has no watchdog on the link, so its on-timer is used as one.
@@ -33,6 +33,7 @@ class Bk8600(Load):
     identity_pattern = r"B&?K[ -]?Precision[^,]*,\s*(?:BK)?(86\d\d)"
     seconds_to_prepare = 0.16
     seconds_a_point = 0.031
+    mode_header, voltage_mode = "FUNC", "VOLT"
 
     def take_control(self) -> None:
         self.write("SYST:REM")
@@ -49,13 +50,14 @@ class Bk8600(Load):
 
     def prepare(self, setup: SweepSetup) -> None:
         limits = self.limits_for(setup.string)
+        # Clearing a trip restores the last commanded state of the input.
+        for message in ("INP OFF", "PROT:CLE", "FUNC:MODE FIX"):
+            self.write(message)
+        self.select_voltage_mode()
         self.command(
-            # Clearing a trip restores the last commanded state of the input.
-            "INP OFF",
-            "PROT:CLE",
-            "FUNC:MODE FIX",
-            "FUNC VOLT",
             f"VOLT:RANG {limits.voltage:g}",
+            # Above Voc it draws nothing, should someone turn the input on while contacts move.
+            f"VOLT {setup.string.voltage:.3f}",
             f"CURR:RANG {limits.current:.3f}",
             "VOLT:ON 0",
             f"REM:SENS {'ON' if self.options.four_wire else 'OFF'}",
@@ -74,6 +76,7 @@ class Bk8600(Load):
         return self.goes_off_alone(seconds=2.0)
 
     def turn_on(self, voltage: float) -> None:
+        self._sweep_has_started = True
         self.set_voltage(voltage)
         self.command("INP ON")
 

@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 from instruments.link import replies
-from instruments.loads.load import Load
+from instruments.loads.mode_load import ModeLoad
 from instruments.tracer import Envelope, SweepSetup
 
 # The bits of LOAD:PROT?, from a transcription of the manual.
@@ -17,13 +17,14 @@ _TRIPS = {
 }
 
 
-class Chroma63200a(Load):
+class Chroma63200a(ModeLoad):
     """A Chroma 63200A load. It is stepped, because its list's arguments are not confirmed."""
 
     description = "a Chroma 63200A load"
     identity_pattern = r"Chroma[^,]*,\s*632\d\dA"
     seconds_to_prepare = 0.05
     seconds_a_point = 0.004
+    mode_header, voltage_mode = "MODE", "CVH"
 
     def take_control(self) -> None:
         self.write("SYST:REM")
@@ -46,9 +47,11 @@ class Chroma63200a(Load):
         return [Envelope(volts, amps, 1000 * kilowatts)]
 
     def prepare(self, setup: SweepSetup) -> None:
+        self.write("LOAD:PROT:CLE")
+        self.select_voltage_mode()
         self.command(
-            "LOAD:PROT:CLE",
-            "MODE CVH",
+            # Above Voc it draws nothing, should someone turn the input on while contacts move.
+            f"VOLT:STAT:L1 {setup.string.voltage:.3f}",
             "VOLT:STAT:IRNG HIGH",
             f"VOLT:STAT:ILIM {self.limits_for(setup.string).current:.3f}",
             # Thresholds left by another user would stop the sweep short of Isc.
@@ -58,6 +61,7 @@ class Chroma63200a(Load):
         )
 
     def turn_on(self, voltage: float) -> None:
+        self._sweep_has_started = True
         self.command(f"VOLT:STAT:L1 {voltage:.3f}", "LOAD ON")
 
     def turn_off(self) -> None:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from instruments.errors import InstrumentError, ProtectionTripError
+from instruments.errors import InstrumentError, InstrumentResetError, ProtectionTripError
 from instruments.link import replies
 from instruments.loads.load import Load
 from instruments.tracer import Envelope, ListTracer, SweepSetup, SweepTime
@@ -21,7 +21,7 @@ _ALARMS = {
     "overtemperature": 8,
     "power failure": 8192,
 }
-_IN_REMOTE = 1024
+_IN_REMOTE, _INPUT_ON = 1024, 2048
 # Seconds of silence, beyond the dwell, after which the load turns off. Chosen by judgement.
 _WATCHDOG_SECONDS = 5
 # The protections trip at this multiple of the current and power limits. Chosen by judgement.
@@ -30,8 +30,9 @@ _TRIP_MARGIN = 1.05
 _MPP = "FUNC:GEN:MPP:"
 _MAX_LIST_POINTS = 100
 _MIN_DWELL_MS = 5
-# A list that stops before this fraction of its duration was cut short. Chosen by judgement.
-_MIN_LIST_FRACTION = 0.95
+# A list that stops before this fraction of its duration was cut short. The rest allows for the
+# error of two crystal clocks, and is well under one point. Chosen by judgement.
+_MIN_LIST_FRACTION = 0.999
 # Typical seconds to start a list and see it end, for dry runs. Set from the simulator.
 _LIST_OVERHEAD_SECONDS = 0.09
 # The list's settings are reached through an index.
@@ -80,10 +81,13 @@ class EaLoad(Load, ListTracer):
         return [Envelope(voltage, current, power)]
 
     def prepare(self, setup: SweepSetup) -> None:
+        self._begin_setup()
         self._leave_list_mode()
         # There is no CV mode. It holds the voltage while its current and power limits are not met.
         limits = self.limits_for(setup.string)
         self.command(
+            # Above Voc it draws nothing, should someone turn the input on while contacts move.
+            f"VOLT {setup.string.voltage:.3f}",
             f"CURR {limits.current:.3f}",
             f"POW {limits.power:.1f}",
             f"VOLT:PROT {limits.voltage:.1f}",
@@ -94,6 +98,14 @@ class EaLoad(Load, ListTracer):
         )
         self._arm_watchdog(_WATCHDOG_SECONDS + math.ceil(setup.dwell))
 
+    def confirm_setup(self) -> None:
+        # A power cycle ends remote control. *RST keeps the settings and only turns the input off,
+        # which `list_is_running` and the stepped sweep notice.
+        self._require_same_session()
+        status = self.raise_trips("STAT:QUES:COND?", _ALARMS)
+        self._require_settings(bool(status & _IN_REMOTE))
+        self._refuse_early_input(bool(status & _INPUT_ON))
+
     def _arm_watchdog(self, seconds: int) -> None:
         self.command("POW:STAG:AFT:REM OFF", f"SYST:COMM:MON:TIM {seconds}", "SYST:COMM:MON:ACT ON")
 
@@ -103,6 +115,7 @@ class EaLoad(Load, ListTracer):
         return self.goes_off_alone(seconds=2.0)
 
     def turn_on(self, voltage: float) -> None:
+        self._sweep_has_started = True
         if self._list_points:
             self._leave_list_mode()
         self.command(f"VOLT {voltage:.3f}")
@@ -155,7 +168,9 @@ class EaLoad(Load, ListTracer):
         return self._list_seconds
 
     def start_list(self) -> None:
-        self._list_has_stopped = False
+        self._list_has_stopped, self._sweep_has_started = False, True
+        # The link would wait this long after the clock was read, and hide a late interruption.
+        self.link.clock.sleep(self.message_gap)
         min_seconds = _MIN_LIST_FRACTION * self._list_seconds
         self._earliest_list_end = self.link.clock.monotonic() + min_seconds
         self.write(f"{_MPP}STAT RUN")
@@ -165,7 +180,10 @@ class EaLoad(Load, ListTracer):
         # The points that it did not reach still hold an older sweep's readings.
         if self._list_has_stopped and self.link.clock.monotonic() < self._earliest_list_end:
             self.raise_alarms()
-            raise InstrumentError(f"{self.link.name} stopped its list before the end")
+            raise InstrumentResetError(
+                f"{self.link.name} stopped its list before the end, by a reset or its front panel; "
+                "sweep again once nobody else is using it"
+            )
         return not self._list_has_stopped
 
     def read_list(self) -> Iterator[tuple[float, float]]:

@@ -43,14 +43,15 @@ class Load(Tracer, ABC):
     def make_dead(self, trickle: float) -> None:
         """Turn the input off, and confirm that at most `trickle` amperes are measured."""
         self.turn_off()
-        if self.is_on():
-            # It may have left remote control, which a new session takes back.
-            self.link.close()
-            raise InstrumentError(f"{self.link.name} keeps its input on")
-        # A failed transistor conducts whatever the load reports, so the meter must agree.
         for pause in _CURRENT_DECAY_PAUSES:
             self.link.clock.sleep(pause)
             _, current = self.measure()
+            # Asked last, so that an input that is switched on meanwhile is seen.
+            if self.is_on():
+                # It may have left remote control, which a new session takes back.
+                self.link.close()
+                raise InstrumentError(f"{self.link.name} keeps its input on")
+            # A failed transistor conducts whatever the load reports, so the meter must agree.
             if abs(current) <= trickle:
                 return
         raise InstrumentError(f"{self.link.name} says it is off, but measures {current:g} A")

@@ -22,6 +22,7 @@ class Keithley2400(SourceMeter):
     description = "a Keithley 2400-series source-meter"
     identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 24(0[01]|10|20|25|40)"
     seconds_a_point = 0.03
+    off_state_header, limit_header = "OUTP:SMOD", "SENS:CURR:PROT"
     corners: ClassVar = {
         "2400": ((21, 1.05), (210, 0.105)),
         "2410": ((1100, 0.021),),
@@ -40,10 +41,7 @@ class Keithley2400(SourceMeter):
         for message in ("ABOR", "OUTP:SMOD HIMP", "OUTP OFF"):
             self.write(message)
 
-    def off_state(self) -> str:
-        return self.query("OUTP:SMOD?", replies.word)
-
-    def prepare(self, setup: SweepSetup) -> None:
+    def send_settings(self, setup: SweepSetup) -> None:
         self.command(
             "*CLS",
             # While storage is active, the buffer's other commands give error 800.
@@ -86,6 +84,7 @@ class Keithley2400(SourceMeter):
         return self._list_seconds
 
     def start_list(self) -> None:
+        self._sweep_has_started = True
         self.command("OUTP ON")
         self.write("INIT")
 

@@ -22,6 +22,7 @@ class Keithley2450(SourceMeter):
 
     description = "a Keithley 2450"
     identity_pattern = r"KEITHLEY[^,]*,\s*MODEL 2450"
+    off_state_header, limit_header = "OUTP:VOLT:SMOD", "SOUR:VOLT:ILIM"
     corners: ClassVar = {
         "2450": ((21, 1.05), (210, 0.105)),
         "2460": _CORNERS_2460,
@@ -42,10 +43,7 @@ class Keithley2450(SourceMeter):
         for message in ("ABOR", "OUTP:VOLT:SMOD HIMP", "OUTP:CURR:SMOD HIMP", "OUTP OFF"):
             self.write(message)
 
-    def off_state(self) -> str:
-        return self.query("OUTP:VOLT:SMOD?", replies.word)
-
-    def prepare(self, setup: SweepSetup) -> None:
+    def send_settings(self, setup: SweepSetup) -> None:
         needs_interlock = setup.string.voltage > _INTERLOCK_VOLTS
         # Despite its name, this query gives 1 when the interlock is satisfied.
         if needs_interlock and not self.query("OUTP:INT:TRIP?", replies.on_off):
@@ -78,6 +76,7 @@ class Keithley2450(SourceMeter):
         return self.list_seconds(setup)
 
     def start_list(self) -> None:
+        self._sweep_has_started = True
         self.command("INIT")
 
     def list_is_running(self) -> bool:

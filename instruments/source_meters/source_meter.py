@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from instruments.errors import InstrumentError
 from instruments.link import replies
@@ -18,16 +18,33 @@ _LINE_PERIOD = 1 / 50
 _TRANSFER_SECONDS_PER_POINT = 0.035
 
 
+class _Output(NamedTuple):
+    is_on: bool
+    off_state: str
+    current_limit: float
+
+
+def _parse_output(reply: str) -> _Output:
+    """Parse a reply such as `0;HIMP;5.5E-01`."""
+    state, off_state, limit = reply.split(";")
+    return _Output(replies.on_off(state), replies.word(off_state), replies.number(limit))
+
+
 class SourceMeter(ListTracer, ABC):
     """A source-meter that sinks a string's current, and sweeps from its own list.
 
-    `corners` gives the (volts, amps) corners of each model's operating area.
+    `corners` gives the (volts, amps) corners of each model's operating area. `off_state_header`
+    and `limit_header` are the commands for the output-off state and the current limit.
     """
 
     role = "source_meter"
     corners: ClassVar[Mapping[str, Sequence[tuple[float, float]]]]
+    off_state_header: ClassVar[str]
+    limit_header: ClassVar[str]
     seconds_to_prepare = 0.07
     seconds_a_point = 0.0005
+
+    _prepared_limit = 0.0
 
     @classmethod
     def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
@@ -40,8 +57,8 @@ class SourceMeter(ListTracer, ABC):
         """Stop any sweep, choose the high-impedance off state, and turn off."""
 
     @abstractmethod
-    def off_state(self) -> str:
-        """Ask for the output-off state, which is "HIMP" for high impedance."""
+    def send_settings(self, setup: SweepSetup) -> None:
+        """Set the source, the measurement and the current limit, for `prepare`."""
 
     def own_ratings(self) -> list[Envelope]:
         model = re.search(r"MODEL (\d+)", self.identity or "", re.IGNORECASE)
@@ -51,9 +68,33 @@ class SourceMeter(ListTracer, ABC):
     def make_dead(self, trickle: float) -> None:
         # Any other off state is a 0 V source, which shorts a lit module. Measuring would turn on.
         self.turn_off()
-        if self.query("OUTP?", replies.on_off) or self.off_state() != "HIMP":
+        if self.off_state() != "HIMP":
             raise InstrumentError(f"{self.link.name} is not off and at high impedance")
         self.link.clock.sleep(_OUTPUT_RELAY_SECONDS)
+
+    def prepare(self, setup: SweepSetup) -> None:
+        self._begin_setup()
+        # A reset drops this state. It is set first, so that a reset during the rest shows too.
+        self.write(f"{self.off_state_header} HIMP")
+        self.send_settings(setup)
+        self._prepared_limit = self._output().current_limit
+
+    def confirm_setup(self) -> None:
+        self._require_same_session()
+        output = self._output()
+        # `make_dead` chooses high impedance again, so after it only the limit shows a reset.
+        has_limit = output.current_limit == self._prepared_limit
+        self._require_settings(output.off_state == "HIMP" and has_limit)
+        self._refuse_early_input(output.is_on)
+
+    def off_state(self) -> str | None:
+        """Ask how the output is off, which is "HIMP" for high impedance; None if it is on."""
+        output = self._output()
+        return None if output.is_on else output.off_state
+
+    def _output(self) -> _Output:
+        # One message, so that nothing can change between its parts.
+        return self.query(f"OUTP?;:{self.off_state_header}?;:{self.limit_header}?", _parse_output)
 
     def raise_alarms(self) -> None:
         self.raise_queued_errors("the sweep")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from analysis.curves import sampling
 from instruments.clock import Clock
-from instruments.errors import InstrumentError, InterlockError
+from instruments.errors import InstrumentError, InstrumentResetError, InterlockError
 from instruments.loads.load import Load
 from instruments.tracer import ListTracer
 from sequences.events import PointMeasured, Publish
@@ -67,7 +67,14 @@ class Acquisition:
         if settings.direction == "both":
             for level in sorted(levels):
                 self._measure_at(load, level)
+        # Asked before the alarms, so that a trip is reported under its own name.
+        is_still_on = load.is_on()
         load.raise_alarms()
+        if not is_still_on:
+            raise InstrumentResetError(
+                f"{load.link.name} was turned off during the sweep, by a reset, its front panel or "
+                "its timer; sweep again once nobody else is using it"
+            )
 
     def _measure_at(self, load: Load, level: float) -> float:
         """Record the point at one voltage, and return its current."""
@@ -97,6 +104,7 @@ class Acquisition:
             if not tracer.list_is_running():
                 return start_time, self.clock.now()
             if self.clock.monotonic() - started > timeout:
+                tracer.confirm_setup()
                 tracer.raise_alarms()
                 raise InstrumentError(
                     f"{tracer.link.name} did not end its sweep in {timeout:.0f} s"
@@ -108,10 +116,13 @@ class Acquisition:
         """Fetch the points of a finished list sweep, and spread their times evenly over it."""
         # After a trip the list may still hold the previous sweep's readings.
         tracer.raise_alarms()
+        tracer.confirm_setup()
         points = zip(levels, tracer.read_list(), strict=False)
         for number, (level, (voltage, current)) in enumerate(points, start=1):
             time = start_time + (end_time - start_time) * number / len(levels)
             self._record(Point(time, level, voltage, current))
+        # A reset between two of the messages may have emptied the list.
+        tracer.confirm_setup()
 
     def _record(self, point: Point) -> None:
         self.readings.points.append(point)

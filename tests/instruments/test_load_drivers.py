@@ -2,7 +2,12 @@
 
 import pytest
 
-from instruments.errors import InstrumentError, InterlockError, ProtectionTripError
+from instruments.errors import (
+    InstrumentError,
+    InstrumentResetError,
+    InterlockError,
+    ProtectionTripError,
+)
 from instruments.loads.bk_8600 import Bk8600, ItechIt8800
 from instruments.loads.chroma_63200a import Chroma63200a
 from instruments.loads.ea_elr import EaLoad
@@ -34,6 +39,7 @@ def test_ea_is_prepared_with_its_watchdog_and_no_self_restart():
     with scripted(
         *EA,
         *("SYST:LOCK ON", *mpp("IND 0", "DAT NONE"), NO_ERROR, *EA_RATINGS),
+        "VOLT 50.000",
         *("CURR 11.000", "POW 110.0", "VOLT:PROT 80.0", "CURR:PROT 11.550", "POW:PROT 115.5"),
         *("SYST:ALAR:ACT:OTEM OFF", NO_ERROR),
         *("POW:STAG:AFT:REM OFF", "SYST:COMM:MON:TIM 6", "SYST:COMM:MON:ACT ON", NO_ERROR),
@@ -73,8 +79,9 @@ def test_an_ea_with_no_function_generator_is_stepped():
 
 def test_off_needs_both_the_query_and_the_meter():
     off = (*mpp("STAT STOP"), "INP OFF")
-    conducting = [("MEAS:ARR?", "12.5V, 33.3A, 420W")] * 4
-    with scripted(*EA, *off, ("INP?", "ON"), *EA, *off, ("INP?", "OFF"), *conducting) as link:
+    on = (("MEAS:ARR?", "44.0V, 0.0A, 0W"), ("INP?", "ON"))
+    conducting = [("MEAS:ARR?", "12.5V, 33.3A, 420W"), ("INP?", "OFF")] * 4
+    with scripted(*EA, *off, *on, *EA, *off, *conducting) as link:
         load = EaLoad(link)
         with pytest.raises(InstrumentError, match="keeps its input on"):
             load.make_dead(0.1)
@@ -85,10 +92,11 @@ def test_off_needs_both_the_query_and_the_meter():
 def test_a_chroma_is_prepared_measured_and_turned_off():
     with scripted(
         *CHROMA,
-        *("LOAD:PROT:CLE", "MODE CVH", "VOLT:STAT:IRNG HIGH", "VOLT:STAT:ILIM 11.000"),
+        *("LOAD:PROT:CLE", "MODE CVH", ("MODE?", "CVH"), "VOLT:STAT:L1 50.000"),
+        *("VOLT:STAT:IRNG HIGH", "VOLT:STAT:ILIM 11.000"),
         *("CONF:VOLT:LATC OFF", "CONF:VOLT:OFF 0", "CONF:VOLT:ON 0", NO_ERROR),
         *("VOLT:STAT:L1 30.000", "LOAD ON", NO_ERROR, ("MEAS:CURR?;VOLT?", "8.2031;30.004")),
-        *("LOAD OFF", "LOAD:SHOR OFF", ("LOAD?", "OFF"), ("MEAS:CURR?;VOLT?", "0.0012;44.1")),
+        *("LOAD OFF", "LOAD:SHOR OFF", ("MEAS:CURR?;VOLT?", "0.0012;44.1"), ("LOAD?", "OFF")),
     ) as link:
         load = Chroma63200a(link)
         assert load.ratings() == [Envelope(150, 500, 5000)]
@@ -101,7 +109,8 @@ def test_a_chroma_is_prepared_measured_and_turned_off():
 def test_a_bk_is_prepared_with_its_on_timer_and_measured():
     with scripted(
         *BK,
-        *("INP OFF", "PROT:CLE", "FUNC:MODE FIX", "FUNC VOLT", "VOLT:RANG 500", "CURR:RANG 11.000"),
+        *("INP OFF", "PROT:CLE", "FUNC:MODE FIX", "FUNC VOLT", ("FUNC?", "VOLTage")),
+        *("VOLT:RANG 500", "VOLT 50.000", "CURR:RANG 11.000"),
         *(
             "VOLT:ON 0",
             "REM:SENS ON",
@@ -111,13 +120,18 @@ def test_a_bk_is_prepared_with_its_on_timer_and_measured():
             NO_ERROR,
         ),
         *("INP:TIM:DEL 10", "INP:TIM ON", NO_ERROR),
+        *(("FUNC?", "VOLTage"), ("INP?", "0")),
         *("VOLT 0.100", "INP ON", NO_ERROR, ("MEAS:CURR?", "8.9120"), ("MEAS:VOLT?", "1.204")),
+        ("FUNC?", "CURRent"),
     ) as link:
         load = Bk8600(link, TracerOptions(four_wire=True))
         assert load.ratings() == [Envelope(500, 15, 200)]
         load.prepare(SweepSetup(MODULE, 0.02, 9.5))
+        load.confirm_setup()
         load.turn_on(0)
         assert load.measure() == (1.204, 8.912)
+        with pytest.raises(InstrumentResetError, match="lost its settings"):
+            load.confirm_setup()
 
 
 def test_a_stated_rating_fills_in_an_unknown_one_and_can_only_lower_a_known_one():

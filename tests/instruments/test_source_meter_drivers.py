@@ -11,6 +11,8 @@ from tests.instruments.scripted import scripted
 NO_ERROR = ("SYST:ERR?", '0,"No error;0;0 0"')
 CELLS = Envelope(20.5, 0.5, 8)
 OFF_2450 = ("ABOR", "OUTP:VOLT:SMOD HIMP", "OUTP:CURR:SMOD HIMP", "OUTP OFF")
+OUTPUT_2450 = "OUTP?;:OUTP:VOLT:SMOD?;:SOUR:VOLT:ILIM?"
+OUTPUT_2400 = "OUTP?;:OUTP:SMOD?;:SENS:CURR:PROT?"
 
 
 def session_start(model):
@@ -26,14 +28,15 @@ def test_2450_sweeps_both_ways_and_reverses_the_sign_of_the_current():
     setup = SweepSetup(CELLS, 0.00001, 10, [20, 0, 0, 20])
     with scripted(
         *session_start(2450),
+        "OUTP:VOLT:SMOD HIMP",
         *("*CLS", 'SENS:FUNC "CURR"', "SENS:CURR:RANG:AUTO ON", "SENS:CURR:NPLC 0.1"),
         *("SENS:CURR:RSEN ON", "SOUR:FUNC VOLT", "SOUR:VOLT:RANG 20", "SOUR:VOLT:ILIM 0.55"),
-        *("SOUR:VOLT:READ:BACK ON", "FORM:DATA ASCII", NO_ERROR),
+        *("SOUR:VOLT:READ:BACK ON", "FORM:DATA ASCII", NO_ERROR, (OUTPUT_2450, "0;HIMP;0.55")),
         'TRAC:CLE "defbuffer1"',
         *('SOUR:SWE:VOLT:LIN 20,0,2,5e-05,1,FIX,OFF,ON,"defbuffer1"', NO_ERROR, "INIT", NO_ERROR),
         *(("TRIG:STAT?", "RUNNING;RUNNING;4"), ("TRIG:STAT?", "IDLE;IDLE;9"), ("TRAC:ACT?", "2")),
         ('TRAC:DATA? 1,2,"defbuffer1",SOUR,READ', "1.999E+01,1.2E-03,-2.1E-05,-4.98E-01"),
-        *(*OFF_2450, ("OUTP?", "0"), ("OUTP:VOLT:SMOD?", "HIMP")),
+        *(*OFF_2450, (OUTPUT_2450, "0;HIMP;0.55")),
     ) as link:
         meter = Keithley2450(link, TracerOptions(four_wire=True, nplc=0.1))
         meter.prepare(setup)
@@ -46,9 +49,7 @@ def test_2450_sweeps_both_ways_and_reverses_the_sign_of_the_current():
 
 def test_off_is_not_enough_without_high_impedance():
     with (
-        scripted(
-            *session_start(2450), *OFF_2450, ("OUTP?", "0"), ("OUTP:VOLT:SMOD?", "NORM")
-        ) as link,
+        scripted(*session_start(2450), *OFF_2450, (OUTPUT_2450, "0;NORM;0.000105")) as link,
         pytest.raises(InstrumentError, match="high impedance"),
     ):
         Keithley2450(link).make_dead(0.01)
@@ -78,6 +79,7 @@ def test_2400_runs_a_list_and_turns_off_at_high_impedance():
             ("*IDN?", "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1234567,C30   Mar 17 2006/A02  /K/J"),
             "*CLS",
         ),
+        "OUTP:SMOD HIMP",
         *("*CLS", "TRAC:FEED:CONT NEV", "SOUR:FUNC VOLT", "SOUR:VOLT:RANG 20", "SENS:RES:MODE MAN"),
         *("SENS:FUNC:ALL", "SENS:CURR:PROT 0.55", "SENS:CURR:RANG:AUTO 1", "SENS:CURR:NPLC 1"),
         *(
@@ -85,6 +87,7 @@ def test_2400_runs_a_list_and_turns_off_at_high_impedance():
             "FORM:DATA ASCII",
             "FORM:ELEM VOLT,CURR",
             no_error,
+            (OUTPUT_2400, "0;HIMP;5.500000E-01"),
             "SOUR:LIST:VOLT 20,0",
             no_error,
         ),
@@ -100,7 +103,7 @@ def test_2400_runs_a_list_and_turns_off_at_high_impedance():
             ("*STB?", "65"),
         ),
         ("TRAC:DATA?", "+1.999000E+01,+9.900000E+37,+1.000000E-04,-4.980000E-01"),
-        *("ABOR", "OUTP:SMOD HIMP", "OUTP OFF", ("OUTP?", "0"), ("OUTP:SMOD?", "HIMP")),
+        *("ABOR", "OUTP:SMOD HIMP", "OUTP OFF", (OUTPUT_2400, "0;HIMP;5.500000E-01")),
     ) as link:
         meter = Keithley2400(link)
         meter.prepare(setup)
