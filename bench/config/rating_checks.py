@@ -24,6 +24,35 @@ def rating_problems(config: BenchConfig) -> Iterator[Problem]:
                 yield ("strings", name, "faults", index, "resistor_watts"), problem
 
 
+def bus_rating_problems(config: BenchConfig) -> Iterator[Problem]:
+    """Yield each contact that is not rated for the highest voltage of a bus that it can meet.
+
+    Such a file is still read, so that its traces open and its bench can be made safe. Nothing may
+    be switched in until it is mended.
+    """
+    for wired in contacts(config):
+        bus = "tracer" if wired.purpose == "tracer" else "inverter"
+        strings = [name for name, string in config.strings.items() if getattr(string, bus)]
+        # A fault relay meets the inverter bus through its own string's inverter contact.
+        if wired.string not in strings:
+            continue
+        voltage, source = max((worst_case(config, name).voltage, name) for name in strings)
+        # Of the contacts that move under load, only the inverter's does so while joined to a bus.
+        keys = ["max_voltage"]
+        if wired.purpose == "inverter":
+            keys.append("breaking_voltage")
+        name = wired.contact.contactor
+        for key in keys:
+            if (rated := getattr(config.contactors[name], key)) < voltage:
+                problem = (
+                    f"contactors.{name}.{key} is {rated:g} V, but {wired.string} shares the {bus} "
+                    f"bus with {source}, which reaches {voltage:.4g} V DC when cold and bright; "
+                    "fit a contactor rated for that"
+                )
+                yield (*wired.key_path, "contactor"), problem
+                break
+
+
 def max_resistor_power(config: BenchConfig, string: str, fault: Fault) -> float:
     """Return an upper bound on the power in a fault's resistor, in W; 0 if it has none.
 
