@@ -15,6 +15,10 @@ from sim_instruments.scpi.server import Server
 
 logger = logging.getLogger(__name__)
 
+# A real-time clock runs on while the bench is built, so a mishap that is overdue by less than this
+# many seconds still happens. Chosen by judgement.
+_START_UP_SECONDS = 1.0
+
 
 class SimulatedBench:
     """A plant with its instruments, each served on a loopback socket until `close`."""
@@ -45,8 +49,8 @@ class SimulatedBench:
                 self.ports[self._instrument_of(mishap)].mishaps.append(mishap)
                 return
             delay = self._clock_start + 3600 * mishap.at_hour - self.plant.time
-            if delay >= 0:
-                self.plant.call_later(delay, partial(self._begin, mishap))
+            if delay > -_START_UP_SECONDS:
+                self.plant.call_later(max(delay, 0.0), partial(self._begin, mishap))
             elif remainder := mishap.remainder(-delay):
                 self._begin(remainder)
                 self.plant.settle()

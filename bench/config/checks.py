@@ -7,8 +7,8 @@ from bench.config.channel_checks import channel_problems
 from bench.config.monitor import tap_problems
 from bench.config.rating_checks import rating_problems
 from bench.config.schema import BenchConfig
-from bench.config.simulation_tables import TRACER_MISHAPS, Simulation
-from bench.config.wiring import contacts, instruments_of_role
+from bench.config.simulation_tables import SENSOR_MISHAPS, TRACER_MISHAPS, Mishap, Simulation
+from bench.config.wiring import contacts, instruments_of_role, switch_unit
 from bench.files.toml import Problem
 from instruments.loads.load import Load
 from instruments.switches.switch_unit import SwitchUnit
@@ -95,13 +95,37 @@ def _tracer_bus_problems(config: BenchConfig) -> Iterator[Problem]:
 def _mishap_problems(config: BenchConfig, simulation: Simulation) -> Iterator[Problem]:
     tracers = instruments_of_role(config, Tracer)
     for index, mishap in enumerate(simulation.mishaps):
-        key_path = ("simulation", "mishaps", index, "instrument")
-        if mishap.instrument is None:
-            continue
-        if mishap.instrument not in config.instruments:
-            yield key_path, _not_defined("instruments", mishap.instrument)
-        if mishap.kind in TRACER_MISHAPS and mishap.instrument not in tracers:
-            yield key_path, f"{mishap.kind} can only happen to the load or source-meter; name that"
+        key_path, name = ("simulation", "mishaps", index), mishap.instrument
+        if name is not None and name not in config.instruments:
+            yield (*key_path, "instrument"), _not_defined("instruments", name)
+        if name is not None and mishap.kind in TRACER_MISHAPS and name not in tracers:
+            problem = f"{mishap.kind} can only happen to the load or source-meter; name that"
+            yield (*key_path, "instrument"), problem
+        if not config.instruments:
+            yield key_path, "needs instruments; add [instruments], or remove this"
+        if mishap.kind == "emergency_stop" and not any(contacts(config)):
+            yield (*key_path, "kind"), "the bench has no contactor to drop; remove this"
+        if channel_problem := _mishap_channel_problem(config, mishap):
+            yield (*key_path, "channel"), channel_problem
+
+
+def _mishap_channel_problem(config: BenchConfig, mishap: Mishap) -> str | None:
+    if mishap.kind in SENSOR_MISHAPS:
+        inputs = {config.sensors.reference_cell, *(tap.channel for tap in config.taps)}
+        inputs |= {string.thermocouple for string in config.strings.values()}
+        inputs |= {wired.contact.aux for wired in contacts(config)}
+        if mishap.channel not in inputs:
+            return (
+                f"no sensor is on channel {mishap.channel}; name that of the reference cell, a "
+                "thermocouple, a monitor channel or an auxiliary contact"
+            )
+    elif mishap.kind == "hand_move":
+        if (unit := switch_unit(config)) is None:
+            return "needs a switch unit; add one to [instruments], or remove this"
+        slot, card_channel = divmod(mishap.channel, unit.slot_step)
+        if not (1 <= slot <= unit.slots and card_channel):
+            return f"{unit.description} has no channel {mishap.channel}; name a drive channel"
+    return None
 
 
 def _outage_and_fault_problems(config: BenchConfig, simulation: Simulation) -> Iterator[Problem]:

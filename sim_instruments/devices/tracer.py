@@ -64,6 +64,7 @@ class TracerDevice(Device, ABC):
         if mishap.kind == "trip":
             self.trip("overtemperature")
         elif mishap.kind == "hand_input":
+            self.plant.damage.note_hand_on_input()
             self.press_input_key()
         elif mishap.kind == "ignored_mode":
             self.ignores_mode = True

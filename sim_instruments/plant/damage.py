@@ -57,13 +57,18 @@ class DamageMonitor:
         self.interventions: list[float] = []
         self.closings_after_intervention: list[Closing] = []
         self._coil_changes: dict[Contactor, _CoilChange] = {}
-        self._change_count = 0
+        # How many coil changes there have been, and had been when a hand last toggled the input.
+        self._change_count = self._count_at_hand_input = 0
         self._ongoing: set[tuple[str, str]] = set()
 
     def note_coil_change(self, time: float, contactor: Contactor, actor: Actor) -> None:
         """Remember who turned a coil on or off, since its contact moves later."""
         self._change_count += 1
         self._coil_changes[contactor] = _CoilChange(self._change_count, time, actor)
+
+    def note_hand_on_input(self) -> None:
+        """Remember that a hand toggled the tracer's input, perhaps while a contact was moving."""
+        self._count_at_hand_input = self._change_count
 
     def last_actor(self, *contactors: Contactor) -> Actor:
         """Return who last changed any of these contactors' coils."""
@@ -80,7 +85,10 @@ class DamageMonitor:
         is_overload = voltage > contactor.breaking_voltage or current > contactor.breaking_current
         if is_overload and current > _HARMLESS_CURRENT:
             detail = f"{contactor.name} switched {current:.3g} A at {voltage:.4g} V"
-            self._record(Violation(time, "contact_overload", detail), self.last_actor(contactor))
+            change = self._coil_changes[contactor]
+            by_hand = contactor.purpose == "tracer" and change.order <= self._count_at_hand_input
+            actor = Actor.PERSON if by_hand else change.actor
+            self._record(Violation(time, "contact_overload", detail), actor)
 
     def check_closing(self, time: float, contactor: Contactor) -> None:
         """Record a contact that pulled in by itself, or on a command after an intervention."""
