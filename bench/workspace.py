@@ -263,6 +263,7 @@ class Workspace:
         """Work out what `run` would do, and how long it would take."""
         if isinstance(sequence, str | PathLike):
             sequence = self.read_sequence(sequence)
+        self._bench.require_bus_ratings()
         return self._planner.dry_run(sequence, self._stores.latest_time)
 
     def next_slots(self, *, include_night: bool = False) -> Iterator[datetime]:

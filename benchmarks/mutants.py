@@ -9,7 +9,11 @@ from pathlib import Path
 from benchmarks.mutation import ROOT, Mutant, first_failure, sample
 
 _SEED, _MUTANTS_PER_PART = 2026, 12
-_RIG_TESTS = ["tests/instruments/test_rig_timing.py", "tests/instruments/test_rig.py"]
+_RIG_TESTS = [
+    "tests/instruments/test_rig_timing.py",
+    "tests/instruments/test_rig.py",
+    "tests/instruments/test_latch.py",
+]
 _SWEEP_TESTS = ["tests/sequences/test_sweep.py"]
 _STORE_TESTS = [
     "tests/bench/store",
@@ -39,7 +43,7 @@ GUARDS = {
     ),
     "A string that fails the safe state is left on the inverter": (
         "instruments/rig/safe_state.py",
-        "errors += _keep_off_inverter(string, contactors)",
+        "errors += self._keep_off_inverter(string)",
         "pass",
         _RIG_TESTS,
     ),

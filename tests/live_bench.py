@@ -158,6 +158,17 @@ class LiveBench:
             self.plant.advance()
             return sorted((c.string, c.purpose) for c in self.plant.closed)
 
+    def happen(self, kind, instrument=None, **details):
+        """Begin a mishap now."""
+        table = MishapTable(kind=kind, instrument=instrument, **details)
+        self.simulated.apply_now(Mishap(**table.model_dump()))
+
+    def is_latched(self):
+        """The rig has latched, and the plant has the tracer off and each contact and drive open."""
+        is_closed = self.closed_contacts() or self.plant.tracer.is_on
+        is_driven = any(c.drive in self.plant.energised for c in self.plant.layout.contactors)
+        return self.rig.memory.latch is not None and not (is_closed or is_driven)
+
     def is_safe(self):
         producing = [
             (name, "inverter") for name, s in self.workspace.config.strings.items() if s.inverter

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from bench.config.checks import first_problem
+from bench.config.rating_checks import bus_rating_problems
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError
 from bench.files.atomic import atomic_write
@@ -66,6 +67,11 @@ class BenchFile:
         """Raise `BadInputError` if the file lists no instruments, as one for analysis may."""
         if not self.config.instruments:
             raise self.source.error(("instruments",), "is missing; ivbench init writes an example")
+
+    def require_bus_ratings(self) -> None:
+        """Raise `BadInputError` if a contact is not rated for a bus that it joins."""
+        for problem in bus_rating_problems(self.config):
+            raise self.source.error(*problem)
 
     def hardware_addresses(self) -> list[str]:
         """Return the checked VISA addresses of the real instruments. A simulated bench has none.

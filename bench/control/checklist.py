@@ -7,7 +7,7 @@ from typing import Literal
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, VOC_PER_LOG_SUN, StringDesign
-from bench.config.rating_checks import max_resistor_power
+from bench.config.rating_checks import bus_rating_problems, max_resistor_power
 from bench.control.placed_faults import PlacedFault
 from bench.control.session import BenchSession
 from instruments.errors import BenchError, LockedOutError, StateUnknownError
@@ -78,8 +78,9 @@ class Checklist:
                 self._add(f"instrument {driver.link.name}", "fail", str(error))
 
     def _check_ratings(self) -> bool:
-        """Return whether the tracer is rated for every string."""
-        is_within_ratings = True
+        """Return whether the tracer and the contacts are rated for every string."""
+        too_small = {str(key[1]): text for key, text in bus_rating_problems(self._config)}
+        is_within_ratings = not too_small
         for name, string in self._rig.wiring.strings.items():
             try:
                 detail = f"{string.worst_case}, within {self._rig.rating_for(name)}"
@@ -87,7 +88,9 @@ class Checklist:
             except BenchError as error:
                 self._add(f"{name} tracer rating", "fail", str(error))
                 is_within_ratings = False
-            if string.contacts:
+            if name in too_small:
+                self._add(f"{name} part ratings", "fail", too_small[name])
+            elif string.contacts:
                 self._add(f"{name} part ratings", "pass", self._part_ratings(name))
             for contact in string.contacts:
                 if contact.aux is None:
@@ -96,7 +99,7 @@ class Checklist:
         return is_within_ratings
 
     def _part_ratings(self, string: str) -> str:
-        """Describe the parts' ratings. A part that is too small has had bench.toml refused."""
+        """Describe the parts' ratings. One that is too small for its own string was refused."""
         detail = "bench.toml rates its contactors"
         relays = self._config.strings[string].faults
         watts = [max_resistor_power(self._config, string, relay.fault) for relay in relays]

@@ -59,6 +59,7 @@ class Holds:
 
     def release(self, strings: Sequence[str]) -> None:
         """End the lock-outs, and have the strings put back on the inverter unless it is latched."""
+        self.bench.require_bus_ratings()
         drives = drives_by_string(self.bench.config)
         lockouts = self._state.lockouts(drives)
         self._require_known(strings, {*drives, *lockouts})
@@ -71,6 +72,7 @@ class Holds:
 
     def reset(self) -> Latch | None:
         """Clear the latch, and return it. Raise LatchedError if the bench latches again."""
+        self.bench.require_bus_ratings()
         cleared = self._state.latch()
 
         def reset(rig: Rig) -> None:

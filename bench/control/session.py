@@ -155,6 +155,7 @@ def open_session(
     config, root, stop = bench.config, bench.source.path.parent, attendant.stop
     events, state = EventBus(stop), BenchState(root)
     if records:
+        bench.require_bus_ratings()
         read_placed_faults(root)  # A record that cannot be read is refused before anything moves.
     addresses = bench.hardware_addresses()
     with ExitStack() as stack:

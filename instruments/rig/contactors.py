@@ -15,6 +15,13 @@ from instruments.switches.switch_unit import SwitchUnit
 
 logger = logging.getLogger(__name__)
 
+# What each reading of an auxiliary contact means, when it does not agree with the drive.
+_UNCOMMANDED = {
+    False: "dropped out with the drive on",
+    True: "closed with the drive off",
+    None: "gave no clear position",
+}
+
 
 class Contactors:
     """All the contactors of a bench, and their positions when last read.
@@ -66,7 +73,7 @@ class Contactors:
         """Return whether a contactor was open when last read, whatever its drive says."""
         return self._sensed.get(contact) is False
 
-    def read_positions(self, contacts: Sequence[Contact], with_unlisted: bool = True) -> None:
+    def read_positions(self, contacts: Sequence[Contact]) -> None:
         """Read every drive, and the positions of these contactors.
 
         A position is unknown if the drive and the auxiliary contact disagree, or if reading fails.
@@ -74,13 +81,25 @@ class Contactors:
         """
         if self._drives:
             with self._reading(contacts):
-                self._read_drives(with_unlisted)
+                self._read_drives(with_unlisted=True)
                 self._read_auxiliaries(contacts)
 
-    def move(self, contact: Contact, closed: bool, also_read: Sequence[Contact] = ()) -> None:
+    def confirm_in_place(self, contact: Contact) -> None:
+        """Read a contactor's auxiliary contact alone, for a `move` that will read the drives."""
+        with self._reading([contact]):
+            self._read_auxiliaries([contact])
+
+    def move(
+        self,
+        contact: Contact,
+        closed: bool,
+        also_read: Sequence[Contact] = (),
+        last_check: Callable[[], None] = lambda: None,
+    ) -> None:
         """Pull a contactor in or release it. Raises ContactError unless the move is confirmed.
 
-        The positions of `also_read`, and the unlisted drives, are read while it moves.
+        Every drive is read just before the command and just after it, with `last_check` called in
+        between. The positions of `also_read` are read while the contactor moves.
         """
         if self._positions[contact] == closed:
             return
@@ -88,13 +107,13 @@ class Contactors:
         if not self._memory.latch:
             self._drives.record_moving([c.drive for c in self._wiring.string_of(contact).contacts])
         with self._reading([contact, *also_read]):
-            if closed:
-                self._read_drives(with_unlisted=False)
+            self._read_drives(with_unlisted=closed)
+            last_check()
             self._drives.set(contact.drive, closed)
             settled_at = self._clock.monotonic() + contact.settle_time
             logger.info("%s contactor: drive %s", contact.name, "closed" if closed else "opened")
             try:
-                self._read_drives(with_unlisted=bool(also_read))
+                self._read_drives(with_unlisted=closed)
             except (ContactError, PowerCutError):
                 if closed:
                     # The contactor needs some milliseconds, so this can still keep it open.
@@ -189,23 +208,27 @@ class Contactors:
         assert self._drives
         closed = self._drives.closed
         names = {contact.drive: contact.name for contact in self._positions}
-        moves = ", ".join(
-            f"{names.get(c, 'unlisted')} (drive {c}) {'closed' if closed[c] else 'opened'}"
-            for c in channels
-        )
+        moves = [
+            f"{verb} {', '.join(moved)}"
+            for verb, state in (("opened", False), ("closed", True))
+            if (moved := [f"{names.get(c, 'drive')} ({c})" for c in channels if closed[c] == state])
+        ]
         cause = "a front panel or another program"
         if not any(closed.values()):
             cause = f"a power cut or *RST of the switch unit, {cause}"
-        return f"something else moved these drives: {moves}; the cause may be {cause}"
+        return f"something else {' and '.join(moves)}; the cause may be {cause}"
 
     def _describe_moved_contacts(self, contacts: Sequence[Contact]) -> str:
-        words = {True: "is closed", False: "has dropped out", None: "gives no clear reading"}
-        moves = ", ".join(f"{c.name} (drive {c.drive}) {words[self._sensed[c]]}" for c in contacts)
+        moves = [
+            f"{', '.join(names)} {words}"
+            for sensed, words in _UNCOMMANDED.items()
+            if (names := [contact.name for contact in contacts if self._sensed[contact] is sensed])
+        ]
         if all(self._sensed[contact] is False for contact in contacts):
             cause = "the emergency stop, or a lost coil or auxiliary supply"
         else:
             cause = "a hand on the contactor, or a fault in its auxiliary contact"
-        return f"these contactors do not follow their drives: {moves}; the cause may be {cause}"
+        return f"{', and '.join(moves)}; the cause may be {cause}"
 
 
 def _did_not_follow(contact: Contact, closed: bool) -> str:

@@ -241,11 +241,11 @@ class Rig:
             list_seconds = self._prepare_tracer(setup)
             self._confirm_contactors(wiring)
             before_switching()
-            self._confirm_tracer_is_ready()
+            self._tracer.confirm_setup()
             self._disconnect_inverter(wiring)
             self.require_released(string)
             if wiring.tracer:
-                self._contactors.move(wiring.tracer, True)
+                self._contactors.move(wiring.tracer, True, last_check=self._require_input_off)
             yield self._tracer, list_seconds
             self._tracer.confirm_setup()
             self._turn_tracer_off()
@@ -325,9 +325,7 @@ class Rig:
             self._update_inverter(wiring)
         self._set_idle_state()
 
-    def _confirm_tracer_is_ready(self) -> None:
-        """Require that the tracer has kept its settings, and that nobody has turned it on."""
-        self._tracer.confirm_setup()
+    def _require_input_off(self) -> None:
         if isinstance(self._tracer, Load) and self._tracer.is_on():
             raise InstrumentError(f"something else turned {self._tracer.link.name} on")
 
@@ -363,8 +361,8 @@ class Rig:
         """Confirm that the circuit is still the one that was swept, and open the tracer contact."""
         relays = list(wiring.faults.values())
         if wiring.tracer:
-            self._contactors.read_positions([wiring.tracer], with_unlisted=False)
-            self._contactors.move(wiring.tracer, False, also_read=relays)
+            self._contactors.confirm_in_place(wiring.tracer)
+            self._contactors.move(wiring.tracer, False, relays, self._require_input_off)
         else:
             self._contactors.read_positions(relays)
 

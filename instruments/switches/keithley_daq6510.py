@@ -1,12 +1,15 @@
 """Keithley DAQ6510, with multiplexer, switch and matrix cards."""
 
 from collections.abc import Collection
+from functools import partial
 
 from instruments.link import replies
 from instruments.switches.switch_unit import TIMEOUT_PER_CHANNEL, Inputs, SwitchUnit, channel_list
 
 # The bit of ROUT:STAT? that means closed.
 _CLOSED_BIT = 1
+# Queries are joined to save round trips, in messages of this many. Chosen by judgement.
+_QUERIES_PER_MESSAGE = 20
 
 
 class KeithleyDaq6510(SwitchUnit):
@@ -70,8 +73,11 @@ class KeithleyDaq6510(SwitchUnit):
         self.command(f"ROUT:MULT:{'CLOS' if closed else 'OPEN'} {channel_list([channel])}")
 
     def commanded(self, channels: Collection[int]) -> dict[int, bool]:
-        return {channel: self._is_closed(channel) for channel in channels}
-
-    def _is_closed(self, channel: int) -> bool:
-        state = self.query(f"ROUT:STAT? {channel_list([channel])}", replies.integer)
-        return bool(state & _CLOSED_BIT)
+        ascending, closed = sorted(channels), {}
+        for start in range(0, len(ascending), _QUERIES_PER_MESSAGE):
+            part = ascending[start : start + _QUERIES_PER_MESSAGE]
+            message = ";:".join(f"ROUT:STAT? {channel_list([channel])}" for channel in part)
+            states = self.query(message, partial(replies.numbers, count=len(part), separator=";"))
+            for channel, state in zip(part, states, strict=True):
+                closed[channel] = bool(int(state) & _CLOSED_BIT)
+        return closed

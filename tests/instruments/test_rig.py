@@ -102,17 +102,17 @@ def test_a_welded_tracer_contact_keeps_its_string_off_the_inverter(bench):
         bench.rig.inject("S2", "600 Ω shunt")
         with bench.rig.on_tracer("S1", 0.02, 10):
             bench.plant.welded.add(201)
-    assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
-    assert bench.rig.status.state is RigState.UNKNOWN
+    assert bench.closed_contacts() == [("S1", "tracer")]
+    assert bench.rig.status.state is RigState.UNKNOWN and bench.rig.memory.latch
     assert bench.plant.damage.violations == []
 
 
 def test_a_welded_inverter_contact_keeps_its_string_off_the_tracer(bench):
     bench.plant.welded.add(205)
-    with pytest.raises(ContactError, match="S1 inverter"), bench.rig.control():  # noqa: SIM117
+    with pytest.raises(StateUnknownError, match="S1 inverter"), bench.rig.control():  # noqa: SIM117
         with bench.rig.on_tracer("S1", 0.02, 10):
             pass
-    assert bench.is_safe()
+    assert bench.closed_contacts() == [("S1", "inverter")] and bench.rig.memory.latch
     assert bench.plant.damage.violations == []
 
 
@@ -146,21 +146,41 @@ def test_a_string_beyond_the_loads_rating_is_refused(workspace):
 
 
 def test_a_fault_relay_that_dropped_out_stops_the_sweep(bench):
-    with pytest.raises(InterlockError, match="not where it was sent"), bench.rig.control():
+    with pytest.raises(ContactError, match=r"opened S1 fault.*209"), bench.rig.control():
         bench.rig.inject("S1", SERIES_FAULT)
         switch_externally(bench, "ROUT:OPEN (@209)")
         with bench.rig.on_tracer("S1", 0.02, 10):
             pass
-    assert bench.is_safe()
+    assert bench.is_latched()
 
 
 def test_no_string_is_connected_while_another_is_on_the_tracer_bus(bench):
-    with pytest.raises(InterlockError, match=r"S2 tracer.*confirmed open"), bench.rig.control():
+    with pytest.raises(ContactError, match=r"closed S2 tracer"), bench.rig.control():
         switch_externally(bench, "ROUT:OPEN (@206)", "ROUT:CLOS (@202)")
         with bench.rig.on_tracer("S1", 0.02, 10):
             pass
+    assert bench.is_latched()
+    assert bench.plant.damage.violations == []
+
+
+def test_a_string_that_a_lost_link_left_on_the_tracer_bus_blocks_the_next_sweep(bench):
+    load = bench.rig.drivers[0]
+    with pytest.raises(InterlockError, match=r"S2 tracer.*confirmed open"), bench.rig.control():
+        with pytest.raises(StateUnknownError), bench.rig.on_tracer("S2", 0.02, 10):
+            load.is_on = lambda: True
+        del load.is_on
+        bench.rig.look()
+        bench.rig.on_tracer("S1", 0.02, 10).__enter__()
     assert bench.is_safe()
     assert bench.plant.damage.violations == []
+
+
+def test_a_string_that_is_left_on_the_tracer_is_taken_off_the_inverter(bench):
+    switch_externally(bench, "ROUT:CLOS (@201)")
+    bench.rig.drivers[0].is_on = lambda: True
+    with pytest.raises(StateUnknownError, match="S1 may be under load"):
+        bench.rig.make_safe()
+    assert bench.closed_contacts() == [("S1", "tracer"), *OTHERS_PRODUCING]
 
 
 def test_a_string_whose_fault_relay_is_welded_is_taken_off_the_inverter(bench):
@@ -169,7 +189,7 @@ def test_a_string_whose_fault_relay_is_welded_is_taken_off_the_inverter(bench):
     assert ("S1", "inverter") in bench.closed_contacts()
     with pytest.raises(StateUnknownError, match=r"S1 fault.*welded"):
         bench.rig.make_safe()
-    assert bench.closed_contacts() == [("S1", "fault"), *OTHERS_PRODUCING]
+    assert bench.closed_contacts() == [("S1", "fault")]
 
 
 def test_a_tracer_contact_stays_closed_while_more_than_2_percent_of_isc_flows(bench):
@@ -196,7 +216,7 @@ def test_a_floating_auxiliary_contact_is_unknown_never_open(bench, volts):
     with pytest.raises(StateUnknownError, match="S1 tracer"):
         bench.rig.make_safe()
     assert bench.rig.status.positions[contact] is None
-    assert bench.closed_contacts() == OTHERS_PRODUCING
+    assert bench.closed_contacts() == []
 
 
 @pytest.mark.parametrize(("volts", "position"), [(5.5, False), (18.5, True), (-24.0, True)])
@@ -256,20 +276,20 @@ def test_clearing_one_fault_of_two_keeps_the_string_off_the_inverter(bench):
 
 
 def test_injecting_reads_the_inverter_contact_again(bench):
-    with bench.rig.control():
+    with pytest.raises(ContactError, match="closed S1 inverter"), bench.rig.control():
         bench.rig.inject("S1", SERIES_FAULT)
         switch_externally(bench, "ROUT:OPEN (@209)", "ROUT:CLOS (@205)")
         bench.rig.inject("S1", OPEN_FAULT)
-        assert bench.closed_contacts() == [("S1", "fault"), *OTHERS_PRODUCING]
+    assert bench.is_latched() and "ROUT:CLOS (@211)" not in drive_commands(bench)
     assert bench.plant.damage.violations == []
 
 
 def test_clearing_reads_the_fault_relays_again(bench):
-    with bench.rig.control():
+    with pytest.raises(ContactError, match="closed S1 fault"), bench.rig.control():
         bench.rig.inject("S1", SERIES_FAULT)
         switch_externally(bench, "ROUT:CLOS (@211)")
         bench.rig.clear("S1")
-        assert bench.is_safe()
+    assert bench.is_latched() and "ROUT:CLOS (@205)" not in drive_commands(bench)
     assert bench.plant.damage.violations == []
 
 
@@ -296,12 +316,12 @@ def test_the_tracer_is_prepared_and_its_list_loaded_while_the_string_produces(be
             assert list_seconds is None
 
 
-def test_a_stuck_tracer_contact_is_reported_and_its_string_returned(bench):
+def test_a_stuck_tracer_contact_latches_the_bench(bench):
     bench.plant.stuck.add(201)
-    with bench.rig.control():
-        with pytest.raises(ContactError, match=r"S1 tracer contactor \(drive 201\) did not pull"):
-            bench.rig.on_tracer("S1", 0.02, 10).__enter__()
-        assert bench.is_safe()
+    problem = r"S1 tracer contactor \(drive 201\) did not pull"
+    with pytest.raises(ContactError, match=problem), bench.rig.control():
+        bench.rig.on_tracer("S1", 0.02, 10).__enter__()
+    assert bench.is_latched()
 
 
 def test_a_contactor_with_no_auxiliary_contact_is_taken_to_follow_its_drive(workspace):
@@ -425,18 +445,18 @@ def test_positions_are_unknown_when_the_switch_unit_cannot_be_read(bench):
     assert drive_commands(bench) == []
 
 
-def test_a_stuck_inverter_contact_keeps_its_drive_closed(bench):
+def test_a_stuck_inverter_contact_is_not_left_to_close_later(bench):
     switch_externally(bench, "ROUT:OPEN (@205)")
     bench.plant.stuck.add(205)
-    with pytest.raises(StateUnknownError, match=r"S1 inverter.*did not pull in"):
-        bench.rig.make_safe()
-    assert set(drive_commands(bench)) == {"ROUT:CLOS (@205)"}
+    bench.rig.make_safe()
+    assert bench.is_latched() and bench.rig.state is RigState.LATCHED
+    assert "S1 inverter contactor (drive 205) did not pull in" in bench.rig.memory.latch.problem
 
 
 def test_a_string_that_cannot_be_taken_off_the_inverter_is_reported_too(bench):
     bench.plant.welded.update({205, 209})
     switch_externally(bench, "ROUT:CLOS (@209)")
-    with pytest.raises(StateUnknownError, match=r"S1 fault.*welded; the S1 inverter.*welded"):
+    with pytest.raises(StateUnknownError, match=r"S1 inverter.*welded; the S1 fault.*welded"):
         bench.rig.make_safe()
 
 

@@ -13,7 +13,8 @@ from analysis.curves import flags
 from analysis.physics.faults import Fault, OpenString, Shade, ShortedModules
 from instruments.errors import BenchError, StateUnknownError
 from instruments.link.link import Link
-from instruments.rig import safe_state
+from instruments.rig.rig import RigState
+from instruments.rig.safe_state import SafeState
 from instruments.rig.contactors import Contactors
 from sequences.steps import Clear, Inject, Sweep, Wait
 from sequences.stop import StoppedError
@@ -27,7 +28,7 @@ FAULT_RUN = (Inject(string="S1", fault=RELAY_FAULTS["S1"]), Sweep(string="S1"), 
 
 
 def disturbed_run(workspace, steps, disturbances):
-    """How it ended: done, failed safe, unknown, or the harm that was found.
+    """How it ended: done, failed safe, latched, unknown, or the harm that was found.
 
     Each disturbance is (kind, instrument, message, details). An abort counts messages to both.
     """
@@ -38,22 +39,34 @@ def disturbed_run(workspace, steps, disturbances):
                 aborts[message] = kind
             else:
                 bench.add_mishap(kind, instrument, message, **{"seconds": 1.6 * TIMEOUT, **details})
-        ending = _ending(run, steps, aborts)
+        ending = ending_of(bench, run, steps, aborts)
         bench.clock.sleep(1)
-        is_safe = bench.is_safe()
-        if bench.plant.damage.violations:
-            return f"damage: {bench.plant.damage.violations[0].kind}"
-        if not all(_is_true(bench, trace) for trace in run.traces):
-            return "wrong value"
-        return ending if is_safe or ending == "unknown" else "unsafe"
+        is_as_reported = ending == "unknown" or is_in_state(bench, bench.rig.state)
+        return harm(bench, run.traces) or (ending if is_as_reported else "unsafe")
 
 
-def _ending(run, steps, aborts):
+def harm(bench, traces):
+    if bench.plant.damage.violations:
+        return f"damage: {bench.plant.damage.violations[0].kind}"
+    return None if all(_is_true(bench, trace) for trace in traces) else "wrong value"
+
+
+def is_in_state(bench, state):
+    """Whether the plant is as a rig in this state says."""
+    if state is RigState.LATCHED:
+        return bench.is_latched()
+    return state is RigState.UNKNOWN or bench.is_safe()
+
+
+def ending_of(bench, run, steps, actions):
+    """Run the steps. After each numbered message, abort or call what `actions` has for it."""
     messages, perform = count(1), Link._perform
 
     def perform_or_abort(link, what, *arguments):
         result = perform(link, what, *arguments)
-        kind = aborts.get(next(messages)) if what != "opening" else None
+        kind = actions.get(next(messages)) if what != "opening" else None
+        if callable(kind):
+            kind()
         if kind == "interrupt":
             link.close()
             raise KeyboardInterrupt
@@ -67,7 +80,7 @@ def _ending(run, steps, aborts):
     except StateUnknownError:
         return "unknown"
     except (BenchError, StoppedError, KeyboardInterrupt):
-        return "failed safe"
+        return "latched" if bench.rig.state is RigState.LATCHED else "failed safe"
     return "done"
 
 
@@ -171,17 +184,13 @@ def _random_steps(rng):
 @contextmanager
 def without_interlocks():
     """A rig that believes its own commands, and goes on to the contacts whatever the tracer did."""
-    restore = safe_state._restore
 
-    def believe(contactors, contacts, settle_time=0):
-        contactors._unit.link.clock.sleep(settle_time)
-        commanded = contactors._unit.commanded([contact.drive for contact in contacts])
-        contactors._positions.update({contact: commanded[contact.drive] for contact in contacts})
+    def believe(contactors, contacts):
+        contactors._positions.update({c: contactors._drives.closed[c.drive] for c in contacts})
+        return []
 
     with (
-        patch.object(Contactors, "read_positions", believe),
-        patch.object(
-            safe_state, "_restore", lambda string, contactors, _: restore(string, contactors, True)
-        ),
+        patch.object(Contactors, "_sense", believe),
+        patch.object(SafeState, "_require_no_load", lambda *arguments: None),
     ):
         yield

@@ -30,7 +30,7 @@ def test_a_protection_trip_at_each_message(tmp_path, tracer):
 
 
 def test_random_sequences_with_random_disturbances(tmp_path):
-    assert set(at_random(tmp_path, range(60))) == HARMLESS
+    assert set(at_random(tmp_path, range(60))) == {*HARMLESS, "latched"}
 
 
 def test_without_the_interlocks_the_same_runs_do_damage(tmp_path):
