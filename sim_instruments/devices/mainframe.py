@@ -7,6 +7,7 @@ slots hold multiplexers.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import ClassVar
 
 from sim_instruments.plant.plant import Plant
@@ -17,6 +18,7 @@ from sim_instruments.scpi.errors import ErrorCode, ScpiError
 _OVERLOAD = 9.9e37  # The reading for an overload or an open thermocouple.
 _LINE_PERIOD = 0.02  # s, of 50 Hz mains
 _TERMINAL_TEMP = 28.0  # °C, of a card's screw terminals. Chosen by judgement.
+_CACHED_LISTS = 128
 
 
 @dataclass
@@ -48,6 +50,8 @@ class Mainframe(Device, ABC):
         self.drive_slots = {self.slot_of(contactor.drive) for contactor in plant.layout.contactors}
         self.inputs: dict[int, InputSettings] = {}
         self.scan_list: list[int] = []
+        # The cards never change, and a schedule sends the same lists again and again.
+        self._parse_channels = lru_cache(maxsize=_CACHED_LISTS)(self._checked_channels)
 
     @abstractmethod
     def is_crosspoint(self, card_channel: int) -> bool:
@@ -64,6 +68,9 @@ class Mainframe(Device, ABC):
 
     def channels(self, channel_list: str) -> list[int]:
         """Parse a channel list, and refuse a channel that no card has."""
+        return list(self._parse_channels(channel_list))
+
+    def _checked_channels(self, channel_list: str) -> list[int]:
         channels = syntax.channel_list(channel_list)
         for slot, card_channel in (divmod(channel, self.slot_step) for channel in channels):
             if slot in self.plant.layout.matrix_slots:
@@ -77,7 +84,7 @@ class Mainframe(Device, ABC):
     def input_channels(self, channel_list: str) -> list[int]:
         """Parse a channel list, and also refuse a channel on a card that drives coils."""
         channels = self.channels(channel_list)
-        if any(self.slot_of(channel) in self.drive_slots for channel in channels):
+        if not self.drive_slots.isdisjoint(map(self.slot_of, channels)):
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         return channels
 
@@ -100,7 +107,8 @@ class Mainframe(Device, ABC):
 
     def channel_states(self, channel_list: str) -> str:
         """Reply 1 or 0 for each channel: the state of its relay, not of the contactor it drives."""
-        return ",".join(str(int(c in self.plant.energised)) for c in self.channels(channel_list))
+        energised = self.plant.energised
+        return ",".join(["1" if c in energised else "0" for c in self.channels(channel_list)])
 
     def measure(self, channel: int) -> float:
         """Measure one input, in V or in its unit of temperature. This takes time."""

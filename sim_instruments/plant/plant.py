@@ -37,10 +37,13 @@ _INVERTER_HOLD_SECONDS = 5.0
 _CELL_TO_BACK_KELVIN = 2.0
 # No light takes a string past this multiple of its datasheet's Voc at the same temperature.
 _MAX_V_OC_RATIO = 1.1
+_COLDEST_CELL = -60.0  # °C
 
 
 class TracerTerminals(Protocol):
     """The load or source-meter on the tracer bus, as the plant sees it."""
+
+    is_on: bool
 
     def operating_point(self, source: Source) -> tuple[float, float]:
         """Return the voltage (V), and the current (A) out of `source`."""
@@ -89,6 +92,9 @@ class Plant:
         self._by_drive = {contactor.drive: contactor for contactor in layout.contactors}
         self._by_aux = {contactor.aux: contactor for contactor in layout.contactors}
         self._lowest_rating = min((c.max_voltage for c in layout.contactors), default=math.inf)
+        self._highest_v_oc = self._v_oc_bound(_COLDEST_CELL)
+        # True while no harm can begin until a contact moves or the tracer is turned on.
+        self._is_at_rest = False
         self.closed = {
             c for c in layout.contactors if c.purpose == "inverter" and c.string not in off_inverter
         }
@@ -140,7 +146,8 @@ class Plant:
 
     def wait(self, seconds: float) -> None:
         """Let time pass while an instrument is busy. Time spent on simulating counts towards it."""
-        self.clock.sleep(max(self.time + seconds - self.clock.now(), 0.0))
+        if (remaining := self.time + seconds - self.clock.now()) > 0:
+            self.clock.sleep(remaining)
         self.advance()
 
     # People
@@ -236,7 +243,7 @@ class Plant:
             source = self._array.source({contactor.string: []}, *self.conditions())
             voltage, current = source.v_oc, source.current_at(0.0)
             self.closed ^= {contactor}
-        self._last_points = math.nan, {}
+        self._last_points, self._is_at_rest = (math.nan, {}), False
         self.damage.check_switching(self.time, contactor, voltage, current)
         if contactor in self.closed:
             self.damage.check_closing(self.time, contactor)
@@ -248,16 +255,19 @@ class Plant:
 
     def check_for_damage(self, actor: Actor = Actor.CLIENT) -> None:
         """Show the damage monitor the contacts and the tracer, which `actor` has just changed."""
+        if self._is_at_rest and not (self.tracer and self.tracer.is_on):
+            return
         voltage, current = self.tracer_point()
         overloads = self.tracer.overloads(voltage, current) if self.tracer else []
-        voltages = self._contact_voltages(abs(voltage))
+        has_margin = max(self._highest_v_oc, abs(voltage)) <= self._lowest_rating
+        voltages = {} if has_margin else self._contact_voltages(abs(voltage))
         self.damage.check_state(self.time, self.closed, overloads, voltages, actor)
+        is_connected = self._strings_on("tracer") or self.layout.hard_wired_strings
+        self._is_at_rest = has_margin and not (is_connected or overloads)
 
     def _contact_voltages(self, tracer_bus: float) -> dict[Contactor, float]:
         """Return the higher voltage (V) of each contact's sides, or nothing if all are safe."""
-        temp_cell = self.conditions()[1]
-        highest = max(design.v_oc(temp_cell) for design in self.layout.strings.values())
-        if max(_MAX_V_OC_RATIO * highest, tracer_bus) <= self._lowest_rating:
+        if max(self._v_oc_bound(self.conditions()[1]), tracer_bus) <= self._lowest_rating:
             return {}  # This saves solving the strings.
         producing = sorted(self._strings_on("inverter"))
         solution = self.source_of(*producing).solution
@@ -269,6 +279,11 @@ class Plant:
         for name in self.layout.strings.keys() - strings.keys():
             strings[name] = self.source_of(name).v_oc
         return {c: max(strings[c.string], buses[c.purpose]) for c in self.layout.contactors}
+
+    def _v_oc_bound(self, temp_cell: float) -> float:
+        """Return a voltage (V) that no string passes at this temperature (°C)."""
+        designs = self.layout.strings.values()
+        return _MAX_V_OC_RATIO * max((design.v_oc(temp_cell) for design in designs), default=0.0)
 
     # Strings and the tracer bus
 

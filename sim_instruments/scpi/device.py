@@ -129,7 +129,7 @@ class Device:
         else:
             self.errors[-1] = ScpiError(ErrorCode.QUEUE_OVERFLOW)
 
-    def _execute(self, header: str, parameters: list[str]) -> str | None:
+    def _execute(self, header: str, parameters: tuple[str, ...]) -> str | None:
         model: type = type(self)
         entry = _find_command(model, header)
         if entry is None:

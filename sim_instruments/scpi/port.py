@@ -119,7 +119,7 @@ class Port:
     def pop_due_replies(self) -> list[tuple[Client, bytes]]:
         """Remove and return the replies that are due, each with the client to send it to."""
         due = []
-        while self.seconds_to_next_reply() == 0:
+        while self._replies and self._replies[0].due <= time.monotonic():
             reply = self._replies.popleft()
             if self.clients:
                 client = reply.client if reply.client in self.clients else self.clients[-1]

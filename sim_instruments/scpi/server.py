@@ -47,10 +47,8 @@ class Server:
     def catch_up(self) -> None:
         """Execute every message that has been sent so far, and send the replies that are due."""
         with self.lock:
-            while ready := self._selector.select(0):
-                # Hang-ups come before new connections, as they did on the wire.
-                for key, _ in sorted(ready, key=lambda event: event[0].data.func == self._accept):
-                    key.data()
+            while self._handle_ready_sockets():
+                pass
             self._send_due_replies()
 
     def close(self) -> None:
@@ -63,11 +61,24 @@ class Server:
         self._selector.close()
 
     def _serve(self) -> None:
+        timeout = _POLL_INTERVAL
         while not self._closing:
+            # Only a wait: another thread's `catch_up` may take what is ready before we do.
+            self._selector.select(timeout)
             with self.lock:
-                waits = [port.seconds_to_next_reply() for port in self._ports]
-            self._selector.select(min([*waits, _POLL_INTERVAL]))
-            self.catch_up()
+                self._handle_ready_sockets()
+                self._send_due_replies()
+                timeout = min([_POLL_INTERVAL, *map(Port.seconds_to_next_reply, self._ports)])
+
+    def _handle_ready_sockets(self) -> bool:
+        """Accept or read once on each socket that is ready. Return whether there was any."""
+        ready = self._selector.select(0)
+        if len(ready) > 1:
+            # Hang-ups come before new connections, as they did on the wire.
+            ready.sort(key=lambda event: event[0].data.func == self._accept)
+        for key, _ in ready:
+            key.data()
+        return bool(ready)
 
     def _register(self, sock: socket.socket, on_readable: Callable[[], object]) -> None:
         self._sockets.add(sock)

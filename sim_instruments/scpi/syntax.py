@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from sim_instruments.scpi.errors import ErrorCode, ScpiError
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z]*)")
 _NOTATION_NODE = re.compile(r"(\[?):?([A-Za-z*]+)(\d*)\]?")
 _MAX_CHANNEL_RANGE = 1000  # Channels. Chosen by judgement.
+# A schedule sends the same few messages a million times a year, so their parts are cached.
+_CACHE_SIZE = 256
 
 
-def _split(text: str, separator: str) -> list[str]:
+@lru_cache(maxsize=_CACHE_SIZE)
+def _split(text: str, separator: str) -> tuple[str, ...]:
     """Split at each separator that is not inside quotes or a channel list."""
     parts, start, awaited = [], 0, ""
     for index, character in enumerate(text):
@@ -24,10 +28,10 @@ def _split(text: str, separator: str) -> list[str]:
             start = index + 1
     if awaited:
         raise ScpiError(ErrorCode.SYNTAX_ERROR)
-    return [*parts, text[start:].strip()]
+    return (*parts, text[start:].strip())
 
 
-def commands(message: str) -> Iterator[tuple[str, list[str]]]:
+def commands(message: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Yield each command's full header, in capitals with a leading colon, and its parameters.
 
     A header with no leading colon is relative to the parent of the one before it. A common command
@@ -43,7 +47,7 @@ def commands(message: str) -> Iterator[tuple[str, list[str]]]:
             if not header.startswith(":"):
                 header = f"{path}:{header}"
             path = header.rpartition(":")[0]
-        yield header, _split(rest[0], ",") if rest else []
+        yield header, _split(rest[0], ",") if rest else ()
 
 
 def header_pattern(notation: str) -> re.Pattern[str]:
