@@ -1,13 +1,8 @@
 """The simulated PV plant that all instruments share: strings, contactors, sensors and time."""
 
-import heapq
 import math
-import threading
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from functools import partial
-from itertools import count
+from collections.abc import Callable, Collection
 from typing import Protocol
 
 import numpy as np
@@ -17,10 +12,11 @@ from analysis.physics.datasheet import STC_IRRADIANCE
 from analysis.physics.faults import Fault
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.array import Array, Source
-from sim_instruments.plant.damage import Actor, DamageMonitor
+from sim_instruments.plant.damage import Actor
 from sim_instruments.plant.inverter import OperatingPoints, operating_points
 from sim_instruments.plant.layout import Contactor, Layout, Purpose
 from sim_instruments.plant.sensor_faults import SensorFaults
+from sim_instruments.plant.switchgear import Switchgear
 from sim_instruments.plant.weather import SmoothNoise, Weather
 
 # All of these are chosen by judgement. First, standard deviations as fractions of the true value.
@@ -52,12 +48,10 @@ class TracerTerminals(Protocol):
         """Describe each rating that this operating point exceeds."""
 
 
-class Plant:
+class Plant(Switchgear):
     """The true state of the bench. A string reaches the tracer only through closed contacts.
 
-    It is a discrete-event simulation: `time` moves only in `advance`, which runs the timers.
-    The strings start on the inverter, except those in `off_inverter`. A thread must hold `lock`
-    while it changes the plant.
+    The strings start on the inverter, except those in `off_inverter`.
     """
 
     def __init__(
@@ -68,9 +62,8 @@ class Plant:
         seed: int,
         off_inverter: Collection[str] = (),
     ) -> None:
-        self.lock = threading.RLock()
-        self.layout, self.weather, self.clock = layout, weather, clock
-        self.damage = DamageMonitor()
+        super().__init__(layout, clock, off_inverter)
+        self.weather = weather
         self.tracer: TracerTerminals | None = None
         self.on_toggle: Callable[[Contactor], None] = lambda contactor: None
 
@@ -89,147 +82,18 @@ class Plant:
         self._taps = {tap.channel: (tap, rng.normal(1, _TAP_GAIN_ERROR)) for tap in layout.taps}
         self.noise = np.random.default_rng([seed, 2, int(abs(clock.now()))])
 
-        self._by_drive = {contactor.drive: contactor for contactor in layout.contactors}
         self._by_aux = {contactor.aux: contactor for contactor in layout.contactors}
         self._lowest_rating = min((c.max_voltage for c in layout.contactors), default=math.inf)
         self._highest_v_oc = self._v_oc_bound(_COLDEST_CELL)
         # True while no harm can begin until a contact moves or the tracer is turned on.
         self._is_at_rest = False
-        self.closed = {
-            c for c in layout.contactors if c.purpose == "inverter" and c.string not in off_inverter
-        }
-        # Drive channels: those that are on, and those whose contact cannot open or cannot close.
-        self.energised = {contactor.drive for contactor in self.closed}
-        self.welded: set[int] = set()
-        self.stuck: set[int] = set()
-        # When the emergency stop will be released, or None if it is not pressed.
-        self._stop_ends_at: float | None = None
-        self._actor = Actor.CLIENT
 
-        self.time = clock.now()
-        # A heap of (due time, order of scheduling, action, owner).
-        self._timers: list[tuple[float, int, Callable[[], None], object]] = []
-        self._timer_order = count()
-        self._is_advancing = False
         # Each of these is a value with the time that it is for.
         self._last_points: tuple[float, OperatingPoints] = (math.nan, {})
         self._last_conditions = (math.nan, (0.0, 0.0))
         self._last_voltage = (self.time, 0.0)
 
-    # Time
-
-    def call_later(self, seconds: float, action: Callable[[], None], owner: object = None) -> None:
-        """Schedule `action` for this many seconds from the plant's present time."""
-        heapq.heappush(self._timers, (self.time + seconds, next(self._timer_order), action, owner))
-
-    def cancel_timers(self, owner: object) -> None:
-        """Drop the pending actions that `call_later` was given with this `owner`."""
-        # A sorted list is a heap.
-        self._timers = sorted(timer for timer in self._timers if timer[-1] is not owner)
-
-    def advance(self) -> None:
-        """Bring the plant's time up to the clock, and run the timers that fall due.
-
-        Each runs in order and at its own time, so nothing needs to run between messages.
-        """
-        if self._is_advancing:
-            return  # A timer's action happens at the timer's own time.
-        now, self._is_advancing = self.clock.now(), True
-        try:
-            while self._timers and self._timers[0][0] <= now:
-                self.time, _, action, _ = heapq.heappop(self._timers)
-                action()
-                self.check_for_damage()
-        finally:
-            self._is_advancing = False
-        self.time = now
-
-    def wait(self, seconds: float) -> None:
-        """Let time pass while an instrument is busy. Time spent on simulating counts towards it."""
-        if (remaining := self.time + seconds - self.clock.now()) > 0:
-            self.clock.sleep(remaining)
-        self.advance()
-
-    # People
-
-    @contextmanager
-    def by_person(self) -> Iterator[None]:
-        """Put the changes that the block makes down to a person, and not to a client."""
-        with self.lock:
-            self.advance()
-            previous, self._actor = self._actor, Actor.PERSON
-            try:
-                yield
-            finally:
-                self._actor = previous
-            self.check_for_damage(Actor.PERSON)
-
-    def press_emergency_stop(self, seconds: float = math.inf) -> None:
-        """Cut the supply of every coil for this long. Drives and auxiliary contacts keep theirs."""
-        with self.by_person():
-            self.damage.interventions.append(self.time)
-            if self._stop_ends_at is None:
-                self._change_driven_coils(Actor.PERSON)
-            self._stop_ends_at = max(self.time + seconds, self._stop_ends_at or -math.inf)
-            if seconds < math.inf:
-                self.call_later(seconds, self._release_stop_if_due)
-
-    def release_emergency_stop(self) -> None:
-        """Give the coils their supply back, so that each one whose drive is on pulls in."""
-        with self.lock:
-            self.advance()
-            if self._stop_ends_at is not None:
-                self._stop_ends_at = None
-                self._change_driven_coils(Actor.STOP_RELEASE)
-
-    def _release_stop_if_due(self) -> None:
-        if self._stop_ends_at is not None and self._stop_ends_at <= self.time:
-            self.release_emergency_stop()
-
-    def move_by_hand(self, channel: int) -> None:
-        """Toggle a drive channel from the switch unit's front panel."""
-        with self.by_person():
-            self.damage.interventions.append(self.time)
-            self.set_drive(channel, channel not in self.energised)
-
-    # Contactors
-
-    def set_drive(self, channel: int, energised: bool) -> None:
-        """Turn a drive channel on or off. Its contactor follows after its operate time."""
-        if energised == (channel in self.energised):
-            return
-        self.energised ^= {channel}
-        if (contactor := self._by_drive.get(channel)) and self._stop_ends_at is None:
-            self._change_coil(contactor, self._actor)
-
-    def release_drives(self) -> None:
-        """Turn every drive channel off, as when the switch unit is reset or loses its power."""
-        if self.energised:
-            self.damage.interventions.append(self.time)
-        for channel in sorted(self.energised):
-            self.set_drive(channel, False)
-
-    def settle(self) -> None:
-        """Put each contact where its coil holds it, as if that had changed before the start."""
-        self.closed = {c for c in self.layout.contactors if self._ends_closed(c)}
-
-    def _change_driven_coils(self, actor: Actor) -> None:
-        for contactor in self.layout.contactors:
-            if contactor.drive in self.energised:
-                self._change_coil(contactor, actor)
-
-    def _change_coil(self, contactor: Contactor, actor: Actor) -> None:
-        self.damage.note_coil_change(self.time, contactor, actor)
-        self.call_later(contactor.operate_time, partial(self._follow_coil, contactor))
-
-    def _ends_closed(self, contactor: Contactor) -> bool:
-        is_powered = contactor.drive in self.energised and self._stop_ends_at is None
-        is_jammed = contactor.drive in (self.stuck if is_powered else self.welded)
-        return contactor in self.closed if is_jammed else is_powered
-
-    def _follow_coil(self, contactor: Contactor) -> None:
-        if self._ends_closed(contactor) != (contactor in self.closed):
-            self._toggle(contactor)
+    # Damage
 
     def _toggle(self, contactor: Contactor) -> None:
         """Move a contact, and tell the damage monitor the voltage and current that it switched."""

@@ -6,6 +6,7 @@ import pytest
 
 from bench.config.bench_file import BenchFile
 from bench.control import simulation
+from bench.errors import BadInputError
 from sim_instruments.clock import VirtualClock
 from sim_instruments.mishaps import Mishap
 from sim_instruments.plant.weather import SteadySun
@@ -228,3 +229,34 @@ def test_an_open_contact_meets_the_voltage_of_its_bus(tmp_path, purpose):
         (violation,) = w.damage.violations
         assert violation.kind == "contact_overvoltage"
         assert violation.detail == f"the {purpose} contact of S2 is past its 60 V"
+
+
+def test_a_hand_that_turns_the_input_on_under_a_moving_contact_does_the_harm(tmp_path):
+    with world(tmp_path) as w:
+        w.load_s1()
+        w.send("INP OFF", name="tracer")
+        w.client("switch").send("ROUT:OPEN (@201)")
+        w.happen("hand_input")
+        assert kinds(w.damage.by_people) == ["contact_overload"] and w.damage.violations == []
+
+
+def test_a_mishap_at_the_first_instant_survives_the_start_up(tmp_path):
+    with world(tmp_path, '{ kind = "hand_move", channel = 205, at_hour = 0 }', 0.2 / 3600) as w:
+        w.wait(1)
+        assert w.inverter_volts() == [24, 0]
+
+
+@pytest.mark.parametrize(
+    ("mishap", "problem"),
+    [
+        ('kind = "power_cycle"', "power_cycle needs the key instrument"),
+        ('kind = "hand_move"', "hand_move needs the key channel"),
+        ('kind = "hand_move", channel = 901', "has no channel 901"),
+        ('kind = "zero_sensor", channel = 201', "no sensor is on channel 201"),
+        ('kind = "hand_input", instrument = "switch"', "only happen to the load"),
+        ('kind = "emergency_stop", at_hour = 1, at_message = 5', "either at_message or at_hour"),
+    ],
+)
+def test_a_mishap_that_could_not_happen_is_refused(tmp_path, mishap, problem):
+    with pytest.raises(BadInputError, match=problem), world(tmp_path, f"{{ {mishap} }}"):
+        pass
