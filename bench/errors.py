@@ -1,6 +1,7 @@
 """Errors of the application. Those of the bench itself are in `instruments.errors`."""
 
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from instruments.errors import BenchError
 
 # A longer message is cut in the one line that the user sees. The traceback has all of it.
 _MAX_SUMMARY_CHARACTERS = 300
+# A disk that hangs must not keep the process from ending. Chosen by judgement.
+_SAVE_SECONDS = 2.0
 
 
 class BadInputError(Exception):
@@ -26,21 +29,32 @@ def describe_error(error: BaseException, workspace: Path) -> str:
     """
     if isinstance(error, BadInputError | StoreError | BenchError | OSError):
         return str(error)
-    import tempfile
     import traceback
     from importlib.metadata import version
 
     summary = " ".join(f"{type(error).__name__}: {error}".split())[:_MAX_SUMMARY_CHARACTERS]
     details = "".join(traceback.format_exception(error))
     text = f"ivbench {version('ivbench')}, Python {sys.version}\n{sys.argv}\n\n{details}"
+    saved: list[str] = []
     for folder in (workspace / "log", None):
-        with (
-            suppress(OSError),
-            tempfile.NamedTemporaryFile(
-                prefix="ivbench-error-", suffix=".txt", dir=folder, delete=False
-            ) as file,
-        ):
-            file.write(text.encode(errors="replace"))
-            file.flush()
-            return f"a bug in ivbench ({summary}); its traceback is in {file.name}"
+        thread = threading.Thread(target=_save_traceback, args=(text, folder, saved), daemon=True)
+        thread.start()
+        thread.join(_SAVE_SECONDS)
+        if saved:
+            return f"a bug in ivbench ({summary}); its traceback is in {saved[0]}"
     return f"a bug in ivbench ({summary}); its traceback could not be saved to any disk"
+
+
+def _save_traceback(text: str, folder: Path | None, saved: list[str]) -> None:
+    """Write a new file in `folder`, or else the temporary folder, and add its name to `saved`."""
+    import tempfile
+
+    with (
+        suppress(OSError),
+        tempfile.NamedTemporaryFile(
+            prefix="ivbench-error-", suffix=".txt", dir=folder, delete=False
+        ) as file,
+    ):
+        file.write(text.encode(errors="replace"))
+        file.flush()
+        saved.append(file.name)

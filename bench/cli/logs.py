@@ -2,7 +2,6 @@
 
 import logging
 import logging.handlers
-import queue
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +10,7 @@ from io import TextIOWrapper
 from pathlib import Path
 
 from bench.cli.output import note, warn
+from bench.control.background import STALL_SECONDS, BackgroundQueue
 from bench.report.formatting import escape_controls
 
 _PACKAGES = ("analysis", "bench", "instruments", "sequences", "sim_instruments")
@@ -53,20 +53,33 @@ class _ToFile(logging.handlers.RotatingFileHandler):
             warn(f"{self.baseFilename} cannot be written ({sys.exception()}); the work goes on")
 
 
-class _NeverBlocking(logging.handlers.QueueHandler):
-    """Hands records to another thread, so a full pipe or a slow disk cannot stall the bench."""
+class _NeverBlocking(logging.Handler):
+    """Hands records to `target` on another thread, so that a slow disk cannot stall the bench."""
 
-    def __init__(self, level: int) -> None:
-        self.records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
-        self.dropped = 0
-        super().__init__(self.records)
-        self.setLevel(level)
+    def __init__(self, target: logging.Handler, level: int) -> None:
+        super().__init__(level)
+        self._target = target
+        self._lines = BackgroundQueue(self._write, self._warn_of_dropped, _MAX_WAITING)
 
-    def enqueue(self, record: logging.LogRecord) -> None:
-        if self.records.qsize() < _MAX_WAITING:
-            self.records.put(record)
-        else:
-            self.dropped += 1
+    def emit(self, record: logging.LogRecord) -> None:
+        # Formatted now, since its arguments may change.
+        try:
+            self._lines.put(self.format(record))
+        except Exception:
+            self.handleError(record)
+
+    def finish(self) -> None:
+        """Wait for the target to take every record, unless it has stalled, and close it."""
+        if self._lines.close(STALL_SECONDS):
+            with suppress(OSError):
+                self._target.close()
+
+    def _write(self, lines: list[str]) -> None:
+        for line in lines:
+            self._target.handle(logging.makeLogRecord({"msg": line}))
+
+    def _warn_of_dropped(self, count: int) -> None:
+        warn(f"{count:,} log records were dropped while the log was blocked")
 
 
 @contextmanager
@@ -76,23 +89,16 @@ def logging_to(path: Path | None, verbose: bool) -> Iterator[None]:
     Without `verbose`, debug records are left out.
     """
     level = logging.DEBUG if verbose else logging.INFO
-    target = _ToFile(path) if path else _ToStandardError()
-    target.setFormatter(_Formatter())
-    handler = _NeverBlocking(level)
-    writer = logging.handlers.QueueListener(handler.records, target)
+    handler = _NeverBlocking(_ToFile(path) if path else _ToStandardError(), level)
+    handler.setFormatter(_Formatter())
     levels_before = {logger: logger.level for logger in map(logging.getLogger, _PACKAGES)}
     for logger in levels_before:
         logger.setLevel(min(level, logger.getEffectiveLevel()))
         logger.addHandler(handler)
-    writer.start()
     try:
         yield
     finally:
         for logger, level_before in levels_before.items():
             logger.removeHandler(handler)
             logger.setLevel(level_before)
-        writer.stop()
-        with suppress(OSError):
-            target.close()
-        if handler.dropped:
-            warn(f"{handler.dropped:,} log records were dropped while the log was blocked")
+        handler.finish()

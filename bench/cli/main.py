@@ -22,10 +22,12 @@ from bench.cli import (
 )
 from bench.cli.option_groups import Verbose, expand_groups
 from bench.cli.options import Invocation, verbose_logging
-from bench.cli.output import note, prepare_streams
+from bench.cli.output import note
 from bench.cli.signals import Interrupted, Signals
+from bench.cli.streams import Streams
+from bench.control.background import has_unfinished_output
 from bench.errors import BadInputError, describe_error
-from instruments.errors import StateUnknownError
+from instruments.errors import BenchError, StateUnknownError
 from sequences.stop import StoppedError
 
 FAILED, BAD_INPUT, STATE_UNKNOWN, AFTER_SIGNAL = 1, 2, 3, 128
@@ -71,6 +73,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 
 # The app has the whole screen, so these choose for themselves where to log.
 _MAY_OPEN_THE_APP = ("demo", "tui")
+# These end if their results cannot be printed, as in `run | head`. All other work goes on.
+_END_WITH_THEIR_OUTPUT = ("demo", "run", "sweep")
 
 
 class _Command(TyperCommand):
@@ -78,6 +82,7 @@ class _Command(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         ctx.obj.verbose |= ctx.params["verbose"]
+        ctx.obj.signals.ends_with_output = self.name in _END_WITH_THEIR_OUTPUT
         if self.name in _MAY_OPEN_THE_APP:
             return super().invoke(ctx)
         with verbose_logging(ctx):
@@ -124,42 +129,68 @@ def main() -> None:
     """Run the command that the process was started with, and exit with its code."""
     # Our matrices are small, and idle BLAS threads spin on the cores that the bench needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    prepare_streams()
     signals = Signals()
-    signals.install()
-    code = _run(Invocation(signals))
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    streams = Streams(signals)
+    invocation = Invocation(signals)
+    ending = _run(invocation)
+    code = FAILED if streams.has_raised(ending) else _report(ending, invocation)
+    is_urgent = code == STATE_UNKNOWN or isinstance(ending, StoppedError)
+    if not streams.close(is_urgent):
+        code = code or FAILED
     if signals.received and code != STATE_UNKNOWN:
         code = AFTER_SIGNAL + signals.received
+    signals.allow_console_to_close()
+    if has_unfinished_output():
+        os._exit(code)  # Python's own exit would flush the blocked log, and wait for ever.
     # Searching the libraries' objects for garbage at exit was measured at 0.3 s after training.
     gc.freeze()
     sys.exit(code)
 
 
-def _run(invocation: Invocation) -> int:
-    """Run the command, print why it failed if it did, and return the exit code."""
+def _run(invocation: Invocation) -> BaseException:
+    """Run the command, and return the exception that ended it: SystemExit, if it ended well."""
     try:
-        app(prog_name="ivbench", obj=invocation)
-    except SystemExit as ended:
-        return int(ended.code or 0)
-    except (Interrupted, StoppedError):
-        return _fail(FAILED, "stopped")
-    except BadInputError as error:
-        return _fail(BAD_INPUT, f"error: {error}")
-    except StateUnknownError as error:
-        _print_cause(error.__context__, invocation)
-        return _fail(
-            STATE_UNKNOWN,
-            f"THE BENCH'S STATE IS UNKNOWN: {error}\n"
-            "Treat it as live, and check it by hand before anyone touches it.",
+        try:
+            invocation.signals.install()
+            app(prog_name="ivbench", obj=invocation)
+        finally:
+            invocation.signals.may_interrupt = False
+    except BaseException as ending:
+        return _unknown_state_behind(ending) or ending
+    return SystemExit(0)
+
+
+def _unknown_state_behind(error: BaseException | None) -> StateUnknownError | None:
+    """Return the StateUnknownError that a signal or a failure to print has replaced, if any."""
+    # The bench's other errors say that it is safe, whatever came before them.
+    while error and not isinstance(error, BenchError | StoppedError):
+        error = error.__context__
+    return error if isinstance(error, StateUnknownError) else None
+
+
+def _report(ending: BaseException, invocation: Invocation) -> int:
+    """Print why the command failed, if it did, and return the exit code."""
+    if invocation.signals.refused_to_suspend:
+        note(
+            "The work was ended, not suspended, since a suspended process would leave the bench "
+            "live. To pause work, use ivbench pause."
         )
-    except Exception as error:
-        _print_cause(error, invocation)
-        return FAILED
-    return 0
+    match ending:
+        case SystemExit():
+            return int(ending.code or 0)
+        case Interrupted() | StoppedError():
+            return _fail(FAILED, "stopped")
+        case BadInputError():
+            return _fail(BAD_INPUT, f"error: {ending}")
+        case StateUnknownError():
+            _print_cause(ending.__context__, invocation)
+            return _fail(
+                STATE_UNKNOWN,
+                f"THE BENCH'S STATE IS UNKNOWN: {ending}\n"
+                "Treat it as live, and check it by hand before anyone touches it.",
+            )
+    _print_cause(ending, invocation)
+    return FAILED
 
 
 def _print_cause(error: BaseException | None, invocation: Invocation) -> None:

@@ -1,52 +1,21 @@
 """Results go to standard output; notes and progress go to standard error."""
 
-import io
 import json
 import logging
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from typing import Any, TextIO
+from contextlib import contextmanager
+from typing import Any
 
 from bench.report.formatting import escape_controls
 
 logger = logging.getLogger(__name__)
 
 
-class _ErrorIgnoringStream:
-    """A stream whose writes cannot fail."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-
-    def write(self, text: str) -> int:
-        with suppress(OSError):
-            self._stream.write(text)
-        return len(text)
-
-    def flush(self) -> None:
-        with suppress(OSError):
-            self._stream.flush()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
-
-
-def prepare_streams() -> None:
-    """Keep a narrow code page or a closed terminal from ending the command."""
-    for stream in (sys.stdout, sys.stderr):
-        # A console with a narrow code page must not stop a run over an Ω.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
-    # When the terminal closes, a failed note must not hide the bench's own error. Nor may it
-    # kill Textual's writer, for which the app would then wait for ever.
-    stderr = _ErrorIgnoringStream(sys.stderr)
-    vars(sys).update(stderr=stderr, __stderr__=stderr)
-
-
 def print_json(record: Mapping[str, Any]) -> None:
     """Print one JSON object on a line."""
-    print(json.dumps(record, allow_nan=False), flush=True)
+    # One write, so that a long line is never dropped in part.
+    print(json.dumps(record, allow_nan=False) + "\n", end="", flush=True)
 
 
 def print_result(as_json: bool, record: Mapping[str, Any], text: str) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import typer
 
-from bench.cli.output import note
+from bench.cli.output import note, warn
 from bench.control.attendant import Attendant
 from bench.control.scpi_log import open_scpi_log
 from bench.workspace import Workspace
@@ -31,7 +31,7 @@ def terminal_attendant(
     """Yield an attendant that stops on a signal, and puts prompts to the terminal."""
     with (
         context.obj.signals.as_stop_request() as stop,
-        open_scpi_log(scpi_log) if scpi_log else nullcontext() as transcript,
+        open_scpi_log(scpi_log, warn) if scpi_log else nullcontext() as transcript,
     ):
         confirm: Callable[[str], bool] = partial(_ask, stop=stop)
         if workspace.config.simulation and not (sys.stdin and sys.stdin.isatty()):
@@ -49,6 +49,7 @@ def _ask(instruction: str, stop: StopRequest) -> bool:
     while True:
         note(f"{instruction} Press Enter when done, or type no.")
         line = _wait_for_line(stop)
+        stop.check()  # A background job that reads the terminal gets a signal, and no line.
         if not line:
             note("Standard input has ended, so nobody can answer; run this in a terminal.")
             return False

@@ -16,7 +16,8 @@ class Attendant:
     """Follows the work, may stop it, and answers its prompts. By default nobody is there.
 
     `listener` gets the events in order, on a thread of its own, so it cannot stall the bench.
-    `transcript` gets every SCPI message on the bench's thread, and must return at once.
+    `transcript` gets every SCPI message, also on another thread. The bench keeps in step with it
+    while it returns at once, and goes on without it if it blocks.
     """
 
     listener: Callable[[Event], None] | None = None

@@ -21,6 +21,7 @@ from bench.report.log_lines import describe_entry
 from bench.tui import operations, welcome
 from bench.tui.background import BackgroundTasks, input_priority
 from bench.tui.job import EXPECTED_ERRORS, BenchJob, OperatorPrompt
+from bench.tui.job_control import JobControl
 from bench.tui.pane_switcher import PANE_TITLES, PaneSwitcher
 from bench.tui.panes.pane import Pane
 from bench.tui.progress_line import ProgressLine
@@ -57,6 +58,9 @@ class BenchApp(App[None]):
         ),
         Binding("question_mark", "toggle_help", "Keys"),
         Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
+        # The terminal sends the app no signal for these two keys.
+        Binding("ctrl+backslash", "quit", "Quit", show=False, priority=True),
+        Binding("ctrl+z", "suspend_process", "Suspend, or stop the work and quit", show=False),
         Binding("ctrl+t", "toggle_dark", "Light or dark", show=False),
         *(
             Binding(str(number), f"show_pane('{name}')", title, show=False)
@@ -74,6 +78,7 @@ class BenchApp(App[None]):
         self._summary, self._is_summary_stale = SiteSummary(), False
         self._prompt_dialog: PromptDialog | None = None
         self._store_revision: object = None
+        self._job_control = JobControl()
         self._is_quitting = self._is_safe_state_pending = False
 
     def compose(self) -> ComposeResult:
@@ -86,6 +91,8 @@ class BenchApp(App[None]):
 
     def on_mount(self) -> None:
         """Start the timers, and offer a workspace if there is none."""
+        self._job_control.take_back()
+        self.app_resume_signal.subscribe(self, lambda _: self.refresh(layout=True))
         self.tasks.open()
         if self._is_demo:
             welcome.start_demo(self.state)

@@ -1,16 +1,23 @@
-"""The standard log, and what a user sees of a bug."""
+"""The logs, output that is blocked, and what a user sees of a bug."""
 
+import json
 import logging
+import os
 import re
+import select
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
-from bench import Workspace
+from bench import Attendant, Workspace
 from bench.cli import logs
+from bench.control.background import Callback
+from bench.control.scpi_log import open_scpi_log
 from tests.bench.served import running
+from tests.hazards.processes import full_pipe
 from tests.support import ivbench, ivbench_json, wait_until
 
 LOG_LINE = re.compile(r"^\d{4}-\d\d-\d\dT[\d:.]+\+00:00 (DEBUG|INFO) [\w.]+: ", re.MULTILINE)
@@ -18,6 +25,42 @@ WITH_A_BUG = """
 import {module}
 from bench.cli import main
 {module}.{name} = lambda *arguments, **keywords: [][0]
+main()
+"""
+
+
+PRINTING = """
+import sys
+from contextlib import nullcontext
+from bench.cli import main, output, streams
+from bench.cli.main import app
+import typer
+
+streams._MAX_WAITING_BYTES = 100_000
+
+@app.command()
+def many(context: typer.Context, on_bench: bool):
+    with context.obj.signals.as_stop_request() if on_bench else nullcontext():
+        output.note("started")
+        for number in range(3000):
+            output.print_json({"number": number, "text": "x" * 200})
+    output.note("finished")
+
+main()
+"""
+WITH_A_HUNG_LOG = """
+import logging, os, sys
+from pathlib import Path
+from bench.cli import logs, main
+from bench.cli.main import app
+
+logs.STALL_SECONDS = 0.1
+
+@app.command()
+def hung(path: Path):
+    with logs.logging_to(path, verbose=False):
+        logging.getLogger("bench.test").info("a record")
+
 main()
 """
 
@@ -71,6 +114,59 @@ def test_records_beyond_the_logs_backlog_are_dropped_and_counted(tmp_path, monke
         for _ in range(3):
             logging.getLogger("bench.test").info("a record")
     assert "3 log records were dropped" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("on_bench", [False, True])
+def test_a_listing_waits_for_its_reader_but_work_drops_whole_lines_and_says_so(on_bench):
+    command = [sys.executable, "-c", PRINTING, "many", str(on_bench)]
+    with (
+        full_pipe() as (reader, writer),
+        subprocess.Popen(command, stdout=writer, stderr=subprocess.PIPE, text=True) as process,
+    ):
+        writer.close()
+        assert process.stderr.readline() == "started\n"
+        if on_bench:
+            assert process.stderr.readline() == "finished\n"
+        else:
+            assert not select.select([process.stderr], [], [], 0.5)[0]
+        numbers = [json.loads(line)["number"] for line in reader.read().split(b"\n") if line]
+        stderr = process.stderr.read()
+    assert process.returncode == 0 and numbers == list(range(len(numbers)))
+    if on_bench:
+        assert f"so {3000 - len(numbers):,} or more of its lines were dropped" in stderr
+    else:
+        assert len(numbers) == 3000 and stderr == "finished\n"
+
+
+def test_a_log_file_that_hangs_does_not_keep_the_process_from_ending(tmp_path):
+    os.mkfifo(tmp_path / "hung.log")
+    command = [sys.executable, "-c", WITH_A_HUNG_LOG, "hung", tmp_path / "hung.log"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0 and "1 log records were dropped" in done.stderr
+
+
+def test_a_scpi_log_that_cannot_be_written_warns_once():
+    warnings = []
+    with open_scpi_log(Path("/dev/full"), warnings.append) as log:
+        for _ in range(1000):
+            log("load", ">", "INP OFF")
+    assert warnings == ["/dev/full cannot be written (No space left on device); the work goes on"]
+
+
+def test_a_scripts_callback_that_blocks_or_raises_does_not_stop_the_bench(workspace):
+    workspace.update_config("sweep", {"points": 10})
+    may_return, messages = threading.Event(), []
+
+    def transcript(instrument, direction, text):
+        messages.append(text)
+        assert may_return.wait(60)
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError), Callback(transcript).in_background() as callback:
+        assert workspace.sweep("S1", attendant=Attendant(transcript=callback))
+        assert len(messages) == 1
+        may_return.set()
+    assert len(messages) > 20
 
 
 def test_a_bug_gives_one_line_and_the_place_of_its_traceback(workspace):
