@@ -85,10 +85,7 @@ class Tracer(Driver, ABC):
     def __init__(self, link: Link, options: TracerOptions | None = None) -> None:
         super().__init__(link)
         self.options = options or TracerOptions()
-        # For `confirm_setup`: the session of the last `prepare`, and whether the input has been
-        # turned on since.
-        self._setup_session = 0
-        self._sweep_has_started = False
+        self._setup_session = 0  # The link's session at the last `prepare`.
 
     @classmethod
     def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
@@ -126,7 +123,7 @@ class Tracer(Driver, ABC):
 
     def _begin_setup(self) -> None:
         self.connect()
-        self._setup_session, self._sweep_has_started = self.sessions, False
+        self._setup_session = self.sessions
 
     def _require_same_session(self) -> None:
         if not self.link.is_open or self.sessions != self._setup_session:
@@ -142,13 +139,6 @@ class Tracer(Driver, ABC):
             raise InstrumentResetError(
                 f"{self.link.name} lost its settings, by a reset, a power cycle or its front "
                 "panel; sweep again once nobody else is using it"
-            )
-
-    def _refuse_early_input(self, is_on: bool) -> None:
-        if is_on and not self._sweep_has_started:
-            raise InstrumentResetError(
-                f"{self.link.name} was turned on by someone else, before the sweep; sweep again "
-                "once nobody else is using it"
             )
 
     def prove_watchdog(self) -> bool | None:

@@ -76,7 +76,6 @@ class Bk8600(ModeLoad):
         return self.goes_off_alone(seconds=2.0)
 
     def turn_on(self, voltage: float) -> None:
-        self._sweep_has_started = True
         self.set_voltage(voltage)
         self.command("INP ON")
 

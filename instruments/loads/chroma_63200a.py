@@ -61,7 +61,6 @@ class Chroma63200a(ModeLoad):
         )
 
     def turn_on(self, voltage: float) -> None:
-        self._sweep_has_started = True
         self.command(f"VOLT:STAT:L1 {voltage:.3f}", "LOAD ON")
 
     def turn_off(self) -> None:

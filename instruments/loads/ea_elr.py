@@ -21,7 +21,7 @@ _ALARMS = {
     "overtemperature": 8,
     "power failure": 8192,
 }
-_IN_REMOTE, _INPUT_ON = 1024, 2048
+_IN_REMOTE = 1024
 # Seconds of silence, beyond the dwell, after which the load turns off. Chosen by judgement.
 _WATCHDOG_SECONDS = 5
 # The protections trip at this multiple of the current and power limits. Chosen by judgement.
@@ -104,7 +104,6 @@ class EaLoad(Load, ListTracer):
         self._require_same_session()
         status = self.raise_trips("STAT:QUES:COND?", _ALARMS)
         self._require_settings(bool(status & _IN_REMOTE))
-        self._refuse_early_input(bool(status & _INPUT_ON))
 
     def _arm_watchdog(self, seconds: int) -> None:
         self.command("POW:STAG:AFT:REM OFF", f"SYST:COMM:MON:TIM {seconds}", "SYST:COMM:MON:ACT ON")
@@ -115,7 +114,6 @@ class EaLoad(Load, ListTracer):
         return self.goes_off_alone(seconds=2.0)
 
     def turn_on(self, voltage: float) -> None:
-        self._sweep_has_started = True
         if self._list_points:
             self._leave_list_mode()
         self.command(f"VOLT {voltage:.3f}")
@@ -168,7 +166,7 @@ class EaLoad(Load, ListTracer):
         return self._list_seconds
 
     def start_list(self) -> None:
-        self._list_has_stopped, self._sweep_has_started = False, True
+        self._list_has_stopped = False
         # The link would wait this long after the clock was read, and hide a late interruption.
         self.link.clock.sleep(self.message_gap)
         min_seconds = _MIN_LIST_FRACTION * self._list_seconds

@@ -32,8 +32,6 @@ class ModeLoad(Load, ABC):
     def confirm_setup(self) -> None:
         self._require_same_session()
         self._require_settings(self._mode() == self._prepared_mode)
-        if not self._sweep_has_started:
-            self._refuse_early_input(self.is_on())
 
     def _mode(self) -> str:
         return self.query(f"{self.mode_header}?", replies.word)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
-from instruments.errors import InstrumentError
+from instruments.errors import InstrumentError, InstrumentResetError
 from instruments.link import replies
 from instruments.tracer import HEADROOM, Envelope, ListTracer, SweepSetup, SweepTime
 
@@ -45,6 +45,7 @@ class SourceMeter(ListTracer, ABC):
     seconds_a_point = 0.0005
 
     _prepared_limit = 0.0
+    _sweep_has_started = False
 
     @classmethod
     def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
@@ -74,6 +75,7 @@ class SourceMeter(ListTracer, ABC):
 
     def prepare(self, setup: SweepSetup) -> None:
         self._begin_setup()
+        self._sweep_has_started = False
         # A reset drops this state. It is set first, so that a reset during the rest shows too.
         self.write(f"{self.off_state_header} HIMP")
         self.send_settings(setup)
@@ -85,7 +87,8 @@ class SourceMeter(ListTracer, ABC):
         # `make_dead` chooses high impedance again, so after it only the limit shows a reset.
         has_limit = output.current_limit == self._prepared_limit
         self._require_settings(output.off_state == "HIMP" and has_limit)
-        self._refuse_early_input(output.is_on)
+        if output.is_on and not self._sweep_has_started:
+            raise InstrumentResetError(f"something else turned {self.link.name} on")
 
     def off_state(self) -> str | None:
         """Ask how the output is off, which is "HIMP" for high impedance; None if it is on."""

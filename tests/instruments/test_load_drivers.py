@@ -120,7 +120,7 @@ def test_a_bk_is_prepared_with_its_on_timer_and_measured():
             NO_ERROR,
         ),
         *("INP:TIM:DEL 10", "INP:TIM ON", NO_ERROR),
-        *(("FUNC?", "VOLTage"), ("INP?", "0")),
+        ("FUNC?", "VOLTage"),
         *("VOLT 0.100", "INP ON", NO_ERROR, ("MEAS:CURR?", "8.9120"), ("MEAS:VOLT?", "1.204")),
         ("FUNC?", "CURRent"),
     ) as link:

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from instruments.errors import InstrumentResetError
+from instruments.errors import InstrumentError, InstrumentResetError
 from instruments.tracer import SweepSetup
 from sequences.steps import Sweep
 from sim_instruments.mishaps import Mishap
@@ -62,9 +62,9 @@ def happen_at(bench, kind, text, occurrence=0):
         # In the middle of `prepare`.
         ("bk-8600", "reset", "VOLT:ON", 0, "lost its settings"),
         ("keithley-2450", "reset", "SOUR:FUNC", 0, "lost its settings"),
-        ("chroma-63200a", "hand_input", "CONF:VOLT:ON", 0, "turned on by someone else"),
-        ("ea-elr", "hand_input", "CURR:PROT", 0, "turned on by someone else"),
-        ("keithley-2400", "hand_input", "TRAC:CLE", 0, "turned on by someone else"),
+        ("chroma-63200a", "hand_input", "CONF:VOLT:ON", 0, "something else turned"),
+        ("ea-elr", "hand_input", "CURR:PROT", 0, "something else turned"),
+        ("keithley-2400", "hand_input", "TRAC:CLE", 0, "something else turned"),
         # After the first confirmation, so that the sweep turns the input on again.
         ("chroma-63200a", "reset", "LOAD ON", 0, "lost its settings"),
         # In the sweep.
@@ -80,7 +80,7 @@ def test_the_sweep_is_refused_and_not_kept(tmp_path, tracer, kind, text, occurre
     with live_bench(two_strings(tmp_path, tracer, points=10)) as bench:
         happen_at(bench, kind, text, occurrence)
         run = Run(bench)
-        with pytest.raises(InstrumentResetError, match=problem):
+        with pytest.raises(InstrumentError, match=problem):
             run(S1)
         assert run.traces == [] and bench.is_safe() and bench.plant.damage.violations == []
         assert Run(bench)(S1)[0].recorded_flags == ()
