@@ -52,7 +52,8 @@ def test_nothing_is_swept_but_the_workspace_opens_and_can_be_made_safe(tmp_path)
     for arguments in (["check"], ["sweep", "S1"]):
         code, output = ivbench(tmp_path, *arguments)
         assert code in (1, 2), output
-        assert f"bench.toml, line {line}:" in output and "60 V" in output and "665.8 V" in output
+        assert "max_voltage is 60 V, but M1 shares the tracer bus" in output and "665.8 V" in output
+    assert f"bench.toml, line {line}:" in output
     assert not list(tmp_path.rglob("*.h5"))
     assert ivbench(tmp_path, "safe")[0] == 0
 
