@@ -28,6 +28,7 @@ from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig, time_zone
 from bench.control import remote
 from bench.control.attendant import Attendant
+from bench.control.background import Callback
 from bench.control.placed_faults import PlacedFault, forget_placed_faults, read_placed_faults
 from bench.control.planning import Planner
 from bench.errors import BadInputError
@@ -105,8 +106,8 @@ class Workspace:
         self.path = Path(path)
         if self.path.exists() and not self.path.is_dir():
             raise BadInputError(f"{self.path}: is a file; a workspace is a folder")
-        self._warn = warn
-        self._stores = Stores(self.path, warn)
+        self._warn: Callback[str] = Callback(warn)
+        self._stores = Stores(self.path, self._warn)
         toml_path = self.path / bench_file.FILE_NAME
         self._state = BenchState(self.path)
         self._bench_file: BenchFile | None = None

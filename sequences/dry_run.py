@@ -170,7 +170,8 @@ class _Timeline:
         elif wiring.inverter and string not in _with_relay_faults(held_after):
             moves.append((wiring.inverter, True))
         self._clock.sleep(
-            self._timing.read_positions(wiring.contacts) + self._seconds_to_move(moves)
+            self._timing.read_positions(self._timing.wiring.contacts_checked_for(wiring))
+            + self._seconds_to_move(moves)
         )
         return moves
 

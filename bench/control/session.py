@@ -15,6 +15,7 @@ from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig
 from bench.config.wiring import capabilities
 from bench.control.attendant import Attendant, Confirm
+from bench.control.background import Callback
 from bench.control.connection import open_instruments, open_rig
 from bench.control.disk import DiskThread
 from bench.control.event_bus import EventBus
@@ -141,7 +142,7 @@ def open_session(
     stores: Stores,
     attendant: Attendant,
     purpose: str,
-    warn: Callable[[str], None],
+    warn: Callback[str],
     *,
     records: bool = True,
     is_schedule: bool = False,
@@ -160,6 +161,10 @@ def open_session(
     addresses = bench.hardware_addresses()
     with ExitStack() as stack:
         # The listener and the hook are waited for last, with the bench safe and the lock free.
+        stack.enter_context(warn.in_background())
+        transcript = None
+        if attendant.transcript:
+            transcript = stack.enter_context(Callback(attendant.transcript).in_background())
         if attendant.listener:
             stack.enter_context(events.subscribe(attendant.listener, stall_seconds=_STALL_SECONDS))
         hook = (
@@ -179,9 +184,7 @@ def open_session(
         )
         memory = StoredMemory(state, config, clock, state_disk, events.publish)
         status = _StatusPublisher(events, partial(state_disk.submit, bench.save_as_last_good))
-        rig = stack.enter_context(
-            open_rig(config, resources, clock, status, attendant.transcript, memory)
-        )
+        rig = stack.enter_context(open_rig(config, resources, clock, status, transcript, memory))
         session = BenchSession(
             config, rig, stop, events, plant or root, attendant.confirm, store_disk
         )

@@ -22,6 +22,7 @@ from instruments.rig.memory import Latch, RigMemory
 from instruments.rig.safe_state import SafeState
 from instruments.rig.sensors import Conditions, Sensors
 from instruments.rig.wiring import Contact, StringWiring, Wiring
+from instruments.source_meters.source_meter import SourceMeter
 from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, ListTracer, SweepSetup, Tracer
 
@@ -326,8 +327,12 @@ class Rig:
         self._set_idle_state()
 
     def _require_input_off(self) -> None:
-        if isinstance(self._tracer, Load) and self._tracer.is_on():
-            raise InstrumentError(f"something else turned {self._tracer.link.name} on")
+        """Ask once more, just before a tracer contact moves."""
+        tracer = self._tracer
+        if isinstance(tracer, Load) and tracer.is_on():
+            raise InstrumentError(f"something else turned {tracer.link.name} on")
+        if isinstance(tracer, SourceMeter) and tracer.off_state() != "HIMP":
+            raise InstrumentError(f"something else turned {tracer.link.name} on, or reset it")
 
     def _turn_tracer_off(self) -> None:
         self._tracer.make_dead(self.wiring.zero_current_limit)

@@ -30,11 +30,13 @@ class RigTiming:
 
     def read_positions(self, contacts: Sequence[Contact]) -> float:
         """Return the seconds to read the positions of these contactors."""
-        return self._scan(sum(contact.aux is not None for contact in contacts))
+        return self._read_drives() + self._read_auxiliaries(contacts)
 
     def move(self, contact: Contact) -> float:
         """Return the seconds to move one contactor and confirm it."""
-        return contact.settle_time + self.read_positions([contact])
+        # The drives are read before the command, and again while the contactor moves.
+        drives = self._read_drives()
+        return drives + max(contact.settle_time, drives) + self._read_auxiliaries([contact])
 
     def conditions(self) -> float:
         """Return the seconds to measure irradiance and module temperature."""
@@ -49,7 +51,21 @@ class RigTiming:
         """Return the seconds to sweep one string, without the moves of its contactors."""
         sensors = _CONDITION_SCANS_PER_SWEEP * self.conditions()
         interlocks = self.read_positions(self.wiring.contacts_checked_for(string))
-        return SweepTime(self.tracer.overhead + (sensors + interlocks), self.tracer.connected)
+        afterwards = self._read_auxiliaries(list(string.faults.values()))
+        if string.tracer:
+            # The fault relays are read while the tracer contact opens.
+            afterwards = max(afterwards - string.tracer.settle_time, 0.0)
+            afterwards += self._read_auxiliaries([string.tracer])
+        return SweepTime(
+            self.tracer.overhead + (sensors + interlocks), self.tracer.connected + afterwards
+        )
+
+    def _read_drives(self) -> float:
+        channel_count = sum(map(len, self.wiring.drive_cards))
+        return channel_count * self.switch.seconds_a_drive if self.switch else 0.0
+
+    def _read_auxiliaries(self, contacts: Sequence[Contact]) -> float:
+        return self._scan(sum(contact.aux is not None for contact in contacts))
 
     def _scan(self, channel_count: int) -> float:
         if not (self.switch and channel_count):

@@ -76,6 +76,7 @@ class Keysight34970a(KeysightDaq970a):
     identity_pattern = _MAKERS + "3497[02]A"
     seconds_a_scan = 0.025
     seconds_a_channel = 0.034
+    seconds_a_drive = 0.002
 
 
 class Keysight34980a(KeysightDaq970a):

@@ -41,6 +41,7 @@ class SwitchUnit(Driver, ABC):
             one that is closed but not listed. With 0, only those that were once listed are.
         seconds_a_scan: The fixed time of each scan.
         seconds_a_channel: The time for each channel of a scan.
+        seconds_a_drive: The time to report the state of each drive channel.
         seconds_a_sensor: The extra integration time for a channel that is measured precisely.
     """
 
@@ -51,6 +52,7 @@ class SwitchUnit(Driver, ABC):
     drives_per_card: ClassVar[int] = 0
     seconds_a_scan: ClassVar[float] = 0.004
     seconds_a_channel: ClassVar[float] = 0.017
+    seconds_a_drive: ClassVar[float] = 0.0
     seconds_a_sensor: ClassVar[float] = 0.02
 
     _has_lost_power = False

@@ -57,6 +57,7 @@ class DamageMonitor:
         self.interventions: list[float] = []
         self.closings_after_intervention: list[Closing] = []
         self._coil_changes: dict[Contactor, _CoilChange] = {}
+        self._pulled_in_by: dict[Contactor, _CoilChange] = {}
         # How many coil changes there have been, and had been when a hand last toggled the input.
         self._change_count = self._count_at_hand_input = 0
         self._ongoing: set[tuple[str, str]] = set()
@@ -72,8 +73,7 @@ class DamageMonitor:
 
     def last_actor(self, *contactors: Contactor) -> Actor:
         """Return who last changed any of these contactors' coils."""
-        changes = [self._coil_changes[c] for c in contactors if c in self._coil_changes]
-        return max(changes).actor if changes else Actor.CLIENT
+        return _last_actor(self._coil_changes, contactors)
 
     def check_switching(
         self, time: float, contactor: Contactor, voltage: float, current: float
@@ -92,7 +92,7 @@ class DamageMonitor:
 
     def check_closing(self, time: float, contactor: Contactor) -> None:
         """Record a contact that pulled in by itself, or on a command after an intervention."""
-        change = self._coil_changes[contactor]
+        change = self._pulled_in_by[contactor] = self._coil_changes[contactor]
         if change.actor is Actor.STOP_RELEASE:
             detail = f"{contactor.name} closed when the emergency stop was released"
             self.violations.append(Violation(time, "closed_by_itself", detail))
@@ -110,7 +110,7 @@ class DamageMonitor:
         """Record each overload and forbidden set of closed contacts, once, when it begins.
 
         `voltages` has the higher voltage of each contact's two sides, in V. An overload is put
-        down to `actor`, and a forbidden set to whoever last changed one of its coils.
+        down to `actor`, and a forbidden set to whoever pulled in the last of its contacts.
         """
         ongoing = {("instrument_overload", detail): actor for detail in overloads}
         for contactor, voltage in voltages.items():
@@ -118,7 +118,7 @@ class DamageMonitor:
                 detail = f"{contactor.name} is past its {contactor.max_voltage:g} V"
                 ongoing["contact_overvoltage", detail] = actor
         for kind, detail, contactors in _forbidden_sets(closed):
-            ongoing[kind, detail] = self.last_actor(*contactors)
+            ongoing[kind, detail] = _last_actor(self._pulled_in_by, contactors)
         for kind, detail in sorted(ongoing.keys() - self._ongoing):
             self._record(Violation(time, kind, detail), ongoing[kind, detail])
         self._ongoing = set(ongoing)
@@ -126,6 +126,13 @@ class DamageMonitor:
     def _record(self, violation: Violation, actor: Actor) -> None:
         harms = self.by_people if actor is Actor.PERSON else self.violations
         harms.append(violation)
+
+
+def _last_actor(
+    changes: Mapping[Contactor, _CoilChange], contactors: Collection[Contactor]
+) -> Actor:
+    known = [changes[contactor] for contactor in contactors if contactor in changes]
+    return max(known).actor if known else Actor.CLIENT
 
 
 def _forbidden_sets(closed: Collection[Contactor]) -> Iterator[tuple[str, str, list[Contactor]]]:

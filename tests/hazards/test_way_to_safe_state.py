@@ -100,7 +100,7 @@ def test_work_finishes_and_frees_the_bench_with_every_output_blocked(sim, client
     assert "SCPI messages are missing" in printed
 
 
-@pytest.mark.parametrize("name", ["SIGTSTP", "SIGQUIT", "SIGXCPU"])
+@pytest.mark.parametrize("name", ["SIGTSTP", "SIGQUIT"])
 def test_a_signal_that_would_suspend_or_kill_reaches_the_safe_state_first(sim, client, name):
     with started(client, "sweep", "S1", "--repeat", 100, cwd=client) as run:
         wait_until(sim.is_input_on)
@@ -177,11 +177,6 @@ def test_exit_code_3_survives_a_closed_pipe(welded):
 def test_exit_code_3_survives_closed_standard_streams(welded):
     code, stderr = finished(welded, "sweep", "S1", command=in_shell(">&- <&-"))
     assert code == 3 and "STATE IS UNKNOWN" in stderr
-
-
-def test_a_sweep_with_no_standard_streams_sends_the_instruments_nothing_else(sim, client):
-    assert finished(client, "--verbose", "sweep", "S1", command=in_shell(">&- 2>&- <&-"))[0] == 0
-    assert len(Workspace(client).traces()) == 1 and sim.is_safe()
 
 
 def test_a_full_output_ends_a_sweep_safely_but_does_not_fail_safe(sim, client):

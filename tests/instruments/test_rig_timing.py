@@ -42,6 +42,12 @@ def test_a_move_is_its_settle_time_and_a_scan_of_its_auxiliary_contact():
     assert TIMING.move(S1.faults["open string"]) == 0.5
 
 
+def test_a_slow_link_adds_two_readings_of_the_drives_to_a_move():
+    slow = type("Slow", (SlowSwitch,), {"seconds_a_drive": 1})
+    timing = replace(TIMING, switch=slow, wiring=replace(WIRING, drive_cards=[range(201, 221)]))
+    assert timing.move(S1.tracer) == 1140
+
+
 def test_the_safe_state_scans_every_auxiliary_contact():
     assert TIMING.safe_state() == pytest.approx(1400.04, abs=1e-6)
 
@@ -52,7 +58,7 @@ def test_conditions_count_only_the_sensors_that_are_wired():
 
 
 def test_a_sweep_reads_the_conditions_three_times_and_the_tracer_bus_once():
-    assert TIMING.sweep(S1) == (2 + 3 * 1220 + 1300, 3)
+    assert TIMING.sweep(S1) == (2 + 3 * 1220 + 1300, 3 + 1100)
 
 
 def test_a_bench_with_no_switch_unit_takes_only_the_tracers_time():

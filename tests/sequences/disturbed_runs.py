@@ -13,9 +13,9 @@ from analysis.curves import flags
 from analysis.physics.faults import Fault, OpenString, Shade, ShortedModules
 from instruments.errors import BenchError, StateUnknownError
 from instruments.link.link import Link
+from instruments.rig.contactors import Contactors
 from instruments.rig.rig import RigState
 from instruments.rig.safe_state import SafeState
-from instruments.rig.contactors import Contactors
 from sequences.steps import Clear, Inject, Sweep, Wait
 from sequences.stop import StoppedError
 from tests.live_bench import LOADS, SOURCE_METERS, SWITCHES, Run, live_bench, two_strings

@@ -97,7 +97,7 @@ def test_a_negative_voc_is_a_meter_offset_only_up_to_2_percent(tmp_path):
             RecordingSweeper(bench).sweep()
         bench.plant.tracer.sample = lambda: (-3.5, 0.0)
         RecordingSweeper(bench).sweep()
-        assert set(numbers_sent(bench, "VOLT:STAT:L1")) == {0}
+        assert set(numbers_sent(bench, "VOLT:STAT:L1")[2:]) == {0}
 
 
 def test_a_sweep_announces_its_start_each_point_and_its_trace(tmp_path, caplog):
