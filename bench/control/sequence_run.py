@@ -112,7 +112,9 @@ class SequenceRun:
             self._save(session, done=event.done, wait_ends=event.wait_ends)
 
     def _save(self, session: BenchSession, **changes: object) -> None:
-        self._progress = self._progress.model_copy(update=changes)
+        self._progress = self._progress.model_copy(
+            update={"traces": self._result.traces, **changes}
+        )
         if self._journal:
             session.on_disk(partial(self._journal.write, self._progress))
 

@@ -26,6 +26,7 @@ class DriveChannels:
         # A channel that the rig is moving, or has never read, has no expected state.
         self._expected = {c: state for c, state in memory.drives.items() if state is not None}
         self._has_lost_power = False
+        unit.notes_power_cuts = wiring.resumes_after_power_cut
 
     @property
     def closed_unlisted(self) -> list[int]:
@@ -83,7 +84,7 @@ class DriveChannels:
             self._memory.save_drives(drives)
 
     def _ask_for_power_cut(self) -> bool:
-        if self._wiring.resumes_after_power_cut and self._unit.has_lost_power():
+        if self._unit.has_lost_power():
             self._has_lost_power = True
         return self._has_lost_power
 

@@ -43,6 +43,7 @@ class SwitchUnit(Driver, ABC):
         seconds_a_channel: The time for each channel of a scan.
         seconds_a_drive: The time to report the state of each drive channel.
         seconds_a_sensor: The extra integration time for a channel that is measured precisely.
+        notes_power_cuts: Whether `has_lost_power` is to be asked. Set it before the first session.
     """
 
     role = "switch"
@@ -55,6 +56,7 @@ class SwitchUnit(Driver, ABC):
     seconds_a_drive: ClassVar[float] = 0.0
     seconds_a_sensor: ClassVar[float] = 0.02
 
+    notes_power_cuts = False
     _has_lost_power = False
 
     @classmethod
@@ -86,7 +88,7 @@ class SwitchUnit(Driver, ABC):
 
     def _read_power_on_event(self) -> None:
         """Keep the event status register's power-on bit, which reading it or `*CLS` clears."""
-        if self.query("*ESR?", replies.integer) & _POWER_ON_BIT:
+        if self.notes_power_cuts and self.query("*ESR?", replies.integer) & _POWER_ON_BIT:
             self._has_lost_power = True
 
 
