@@ -1,56 +1,92 @@
-"""Opens an alert when a string's fault persists, and closes it when the fault has gone."""
+"""Opens an alert when a string's fault persists, repeats it as the fault grows, and closes it."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from analysis import verdicts
+from analysis.diagnosis.excused_loss import (
+    ExcusedLoss,
+    exceeds,
+    excused_loss,
+    has_test_verdict,
+    may_hide,
+)
+from analysis.diagnosis.fault_size import FaultSize
 from analysis.diagnosis.result import Diagnosis
 
-# The percentage that a fault costs goes with this power of the irradiance. A series resistance
-# loses I²R of a power that goes with I, and a shunt loses a constant V²/R.
-_IRRADIANCE_EXPONENT = {verdicts.SERIES_RESISTANCE: 1, verdicts.SHUNT: -1}
-
 # The numbers below were chosen by judgement.
-# A loss is worse if it has grown by these percentage points and this factor, or is nearly total.
-_WORSE_BY_POINTS, _WORSE_BY_FACTOR, _TOTAL_LOSS_PCT = 15.0, 2.0, 99
+# A fault is worse once its lost power over the remaining power has grown by this factor, and its
+# loss by these percentage points.
+_WORSE_BY_FACTOR, _WORSE_BY_POINTS = 2.0, 5.0
 # A fault would be visible if it cost this share of its reported loss, or of a clear loss.
 _VISIBLE_SHARE, _CLEAR_LOSS_PCT = 0.8, 5.0
+# A test fault may be covering a real one while the whole loss is at least this share of the latter.
+_COVERED_SHARE = 0.7
+# In this time, in s, a string sees every height of the sun.
+_DAY_SECONDS = 86400
 
 
 @dataclass(frozen=True)
 class Alert:
-    """A string's fault, as it was when reported. `since` is in seconds since 1970."""
+    """A string's fault, as it was when last reported. `since` is in seconds since 1970."""
 
     string: str
-    verdict: str
     since: float
-    lost_pct: float | None
-    irradiance: float | None
+    size: FaultSize
 
-    def lost_pct_at(self, irradiance: float | None) -> float | None:
-        """Return the percentage that the same fault would cost at this irradiance, in W/m²."""
-        if not (self.lost_pct and self.irradiance and irradiance):
-            return self.lost_pct
-        exponent = _IRRADIANCE_EXPONENT.get(self.verdict, 0)
-        return self.lost_pct * (irradiance / self.irradiance) ** exponent
+    @property
+    def verdict(self) -> str:
+        """The verdict that was reported."""
+        return self.size.verdict
 
 
 @dataclass(frozen=True)
 class AlertChange:
-    """What happened to an alert, and the diagnosis that caused it."""
+    """What happened to an alert, the diagnosis that caused it, and what test faults explain.
+
+    If it has worsened, `earlier_pct` is the most that the earlier fault would lose in this light.
+    """
 
     kind: Literal["alert_opened", "alert_worsened", "alert_closed"]
     alert: Alert
     diagnosis: Diagnosis
+    excused: ExcusedLoss
+    earlier_pct: float | None = None
+
+
+@dataclass(frozen=True)
+class _Observation:
+    """One valid trace, as the alerts see it. `time` is in seconds since 1970."""
+
+    time: float
+    diagnosis: Diagnosis
+    excused: ExcusedLoss
+    size: FaultSize
+    is_faulty: bool
+
+
+@dataclass
+class _OpenAlert:
+    """An alert, and what has been seen since it was last reported.
+
+    Traces are compared with `reference`: the fault as reported, or as a partial repair left it.
+    """
+
+    alert: Alert
+    reference: FaultSize
+    healthy_count: int = 0
+    smaller_since: float | None = None
+    worse_since: float | None = None
 
 
 class AlertTracker:
     """Tracks each string's alert, of which it has at most one.
 
-    An alert opens after `open_after` faulty traces with at most one other among them, and closes
-    after `close_after` healthy ones in a row. A loss under `min_loss_pct` does not count.
+    An alert opens or worsens after `open_after` such traces with at most one other among them, and
+    closes after `close_after` healthy ones in a row. A loss under `min_loss_pct` does not count,
+    and nor does the loss that a string's test faults explain.
     """
 
     def __init__(
@@ -58,78 +94,144 @@ class AlertTracker:
     ) -> None:
         self._open_after, self._close_after = open_after, close_after
         self._min_loss_pct = min_loss_pct
-        self.open_alerts = {alert.string: alert for alert in alerts}
-        # For each of a string's latest traces: its time if it showed a new fault, or else None.
+        self._open = {alert.string: _OpenAlert(alert, alert.size) for alert in alerts}
+        # For each of a string's latest traces: its time if it showed a new or worse fault, or None.
         self._fault_times: dict[str, deque[float | None]] = defaultdict(
             lambda: deque(maxlen=open_after + 1)
         )
-        self._healthy_count: dict[str, int] = defaultdict(int)
 
     def update(self, diagnosis: Diagnosis) -> AlertChange | None:
         """Take the next diagnosis in order of time, and return the change that it causes."""
         trace = diagnosis.trace
-        if diagnosis.verdict == verdicts.INVALID or trace.has_injected_fault or trace.time is None:
+        if diagnosis.verdict == verdicts.INVALID or trace.time is None:
             return None
-        alert = self.open_alerts.get(trace.string)
-        if self._is_faulty(diagnosis) and (alert is None or _is_worse(diagnosis, alert)):
-            self._fault_times[trace.string].append(trace.time.timestamp())
-            if change := self._open_if_persistent(diagnosis, alert):
-                return change
-        else:
-            self._fault_times[trace.string].append(None)
-        return self._close_if_gone(diagnosis, alert) if alert else None
+        seen, state = self._observe(diagnosis, trace.time.timestamp()), self._open.get(trace.string)
+        is_news = seen.is_faulty and (state is None or _is_reportably_worse(seen, state))
+        self._fault_times[trace.string].append(seen.time if is_news else None)
+        if is_news and (change := self._report_if_persistent(seen, state)):
+            return change
+        if state is None:
+            return None
+        _update_reference(state, seen)
+        return self._close_if_gone(seen, state)
 
-    def _open_if_persistent(
-        self, diagnosis: Diagnosis, previous: Alert | None
+    def _observe(self, diagnosis: Diagnosis, time: float) -> _Observation:
+        excused, loss = excused_loss(diagnosis), diagnosis.loss
+        lost_pct = loss.percent if loss else None
+        size = FaultSize.beyond(excused, diagnosis.verdict, lost_pct, diagnosis.trace.irradiance)
+        if excused.faults:
+            is_faulty = exceeds(diagnosis, excused, self._min_loss_pct)
+        else:
+            is_faulty = _is_faulty(diagnosis, self._min_loss_pct)
+        return _Observation(time, diagnosis, excused, size, is_faulty)
+
+    def _report_if_persistent(
+        self, seen: _Observation, previous: _OpenAlert | None
     ) -> AlertChange | None:
-        string = diagnosis.trace.string
+        string = seen.diagnosis.trace.string
         times = [time for time in self._fault_times[string] if time is not None]
         if len(times) < self._open_after:
             return None
         self._fault_times[string].clear()
-        self._healthy_count[string] = 0
-        since = previous.since if previous else times[0]
-        lost_pct = diagnosis.loss.percent if diagnosis.loss else None
-        alert = Alert(string, diagnosis.verdict, since, lost_pct, diagnosis.trace.irradiance)
-        self.open_alerts[string] = alert
-        return AlertChange("alert_worsened" if previous else "alert_opened", alert, diagnosis)
+        alert = Alert(string, previous.alert.since if previous else times[0], seen.size)
+        self._open[string] = _OpenAlert(alert, seen.size)
+        if previous is None:
+            return AlertChange("alert_opened", alert, seen.diagnosis, seen.excused)
+        _, earlier_pct = previous.reference.range_at(seen.size) or (None, None)
+        return AlertChange("alert_worsened", alert, seen.diagnosis, seen.excused, earlier_pct)
 
-    def _close_if_gone(self, diagnosis: Diagnosis, alert: Alert) -> AlertChange | None:
-        if diagnosis.verdict != verdicts.NORMAL:
-            self._healthy_count[alert.string] = 0
-        elif _shows_fault_gone(diagnosis, alert):
-            self._healthy_count[alert.string] += 1
-        if self._healthy_count[alert.string] < self._close_after:
+    def _close_if_gone(self, seen: _Observation, state: _OpenAlert) -> AlertChange | None:
+        diagnosis = seen.diagnosis
+        shows_only_tests = not seen.is_faulty and has_test_verdict(diagnosis)
+        looks_healthy = diagnosis.verdict == verdicts.NORMAL or shows_only_tests
+        if not looks_healthy or _may_be_covered(seen, state.reference):
+            state.healthy_count = 0
+        elif _shows_fault_gone(seen, state.reference):
+            state.healthy_count += 1
+        if state.healthy_count < self._close_after:
             return None
-        return AlertChange("alert_closed", self.open_alerts.pop(alert.string), diagnosis)
-
-    def _is_faulty(self, diagnosis: Diagnosis) -> bool:
-        if diagnosis.loss is None:
-            return verdicts.is_fault(diagnosis.verdict)
-        is_costly = diagnosis.loss.percent >= self._min_loss_pct
-        is_unexplained = diagnosis.verdict == verdicts.UNKNOWN and diagnosis.loss.low > 0
-        return is_costly and (verdicts.is_fault(diagnosis.verdict) or is_unexplained)
+        del self._open[state.alert.string]
+        return AlertChange("alert_closed", state.alert, diagnosis, seen.excused)
 
 
-def _is_worse(diagnosis: Diagnosis, alert: Alert) -> bool:
-    """Tell whether there is another fault on top, and not the same one at another irradiance."""
-    expected_pct = alert.lost_pct_at(diagnosis.trace.irradiance)
-    if diagnosis.loss is None or expected_pct is None or diagnosis.verdict == alert.verdict:
+def _is_faulty(diagnosis: Diagnosis, min_loss_pct: float) -> bool:
+    if diagnosis.loss is None:
+        return verdicts.is_fault(diagnosis.verdict)
+    is_costly = diagnosis.loss.percent >= min_loss_pct
+    is_unexplained = diagnosis.verdict == verdicts.UNKNOWN and diagnosis.loss.low > 0
+    return is_costly and (verdicts.is_fault(diagnosis.verdict) or is_unexplained)
+
+
+def _is_reportably_worse(seen: _Observation, state: _OpenAlert) -> bool:
+    """Wait up to a day for light in which a worse fault also shows a greater loss than before."""
+    if not _is_worse(seen, state.reference):
         return False
-    worse_pct = max(expected_pct + _WORSE_BY_POINTS, _WORSE_BY_FACTOR * expected_pct)
-    return diagnosis.loss.percent > min(worse_pct, _TOTAL_LOSS_PCT)
+    if state.worse_since is None:
+        state.worse_since = seen.time
+    now_pct, before_pct = seen.size.lost_pct, state.reference.lost_pct
+    shows_less = now_pct is not None and before_pct is not None and now_pct < before_pct
+    return not shows_less or seen.time - state.worse_since >= _DAY_SECONDS
 
 
-def _shows_fault_gone(diagnosis: Diagnosis, alert: Alert) -> bool:
-    """Tell whether a `normal` trace would have shown the fault, had it still been there.
+def _is_worse(seen: _Observation, reference: FaultSize) -> bool:
+    """Tell whether a fault has grown or another has come, and it is not just the light."""
+    if verdicts.OPEN_CIRCUIT in (seen.size.verdict, reference.verdict):
+        return reference.verdict != verdicts.OPEN_CIRCUIT
+    loss, same_fault = seen.diagnosis.loss, reference.range_at(seen.size)
+    if loss is None or same_fault is None:
+        return False
+    _, most_pct = same_fault
+    lost, remaining = _WORSE_BY_FACTOR * most_pct, 100 - most_pct
+    worse_pct = max(most_pct + _WORSE_BY_POINTS, 100 * lost / (lost + remaining))
+    is_significant = loss.low * loss.percent > most_pct * loss.watts
+    return is_significant and seen.excused.least_beyond(loss.percent) > worse_pct
+
+
+def _update_reference(state: _OpenAlert, seen: _Observation) -> None:
+    """Take in what was not known at the report: the fault's kind, its loss, or a partial repair."""
+    is_named = seen.is_faulty and verdicts.is_fault(seen.size.verdict) and not seen.excused.faults
+    is_open = seen.size.verdict == verdicts.OPEN_CIRCUIT
+    if state.reference.verdict == verdicts.UNKNOWN and is_named and not is_open:
+        state.reference = replace(state.reference, verdict=seen.size.verdict)
+    if seen.size.lost_pct is None:
+        return
+    same_fault = state.reference.range_at(seen.size)
+    if same_fault and seen.size.lost_pct >= same_fault[0] / 2:
+        state.smaller_since = None
+        return
+    if state.smaller_since is None:
+        state.smaller_since = seen.time
+    # A whole day, so that shade that moves with the sun is not taken for a repair.
+    has_lasted = seen.time - state.smaller_since >= _DAY_SECONDS
+    if seen.is_faulty and not is_open and (has_lasted or same_fault is None):
+        state.reference, state.smaller_since = seen.size, None
+
+
+def _may_be_covered(seen: _Observation, reference: FaultSize) -> bool:
+    """Tell whether what passes for a trace's test faults may be, or may hide, the real fault."""
+    diagnosis, loss, before = seen.diagnosis, seen.diagnosis.loss, reference.excused
+    if diagnosis.verdict == verdicts.NORMAL or not may_hide(diagnosis, reference.verdict):
+        return False
+    same_fault = reference.range_at(seen.size)
+    if loss is None or same_fault is None:
+        return True
+    # A fault that was seen beside these test faults is not hidden by them, while they are there.
+    if before.faults == seen.excused.faults and loss.percent >= before.pct_low / 2:
+        return False
+    return loss.percent >= _COVERED_SHARE * same_fault[0]
+
+
+def _shows_fault_gone(seen: _Observation, reference: FaultSize) -> bool:
+    """Tell whether a healthy-looking trace would have shown the fault, had it still been there.
 
     A bad joint hides at low irradiance, and a leak at high irradiance.
     """
-    expected_pct = alert.lost_pct_at(diagnosis.trace.irradiance)
-    if expected_pct is None or alert.lost_pct is None:
-        return True
-    if diagnosis.loss is None:
+    verdict, expected_pct = seen.size.verdict, reference.likely_at(seen.size)
+    if expected_pct is None or reference.lost_pct is None:
+        return verdict != verdicts.UNKNOWN
+    if seen.size.lost_pct is None:
         # Without conditions, only the faults that change the shape can be seen.
-        return alert.verdict in (verdicts.MISMATCH, verdicts.SERIES_RESISTANCE, verdicts.SHUNT)
-    is_visible = expected_pct >= _VISIBLE_SHARE * min(alert.lost_pct, _CLEAR_LOSS_PCT)
-    return is_visible and diagnosis.loss.percent < expected_pct / 2
+        changes_shape = (verdicts.MISMATCH, verdicts.SERIES_RESISTANCE, verdicts.SHUNT)
+        return verdict == verdicts.NORMAL and reference.verdict in changes_shape
+    is_visible = expected_pct >= _VISIBLE_SHARE * min(reference.lost_pct, _CLEAR_LOSS_PCT)
+    return is_visible and seen.size.lost_pct < expected_pct / 2

@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis import verdicts
 from analysis.curves.trace import Trace
+from analysis.diagnosis.excused_loss import is_only_a_test
 from analysis.diagnosis.result import Diagnosis
 
 _Bin = TypeVar("_Bin", bound=Hashable)
@@ -83,7 +84,7 @@ class History:
             self.span = [self.span[0] if self.span else trace.time, trace.time]
         key = trace.string, diagnosis.verdict
         # An injected fault must not replace a real one.
-        may_replace = not trace.has_injected_fault or key not in self.latest
+        may_replace = key not in self.latest or not is_only_a_test(diagnosis)
         if diagnosis.verdict != verdicts.INVALID and may_replace:
             self.latest[key] = diagnosis
 

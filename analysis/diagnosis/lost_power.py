@@ -11,6 +11,7 @@ import numpy as np
 
 from analysis import verdicts
 from analysis.arrays import Floats
+from analysis.diagnosis.excused_loss import is_only_a_test
 from analysis.diagnosis.result import Diagnosis, Loss
 from analysis.healthy.model import Z_95
 
@@ -42,7 +43,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
-    """All of one string's traces that got one verdict. Those with an injected fault are kept apart.
+    """All of one string's traces that got one verdict. Those that show only a test are kept apart.
 
     `watts` and `percent` are their mean loss, and `kwh` is the energy lost in the `hours` that they
     cover. `is_latest` tells whether the string's last valid trace is among them. `fell_together`
@@ -173,7 +174,7 @@ class _SiteSums:
 
     def add(self, diagnosis: Diagnosis) -> None:
         trace, loss = diagnosis.trace, diagnosis.loss
-        key = _GroupKey(trace.string, diagnosis.verdict, trace.has_injected_fault)
+        key = _GroupKey(trace.string, diagnosis.verdict, is_only_a_test(diagnosis))
         group = self.groups[key]
         if diagnosis.verdict != verdicts.INVALID:
             self._valid_traces[trace.string] += 1

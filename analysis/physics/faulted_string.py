@@ -24,7 +24,21 @@ def string_circuit(
 
     `irradiance` (W/m²) and `temp_cell` (°C) broadcast to (modules, substrings).
     """
+    one_module = DeSotoModel.of_string(StringDesign(design.module, 1))
     shape = design.modules, max(design.module.bypass_diodes, 1)
+    bypass = _bypass(design.module)
+    return circuit_of_modules(one_module, shape, bypass, irradiance, temp_cell, faults)
+
+
+def circuit_of_modules(
+    one_module: DeSotoModel,
+    shape: tuple[int, int],
+    bypass: Bypass | None,
+    irradiance: ArrayLike,
+    temp_cell: ArrayLike,
+    faults: Sequence[kinds.Fault],
+) -> StringCircuit:
+    """Do as `string_circuit` does, from a module's model. `shape` is (modules, substrings)."""
     effective_irradiance = np.ones(shape) * np.asarray(irradiance, dtype=float)
     series_ohm, is_open = 0.0, False
     resistors: list[Resistor] = []
@@ -42,7 +56,7 @@ def string_circuit(
             case kinds.SeriesResistance():
                 series_ohm += fault.ohm
             case kinds.Shunt():
-                resistors.append(Resistor(0, design.modules, fault.ohm))
+                resistors.append(Resistor(0, shape[0], fault.ohm))
             case kinds.ShortedModules():
                 resistors.append(Resistor(0, fault.count, 0.0))
             case kinds.GroundFault():
@@ -51,9 +65,7 @@ def string_circuit(
                 is_open = True
             case _:
                 assert_never(fault)
-    one_module = DeSotoModel.of_string(StringDesign(design.module, 1))
     cells = one_module.at(effective_irradiance, temp_cell)
-    bypass = _bypass(design.module)
     return StringCircuit(cells, bypass, series_ohm, resistors, arc_volts, is_open, arc_watts)
 
 

@@ -5,6 +5,8 @@ from datetime import datetime
 
 from analysis.curves.trace import Trace
 from analysis.diagnosis.alerts import Alert, AlertTracker
+from analysis.diagnosis.excused_loss import ExcusedLoss
+from analysis.diagnosis.fault_size import FaultSize
 from analysis.diagnosis.result import Diagnosis
 from bench.config.schema import BenchConfig
 from bench.store.log import Log, LogEntry, open_alerts
@@ -56,4 +58,9 @@ class AlertSubscriber:
 
 def _alert_from_entry(entry: LogEntry) -> Alert:
     since = datetime.fromisoformat(entry["since"]).timestamp()
-    return Alert(entry["string"], entry["verdict"], since, entry["lost_pct"], entry["irradiance"])
+    excused = ExcusedLoss()
+    if faults := entry.get("excused"):
+        keys = ("excused_pct_low", "excused_pct_high", "excused_light")
+        excused = ExcusedLoss(tuple(faults), *(entry[key] for key in keys))
+    size = FaultSize.beyond(excused, entry["verdict"], entry["lost_pct"], entry["irradiance"])
+    return Alert(entry["string"], since, size)

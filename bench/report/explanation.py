@@ -6,6 +6,7 @@ from analysis import verdicts
 from analysis.curves import flags
 from analysis.diagnosis import deviations as kinds
 from analysis.diagnosis.common_losses import WINDOW_MINUTES
+from analysis.diagnosis.excused_loss import exceeds, excused_loss
 from bench.report import formatting
 
 if TYPE_CHECKING:
@@ -39,13 +40,15 @@ _COMMON_CAUSES = {
     verdicts.LOW_CURRENT: "the irradiance sensor or soiling",
     verdicts.LOW_VOLTAGE: "the temperature sensors or the count of modules",
 }
-# These four numbers are chosen by judgement.
+# These five numbers are chosen by judgement.
 # Another class is named beside the verdict if it is at least this probable.
 _MIN_ALTERNATIVE_PROBABILITY = 0.15
 # A part of a string is given as a count if it is this near to a whole number of modules or of
 # substrings. Beyond _ALWAYS_IN_MODULES modules, it is always rounded to modules.
 _MODULE_TOLERANCE, _SUBSTRING_TOLERANCE = 0.17, 0.35
 _ALWAYS_IN_MODULES = 1.7
+# A loss beyond what test faults explain is pointed out from this percentage.
+_MIN_UNEXCUSED_PCT = 1.0
 
 
 def explain(diagnosis: "Diagnosis") -> str:
@@ -59,7 +62,21 @@ def explain(diagnosis: "Diagnosis") -> str:
         return f"Cannot be judged: {'; '.join(reasons)}."
     sentences = [_describe(deviation, diagnosis) for deviation in kinds.deviations(diagnosis)]
     sentences += _conclusion(diagnosis, has_deviations=bool(sentences))
-    return " ".join(sentences + _caveats(diagnosis))
+    return " ".join(sentences + _beyond_test_faults(diagnosis) + _caveats(diagnosis))
+
+
+def _beyond_test_faults(diagnosis: "Diagnosis") -> list[str]:
+    """Say what the test faults on record explain, if the trace shows more than that."""
+    excused = excused_loss(diagnosis)
+    if not (excused.faults and exceeds(diagnosis, excused, _MIN_UNEXCUSED_PCT)):
+        return []
+    record = f"The test on record ({'; '.join(excused.faults)})"
+    if diagnosis.loss is None:
+        return [f"{record} does not explain this shape."]
+    return [
+        f"{record} explains at most {excused.pct_high:.0f} % of lost power, and the string has "
+        f"lost {diagnosis.loss.percent:.0f} %: the rest is not from the test."
+    ]
 
 
 def _describe(deviation: "Deviation", diagnosis: "Diagnosis") -> str:

@@ -127,8 +127,20 @@ def check_record(checked: "LimitsChecked") -> Record:
 
 def alert_record(change: "AlertChange") -> Record:
     """Return the keys that the log keeps for an alert that has opened, worsened or closed."""
-    since = datetime.fromtimestamp(change.alert.since, UTC).isoformat()
-    return diagnosis_summary(change.diagnosis) | {"verdict": change.alert.verdict, "since": since}
+    summary, excused = diagnosis_summary(change.diagnosis), change.excused
+    if change.earlier_pct is not None:
+        summary["explanation"] += (
+            f" It loses {summary['lost_pct']:.0f} %. In this light, the fault as it was before "
+            f"would lose {change.earlier_pct:.0f} %."
+        )
+    return summary | {
+        "verdict": change.alert.verdict,
+        "since": datetime.fromtimestamp(change.alert.since, UTC).isoformat(),
+        "excused": list(excused.faults),
+        "excused_pct_low": _rounded(excused.pct_low),
+        "excused_pct_high": _rounded(excused.pct_high),
+        "excused_light": _rounded(excused.light),
+    }
 
 
 def alarm_record(alarm: "Alarm") -> Record:
