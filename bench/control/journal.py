@@ -7,13 +7,14 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from bench.errors import BadInputError
-from bench.files.atomic import atomic_write
+from bench.files.atomic import RenameRefusedError, atomic_write, write_in_place
 
 
 class RunProgress(BaseModel):
     """The journal's content. Times are in seconds since 1970.
 
     `done` counts actions, but not the sweeps since the last other action: the store knows those.
+    `traces` counts the whole traces that were stored by then, for `verify`.
     """
 
     format: Literal[1] = 1
@@ -22,6 +23,7 @@ class RunProgress(BaseModel):
     run: str
     started: float
     done: int = 0
+    traces: int = 0
     wait_ends: float | None = None
     finished: bool = False
 
@@ -46,6 +48,11 @@ class Journal:
             ) from None
 
     def write(self, progress: RunProgress) -> None:
-        """Replace the file, whole or not at all."""
-        with atomic_write(self._path) as file:
-            file.write(progress.model_dump_json(indent=2).encode())
+        """Replace the file, whole or not at all; or write over it, if the rename is refused."""
+        content = progress.model_dump_json(indent=2).encode()
+        try:
+            with atomic_write(self._path) as file:
+                file.write(content)
+        except RenameRefusedError:
+            # A kill just now could only cost the resuming, and to give up would cost the run.
+            write_in_place(self._path, content)

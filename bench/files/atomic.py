@@ -1,13 +1,25 @@
 """Atomic writes: they leave the whole file or none of it, even if the process is killed."""
 
 import contextlib
+import errno
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from bench.errors import BadInputError, StoreError
+
+# The waits between tries of a rename, in s. They add up to 2.5 s, which is chosen by judgement to
+# outlast a virus scanner's look at a small file.
+_RENAME_WAITS = (0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.7, 0.7)
+# Waiting cannot cure these.
+_LASTING_ERRORS = (errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errno.EROFS)
+
+
+class RenameRefusedError(StoreError):
+    """A file was written, but the system would not give it its name."""
 
 
 def checked_output_path(path: Path) -> Path:
@@ -21,7 +33,8 @@ def checked_output_path(path: Path) -> Path:
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Yield a temporary file, and rename it to `path` once the block ends and it is on disk.
 
-    Missing folders are made. An OSError becomes a StoreError, and any error leaves `path` as is.
+    Missing folders are made, and a refused rename is tried again for a few seconds. An OSError
+    becomes a StoreError, and any error leaves `path` as is.
     """
     partial = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
@@ -31,11 +44,20 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
+            _rename(partial, path)
             _sync_folder(path.parent)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def write_in_place(path: Path, content: bytes | memoryview) -> None:
+    """Write and sync a file with no rename. A kill can leave a part, which readers must detect."""
+    with as_store_error(path), path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    _sync_folder(path.parent)
 
 
 @contextlib.contextmanager
@@ -48,6 +70,26 @@ def as_store_error(path: Path) -> Iterator[None]:
             f"{path} could not be written: {error.strerror}; check the disk's free space and "
             "the folder's permissions"
         ) from error
+
+
+def _rename(partial: Path, path: Path) -> None:
+    """Rename a file. Windows refuses that while a scanner or an indexer has either file open."""
+    waits = iter(_RENAME_WAITS)
+    while True:
+        try:
+            partial.replace(path)
+        except OSError as error:
+            if error.errno in _LASTING_ERRORS:
+                raise
+            if (seconds := next(waits, None)) is None:
+                raise RenameRefusedError(
+                    f"{path} could not be written: {error.strerror or 'the rename was refused'}; "
+                    "close any program that has it open, keep virus scanners out of the folder, "
+                    "and check its permissions and free space"
+                ) from error
+            time.sleep(seconds)
+        else:
+            return
 
 
 def _make_folder(folder: Path) -> None:

@@ -65,6 +65,14 @@ class StoreWarnings:
         """Warn that small files stay unmerged. Only the first failure is reported."""
         self._warn_once("merge", f"small files were not merged: {error}")
 
+    def rename_refused(self, kept: Path) -> None:
+        """Warn that a new file is kept under another name. Only the first is reported."""
+        self._warn_once(
+            "rename",
+            f"a rename was refused, so new traces are kept as {kept}; nothing is lost, but keep "
+            "virus scanners and indexers out of the workspace",
+        )
+
     def _warn_once(self, key: str, message: str) -> None:
         if key not in self._reported:
             self._reported.add(key)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bench.errors import BadInputError
-from bench.files.atomic import atomic_write
+from bench.files.atomic import RenameRefusedError, atomic_write, write_in_place
 from bench.store import names
 from bench.store.errors import DamagedFileError as DamagedFileError
 from bench.store.errors import NewerFormatError, as_damage, reading
@@ -120,10 +120,18 @@ def in_memory_file(kind: str) -> Iterator[tuple[h5py.File, io.BytesIO]]:
 def save(
     content: io.BytesIO, folder: Path, timestamp: int, summary: names.FileSummary | None = None
 ) -> Path:
-    """Write a file's bytes into a folder of the store, atomically, and return its path."""
+    """Write a file's bytes into a folder of the store, atomically, and return its path.
+
+    If the rename stays refused, the file is kept under another name, where readers find it.
+    """
     path = folder / names.file_name(content.getbuffer(), timestamp, summary)
-    with atomic_write(path) as target:
-        target.write(content.getbuffer())
+    try:
+        with atomic_write(path) as target:
+            target.write(content.getbuffer())
+    except RenameRefusedError as error:
+        path = path.with_name(names.kept_name(path.name))
+        write_in_place(path, content.getbuffer())
+        logger.info("kept as %s, since %s", path.name, error)
     logger.debug("wrote %s", path)
     return path
 

@@ -58,7 +58,7 @@ class LabelStore:
         merged = self._write(labels, names.timestamp_of(sources[-1]))
         if read(merged) == labels:
             for name in sources:
-                if name != merged.name:
+                if names.final_name(name) != names.final_name(merged.name):
                     (self._folder / name).unlink(missing_ok=True)
 
     def _write(self, labels: Mapping[str, str], timestamp: int) -> Path:

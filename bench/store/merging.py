@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from bench.errors import StoreError
+from bench.files.atomic import as_store_error
 from bench.store import hdf5, names
 from bench.store.errors import (
     DamagedFileError,
@@ -33,6 +34,8 @@ _TIER_ROW_LIMITS = (16, 256, 4096)
 _MAX_SOURCE_BYTES = 8 << 20
 # An unfinished file older than this was left by a writer that was killed.
 _MAX_PARTIAL_AGE_SECONDS = 86400
+# A file that could not be read or deleted is left alone this long. A scanner may have had it open.
+_SKIP_SECONDS = 600
 
 _Content = TypeVar("_Content")
 
@@ -53,15 +56,19 @@ class Merger(Generic[_Content]):
     ) -> None:
         self._folder, self._read, self._write, self._is_same = folder, read, write, is_same
         self._skipped: set[str] = set()
+        self._skipped_until = 0.0
 
     def merge(self) -> None:
-        """Merge every full tier. Raises StoreError if a merged file cannot be written."""
-        while sources := self._next_sources():
-            # A source is gone if another process is merging the same files.
-            with contextlib.suppress(FileRemovedError):
-                if not self._finish_interrupted_merge(sources):
-                    self._merge(sources)
-                    self._delete_old_partial_files()
+        """Merge every full tier. Raises StoreError if that fails, and then nothing is lost."""
+        if time.monotonic() > self._skipped_until:
+            self._skipped, self._skipped_until = set(), time.monotonic() + _SKIP_SECONDS
+        with as_store_error(self._folder):
+            while sources := self._next_sources():
+                # A source is gone if another process is merging the same files.
+                with contextlib.suppress(FileRemovedError):
+                    if not self._finish_interrupted_merge(sources):
+                        self._merge(sources)
+                        self._delete_old_partial_files()
 
     def _next_sources(self) -> list[str]:
         """Return the oldest files of the lowest full tier, or none if no tier is full."""
@@ -84,13 +91,21 @@ class Merger(Generic[_Content]):
             if names.timestamp_of(name) >= oldest and summary.count > min_rows:
                 path = self._folder / name
                 with contextlib.suppress(DamagedFileError, NewerFormatError):
-                    leftovers = set(hdf5.merge_sources(path)).intersection(summaries)
-                    leftovers -= self._skipped
-                    if leftovers and names.matches_checksum(path):
+                    replaced = set(map(names.final_name, hdf5.merge_sources(path)))
+                    leftovers = sorted(replaced.intersection(summaries) - self._skipped)
+                    if leftovers and self._holds_all_of(path, leftovers):
                         logger.info("finishing the interrupted merge into %s", path)
-                        self._delete(sorted(leftovers))
+                        self._delete(leftovers)
                         return True
         return False
+
+    def _holds_all_of(self, merged: Path, sources: list[str]) -> bool:
+        """Read both back, since a merged file that failed its check may have been undeletable."""
+        if (whole := self._read_if_intact(merged)) is None:
+            return False
+        contents = [self._read_if_intact(self._folder / name) for name in sources]
+        intact = [content for content in contents if content is not None]
+        return len(intact) == len(contents) and self._is_same(whole, [*intact, whole])
 
     def _merge(self, sources: list[str]) -> None:
         contents = []
@@ -103,7 +118,7 @@ class Merger(Generic[_Content]):
         merged = self._write(self._folder, contents, names.timestamp_of(sources[-1]) + 1, sources)
         read_back = self._read_if_intact(merged)
         if read_back is None or not self._is_same(read_back, contents):
-            merged.unlink(missing_ok=True)
+            self._delete([merged.name])
             raise StoreError(f"{merged} did not read back as it was written; check the disk")
         self._delete(sources)
 

@@ -2,8 +2,12 @@
 
 A name is `TIMESTAMP-CHECKSUM[-nCOUNT[-tFIRST_LAST][-u]].h5`. The names are the store's only index,
 so there is no index file to go stale or to be half written.
+
+A file whose rename was refused ends in `.kept.h5`. It was written in place, so it is part of the
+store only if it matches its checksum. Each listing tries to give it its final name.
 """
 
+import contextlib
 import hashlib
 import math
 import os
@@ -13,12 +17,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.store.errors import as_damage
+from bench.store.errors import DamagedFileError, as_damage
 
 _NAME = re.compile(
     r"\d{20}-(?P<checksum>[0-9a-f]{16})"
-    r"(?:-n(?P<count>\d+)(?:-t(?P<first>-?\d+)_(?P<last>-?\d+))?(?P<untimed>-u)?)?\.h5"
+    r"(?:-n(?P<count>\d+)(?:-t(?P<first>-?\d+)_(?P<last>-?\d+))?(?P<untimed>-u)?)?"
+    r"(?:\.kept)?\.h5"
 )
+_KEPT_SUFFIX = ".kept.h5"
 # How often a folder is listed in search of two listings that agree. Chosen by judgement.
 _MAX_LISTINGS = 5
 
@@ -53,6 +59,21 @@ _UNKNOWN_ROWS = FileSummary(0, -math.inf, math.inf, True)
 def file_name(content: bytes | memoryview, timestamp: int, summary: FileSummary | None) -> str:
     """Return the name for a new file. `timestamp` is in ns since 1970."""
     return f"{timestamp:020d}-{_checksum(content).hexdigest()}{summary or ''}.h5"
+
+
+def kept_name(name: str) -> str:
+    """Return the name under which a file is kept if it cannot be renamed to `name`."""
+    return name.removesuffix(".h5") + _KEPT_SUFFIX
+
+
+def final_name(name: str) -> str:
+    """Return the name that a kept file is to get. Any other name is returned as it is."""
+    return name.removesuffix(_KEPT_SUFFIX) + ".h5" if is_kept(name) else name
+
+
+def is_kept(name: str) -> bool:
+    """Whether this is the name of a file whose rename was refused."""
+    return name.endswith(_KEPT_SUFFIX) and bool(_NAME.fullmatch(name))
 
 
 def summary_of(name: str) -> FileSummary:
@@ -99,11 +120,24 @@ def list_files(folder: Path) -> list[str]:
             entries = os.listdir(folder)  # noqa: PTH208  Paths cost more than the listing.
         except (FileNotFoundError, NotADirectoryError):
             return []
-        stored = sorted(name for name in entries if name.endswith(".h5") and name[0] != ".")
+        visible = (name for name in entries if name.endswith(".h5") and name[0] != ".")
+        taken_in = {_take_in(folder / name) if is_kept(name) else name for name in visible}
+        stored = sorted(name for name in taken_in if name)
         if stored == previous:
             break
         previous = stored
     return stored
+
+
+def _take_in(kept: Path) -> str | None:
+    """Try to rename a kept file. Return the name that it now has, or None if it is not whole."""
+    with contextlib.suppress(DamagedFileError):
+        # One that cannot be read is listed, so that its readers say so.
+        if not matches_checksum(kept):
+            return None
+        with contextlib.suppress(OSError):
+            return kept.replace(kept.with_name(final_name(kept.name))).name
+    return kept.name
 
 
 def summaries(folder: Path) -> dict[str, FileSummary]:

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 from analysis.curves.trace import Trace
 from bench.errors import StoreError
 from bench.store import names, trace_file
+from bench.store.disk_space import DiskSpace
 from bench.store.errors import DamagedFileError, FileRemovedError, StoreWarnings
 from bench.store.labels import LabelStore
 from bench.store.merging import Merger
@@ -18,15 +18,14 @@ from bench.store.trace_file import TraceRow
 
 _ALL_TRACES = Query()
 _TRACES_PER_PROGRESS_REPORT = 100
-# Enough for a sweep, the log, and whatever else writes to the disk meanwhile. Chosen by judgement.
-_MIN_FREE_MB = 2
 
 
 class TraceStore:
     """A workspace's traces, with their latest labels. `warn` is told of files that are skipped."""
 
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
-        self._root, self._folder, self._warnings = root, root / "traces", StoreWarnings(warn)
+        self._folder, self._warnings = root / "traces", StoreWarnings(warn)
+        self._disk_space = DiskSpace(root)
         self._labels = LabelStore(root / "labels", self._warnings.damaged_file)
         self._merger = Merger(
             self._folder, trace_file.read_all, trace_file.write_merged, trace_file.is_same
@@ -34,9 +33,18 @@ class TraceStore:
 
     def add(self, traces: Sequence[Trace]) -> None:
         """Store traces in one new file. Either all of them reach the disk, or none does."""
-        if traces:
-            timestamp = names.next_timestamp()
-            trace_file.write(self._folder, trace_file.new_rows(traces, timestamp), timestamp)
+        if not traces:
+            return
+        timestamp = names.next_timestamp()
+        rows = trace_file.new_rows(traces, timestamp)
+        try:
+            path = trace_file.write(self._folder, rows, timestamp)
+        except StoreError:
+            if not self._disk_space.release_reserve():
+                raise
+            path = trace_file.write(self._folder, rows, timestamp)
+        if names.is_kept(path.name):
+            self._warnings.rename_refused(path)
 
     def merge(self) -> None:
         """Merge small files if that is due; call it after `add`. A failure only gives a warning."""
@@ -46,9 +54,8 @@ class TraceStore:
             self._warnings.merge_failed(error)
 
     def require_free_space(self) -> None:
-        """Raise StoreError if the disk is nearly full, so that no sweep is taken and then lost."""
-        if shutil.disk_usage(self._root).free < _MIN_FREE_MB << 20:
-            raise StoreError(f"{self._root}: the disk has under {_MIN_FREE_MB} MB free; make room")
+        """Set room aside for the next sweep's trace, or raise StoreError if the disk is full."""
+        self._disk_space.reserve()
 
     def relabel(self, labels: Mapping[str, str]) -> None:
         """Set labels by trace id; an empty one removes a label. The traces' files do not change."""
