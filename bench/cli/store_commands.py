@@ -18,6 +18,7 @@ from bench.report import formatting
 if TYPE_CHECKING:
     from analysis.curves.trace import Trace
     from bench.importer.pipeline import ImportResult
+    from bench.store.verify import FileCheck
 
 
 def import_(
@@ -202,19 +203,34 @@ def _print_labelled(
 
 
 def verify(context: typer.Context, as_json: Json = False) -> None:
-    """Read every stored file through, and name any that is damaged."""
+    """Read every stored file through, and name what is damaged or missing."""
     workspace = open_workspace(context)
     with progress("Verifying") as on_progress:
         checks = workspace.verify(on_progress=on_progress)
     for check in checks:
         if as_json or check.problem:
-            print_result(as_json, vars(check), f"{check.status.upper()}: {check.problem}")
-    files = formatting.count(len(checks), "file")
-    if bad := sum(check.status != "ok" for check in checks):
-        print_summary(
-            as_json,
-            f"{bad:,} of {files} cannot be trusted. The rest are whole, and stay readable. "
-            "Restore a damaged file from a backup, or move it out of the workspace.",
-        )
+            print_result(as_json, vars(check), _describe_check(check))
+    print_summary(as_json, _describe_checks(checks))
+    if any(check.status != "ok" for check in checks):
         raise typer.Exit(1)
-    print_summary(as_json, f"{files} checked: all are whole.")
+
+
+def _describe_check(check: "FileCheck") -> str:
+    heading = "NOTE" if check.status == "ok" else check.status.upper()
+    return formatting.escape_controls(f"{heading}: {check.problem}")
+
+
+def _describe_checks(checks: "list[FileCheck]") -> str:
+    statuses = [check.status for check in checks if check.status != "missing"]
+    files, sentences = formatting.count(len(statuses), "file"), []
+    if bad := sum(status != "ok" for status in statuses):
+        sentences.append(
+            f"{bad:,} of {files} cannot be trusted. The rest are whole, and stay readable. "
+            "Restore a damaged file from a backup, or move it out of the workspace."
+        )
+    if len(statuses) < len(checks):
+        sentences.append(
+            f"Records are missing from the {files} checked. Restore them from a backup, or move "
+            "the file that names them out of the workspace."
+        )
+    return " ".join(sentences) or f"{files} checked: all are whole, and nothing is missing."

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bench.store.acknowledgements import Acknowledgements
+from bench.store.counted_log import CountedLog
 from bench.store.log import Log, entry_time
 from bench.store.points import PointStore
 from bench.store.traces import TraceStore
@@ -18,7 +19,7 @@ class Stores:
         self.traces = TraceStore(root, warn)
         self.points = PointStore(root, warn)
         self.slots = Log(root, "slots", warn)
-        self.events = Log(root, "events", warn)
+        self.events = CountedLog(root, "events", warn)
         self.acknowledgements = Acknowledgements(root, warn)
 
     def latest_time(self) -> float:
