@@ -7,7 +7,7 @@ while a run writes, or after a kill.
 import contextlib
 import json
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -164,48 +164,47 @@ def _journals(root: Path) -> dict[str, dict[str, Any] | None]:
 
 
 def _missing_events(root: Path) -> Iterator[Missing]:
-    """Yield each month of the event log that has fewer events than other records show."""
-    least_counts = _least_event_counts(root)
+    """Yield each file of the event log that lacks events of which other records know."""
+    counts: dict[str, int] = {}
+    with contextlib.suppress(DamagedFileError):
+        counts = read_counts(root)
+    acknowledged = {e["time"] for path in _log_files(root, "acknowledged") for e in _entries(path)}
     damaged: set[str] = set()
+    found: Counter[str] = Counter()
     opened, followed_up = set(), {}
     for path in _log_files(root, "events"):
         for entry in _entries(path, damaged):
+            found[path.name] += 1
+            acknowledged.discard(entry["time"])
             alert = str(entry.get("string")), str(entry.get("since"))
             if entry["kind"] == "alert_opened":
                 opened.add(alert)
             elif entry["kind"] in ("alert_worsened", "alert_closed"):
-                followed_up[alert] = path
-    short = list(_short_event_files(root, least_counts))
-    yield from short
+                followed_up[alert] = path.name
+    short = [name for name in sorted(counts.keys() - damaged) if found[name] < counts[name]]
+    for name in short:
+        path = root / "log" / name
+        state = f"holds only {found[name]:,}" if path.exists() else "is gone"
+        problem = f"{path} {state}, and its count of events in {COUNTS_FILE} is {counts[name]:,}"
+        yield Missing(f"log/{name}", problem)
     if not (short or damaged):
-        for string, since in sorted(followed_up.keys() - opened):
-            path = followed_up[string, since]
-            problem = f"follows up an alert on {string} since {since}, whose opening is not logged"
-            yield Missing(f"log/{path.name}", f"{path} {problem}")
+        unopened = {alert: followed_up[alert] for alert in followed_up.keys() - opened}
+        yield from _uncounted_events(root, acknowledged, unopened)
 
 
-def _least_event_counts(root: Path) -> dict[str, tuple[int, str]]:
-    """Return the fewest events that each file must have, and the file that says so, by name."""
-    counts = {}
-    for path in _log_files(root, "acknowledged"):
-        if events := {entry.get("event") for entry in _entries(path)}:
-            counts[path.name.replace("acknowledged", "events")] = len(events), f"log/{path.name}"
-    with contextlib.suppress(DamagedFileError):
-        for name, count in read_counts(root).items():
-            counts[name] = max(counts.get(name, (0, "")), (count, COUNTS_FILE))
-    return counts
+def _uncounted_events(
+    root: Path, acknowledged: set[str], unopened: dict[tuple[str, str], str]
+) -> Iterator[Missing]:
+    """Describe the losses from before events were counted, which only later entries show.
 
-
-def _short_event_files(root: Path, least_counts: dict[str, tuple[int, str]]) -> Iterator[Missing]:
-    files = {path.name: path for path in _log_files(root, "events")}
-    for name, (least, source) in sorted(least_counts.items()):
-        damaged: set[str] = set()
-        count = sum(1 for _ in _entries(files[name], damaged)) if name in files else 0
-        if count < least and not damaged:
-            state = f"holds only {count:,}" if name in files else "is gone"
-            events = "1 event" if least == 1 else f"{least:,} events"
-            problem = f"{root / 'log' / name} {state}, though {source} shows that it had {events}"
-            yield Missing(f"log/{name}", problem)
+    `acknowledged` has the lost events' times. `unopened` has a file's name by string and `since`.
+    """
+    for time in sorted(acknowledged):
+        name = f"log/{log_file_name('acknowledged', time)}"
+        yield Missing(name, f"{root / name} names an event of {time}, which is not logged")
+    for (string, since), name in sorted(unopened.items()):
+        problem = f"follows up an alert on {string} since {since}, whose opening is not logged"
+        yield Missing(f"log/{name}", f"{root / 'log' / name} {problem}")
 
 
 def _log_files(root: Path, name: str) -> list[Path]:
