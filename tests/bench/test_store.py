@@ -3,10 +3,13 @@
 import random
 import shutil
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
 from bench import StoreError
+from bench.files import atomic
+from bench.steps import Sweep
 from bench.store.traces import TraceStore
 from bench.workspace import Workspace
 from tests.bench import kills
@@ -54,6 +57,20 @@ def test_a_full_disk_stops_the_run_before_a_sweep_is_wasted(workspace, monkeypat
     with pytest.raises(StoreError, match="make room"):
         workspace.sweep("S1")
     assert len(workspace.traces()) == 1
+
+
+def test_a_run_goes_on_while_every_rename_is_refused(tmp_path, monkeypatch):
+    def refuse(source, target):
+        raise PermissionError(13, "Access is denied")
+
+    warnings = []
+    workspace = Workspace.create(tmp_path, "module", simulated=True, warn=warnings.append)
+    with monkeypatch.context() as patch:
+        patch.setattr(atomic, "_RENAME_WAITS", ())
+        patch.setattr(Path, "replace", refuse)
+        assert workspace.run([Sweep(), Sweep()]).traces == 2
+    assert len(workspace.traces()) == 2 and "rename was refused" in warnings[0]
+    assert {(check.status, check.problem) for check in workspace.verify()} == {("ok", None)}
 
 
 @pytest.mark.parametrize("task", kills.TASKS)

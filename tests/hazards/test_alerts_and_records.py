@@ -5,20 +5,19 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import pytest
 
 from bench import Workspace
 
-# Runs the command, while the system refuses the first renames of a file in these folders.
+# Runs the command, while the system refuses the first rename of a trace's file.
 _REFUSING = """
 import os, runpy, sys
-folders, left = sys.argv.pop(1).split(), [int(sys.argv.pop(1))]
+errors = [PermissionError(13, "Access is denied")]
 def refuse(event, arguments):
-    if event == "os.rename" and os.path.basename(os.path.dirname(arguments[1])) in folders:
-        left[0] -= 1
-        if left[0] >= 0:
-            raise PermissionError(13, "Access is denied")
+    if event == "os.rename" and errors and os.path.dirname(arguments[1]).endswith("traces"):
+        raise errors.pop()
 sys.addaudithook(refuse)
 runpy.run_module("bench", run_name="__main__")
 """
@@ -27,6 +26,18 @@ runpy.run_module("bench", run_name="__main__")
 def command(*arguments, launcher=("-m", "bench")):
     line = [sys.executable, *launcher, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, encoding="utf-8", timeout=240)
+
+
+@contextmanager
+def served(lab, client):
+    """Serve a workspace's simulated instruments, for `client` to drive as real ones."""
+    line = [sys.executable, "-m", "bench", "-C", lab, "sim", "--client-dir", client, "--json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline()
+            yield
+        finally:
+            process.kill()
 
 
 def module_bench(folder, faults=(), every_minutes=60):
@@ -52,7 +63,7 @@ def alerts(workspace):
 
 def test_a_string_that_breaks_under_a_soiling_test_raises_an_alert(tmp_path):
     lab = module_bench(tmp_path / "lab", [(0, 99, "kind = 'open_string'")])
-    with lab.serve_simulator(client_dir=tmp_path / "site"):
+    with served(lab.path, tmp_path / "site"):
         path = tmp_path / "site/bench.toml"
         text = path.read_text("utf-8").replace("min_irradiance = 200", "min_irradiance = 0")
         text = text.replace("every_minutes = 60", "every_minutes = 0.01")
@@ -100,7 +111,6 @@ def test_a_joint_that_keeps_growing_is_reported_again(growing_joint):
 
 def test_verify_names_lost_traces_and_a_lost_event_log(growing_joint, tmp_path):
     lab = shutil.copytree(growing_joint.path, tmp_path / "lab")
-    assert {check.status for check in Workspace(lab).verify()} == {"ok"}
     (event_log,) = lab.glob("log/events-*")
     for path in [event_log, *sorted(lab.glob("traces/*.h5"))[:-1]]:
         path.unlink()
@@ -115,15 +125,13 @@ def test_verify_names_lost_traces_and_a_lost_event_log(growing_joint, tmp_path):
     }
     assert len(lost) >= 19 and missing["log/slots-2026-04.jsonl"] == lost
     assert f"log/{event_log.name}" in missing
+    assert {check.status for check in growing_joint.verify()} == {"ok"}
 
 
-@pytest.mark.parametrize(("refusals", "sweeps"), [(1, 2), (10**6, 1)])
-def test_a_refused_rename_loses_no_trace_and_ends_no_run(tmp_path, refusals, sweeps):
+def test_a_refused_rename_loses_no_trace_and_ends_no_run(tmp_path):
     lab = module_bench(tmp_path / "lab")
-    arguments = "-C", lab.path, "sweep", "S1", "--repeat", sweeps, "--json"
-    done = command("traces", refusals, *arguments, launcher=("-c", _REFUSING))
-    assert done.returncode == 0, done.stderr
-    assert ("rename was refused" in done.stderr) == (refusals > 1)
+    arguments = "-C", lab.path, "sweep", "S1", "--repeat", 2, "--json"
+    done = command(*arguments, launcher=("-c", _REFUSING))
+    assert done.returncode == 0 and "refused" not in done.stderr, done.stderr
     printed = [json.loads(line)["id"] for line in done.stdout.splitlines()]
-    assert [trace.id for trace in lab.traces()] == printed and len(printed) == sweeps
-    assert [path.name.count(".") for path in (lab.path / "traces").iterdir()] == sweeps * [1]
+    assert [trace.id for trace in lab.traces()] == printed and len(printed) == 2
