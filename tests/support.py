@@ -84,9 +84,10 @@ def ivbench_json(*arguments, cwd=None):
 
 def wait_until(condition):
     deadline = time.monotonic() + 120
-    while not condition():
+    while not (result := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.02)
+    return result
 
 
 def snapshot(folder):

@@ -170,7 +170,7 @@ def open_session(
         hook = (
             None if is_schedule else stack.enter_context(closing(Hook(config.alerts, root, warn)))
         )
-        stack.enter_context(bench_lock(root, addresses, purpose))
+        stack.enter_context(bench_lock(root, addresses, purpose, warn))
         logger.info("holding the bench in %s for: %s", root, purpose)
         stack.callback(lambda: logger.info("releasing the bench"))
         if hook:

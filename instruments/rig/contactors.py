@@ -94,12 +94,12 @@ class Contactors:
         contact: Contact,
         closed: bool,
         also_read: Sequence[Contact] = (),
-        last_check: Callable[[], None] = lambda: None,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
         """Pull a contactor in or release it. Raises ContactError unless the move is confirmed.
 
-        Every drive is read just before the command and just after it, with `last_check` called in
-        between. The positions of `also_read` are read while the contactor moves.
+        Every drive is read, and `check` is called, just before the command and again just after
+        it. The positions of `also_read` are read while the contactor moves.
         """
         if self._positions[contact] == closed:
             return
@@ -108,7 +108,7 @@ class Contactors:
             self._drives.record_moving([c.drive for c in self._wiring.string_of(contact).contacts])
         with self._reading([contact, *also_read]):
             self._read_drives(with_unlisted=closed)
-            last_check()
+            check()
             self._drives.set(contact.drive, closed)
             settled_at = self._clock.monotonic() + contact.settle_time
             logger.info("%s contactor: drive %s", contact.name, "closed" if closed else "opened")
@@ -120,6 +120,7 @@ class Contactors:
                     with contextlib.suppress(BenchError):
                         self._drives.set(contact.drive, False)
                 raise
+            check()
             self._read_auxiliaries(also_read)
             self._clock.sleep(max(settled_at - self._clock.monotonic(), 0.0))
             self._read_auxiliaries([contact])

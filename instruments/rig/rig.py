@@ -246,7 +246,7 @@ class Rig:
             self._disconnect_inverter(wiring)
             self.require_released(string)
             if wiring.tracer:
-                self._contactors.move(wiring.tracer, True, last_check=self._require_input_off)
+                self._contactors.move(wiring.tracer, True, check=self._require_input_off)
             yield self._tracer, list_seconds
             self._tracer.confirm_setup()
             self._turn_tracer_off()
@@ -327,7 +327,7 @@ class Rig:
         self._set_idle_state()
 
     def _require_input_off(self) -> None:
-        """Ask once more, just before a tracer contact moves."""
+        """Ask whether someone has turned the input on, as a tracer contact is about to move."""
         tracer = self._tracer
         if isinstance(tracer, Load) and tracer.is_on():
             raise InstrumentError(f"something else turned {tracer.link.name} on")

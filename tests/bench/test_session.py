@@ -27,7 +27,7 @@ SHORT = ShortedModules(count=2)
 
 @pytest.fixture
 def lab(workspace, monkeypatch):
-    monkeypatch.setattr("bench.control.session._LISTENER_STALL_SECONDS", 0.5)
+    monkeypatch.setattr("bench.control.session._STALL_SECONDS", 0.5)
     workspace.update_config("sweep", {"points": 20})
     return workspace
 

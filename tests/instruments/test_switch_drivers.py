@@ -82,8 +82,7 @@ def test_a_daq6510_is_configured_scanned_and_driven():
         *(
             "ROUT:MULT:OPEN (@201)",
             NO_ERROR,
-            ("ROUT:STAT? (@201)", "0"),
-            ("ROUT:STAT? (@202)", "1"),
+            ("ROUT:STAT? (@201);:ROUT:STAT? (@202)", "0;1"),
         ),
     ) as link:
         unit = KeithleyDaq6510(link)

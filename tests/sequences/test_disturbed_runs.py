@@ -2,12 +2,21 @@
 
 import pytest
 
+from tests.sequences.blocked_runs import blocked_at_each_message
 from tests.sequences.disturbed_runs import (
     ABORTS,
     LINK_FAULTS,
     at_each_message,
     at_random,
     without_interlocks,
+)
+from tests.sequences.interventions import (
+    HAND_MOVES,
+    POWER_CYCLES,
+    RESETS,
+    STOPS,
+    after_each_message,
+    without_the_latch,
 )
 
 HARMLESS = {"done", "failed safe", "unknown"}
@@ -26,6 +35,26 @@ def test_an_abort_at_each_message(tmp_path):
 @pytest.mark.parametrize("tracer", ["ea-elr", "bk-8600"])
 def test_a_protection_trip_at_each_message(tmp_path, tracer):
     endings = at_each_message(tmp_path, tracer, "keysight-daq970a", ["trip"], ["tracer"])
+    assert set(endings) == {"done", "failed safe"}
+
+
+@pytest.mark.parametrize(
+    "actions", [STOPS, POWER_CYCLES + RESETS, HAND_MOVES[:6]], ids=["stop", "reset", "hand"]
+)
+def test_a_person_acts_after_every_fifth_message(tmp_path, actions):
+    endings = after_each_message(tmp_path, "chroma-63200a", "keysight-daq970a", actions, step=5)
+    assert set(endings) <= {"done", "failed safe", "latched"} and endings["latched"] > 12
+
+
+def test_without_the_latch_contacts_close_by_themselves(tmp_path):
+    pair = tmp_path, "chroma-63200a", "keysight-daq970a"
+    with without_the_latch():
+        assert after_each_message(*pair, STOPS, step=40)["damage: closed_by_itself"] > 0
+        assert after_each_message(*pair, RESETS[:1], step=40)["closed afterwards"] > 0
+
+
+def test_output_that_blocks_holds_nothing_up(tmp_path):
+    endings = blocked_at_each_message(tmp_path, "chroma-63200a", "keysight-daq970a", step=25)
     assert set(endings) == {"done", "failed safe"}
 
 
