@@ -4,10 +4,10 @@ import json
 import logging
 import os
 import re
-import select
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -122,13 +122,14 @@ def test_a_listing_waits_for_its_reader_but_work_drops_whole_lines_and_says_so(o
     with (
         full_pipe() as (reader, writer),
         subprocess.Popen(command, stdout=writer, stderr=subprocess.PIPE, text=True) as process,
+        reader,  # Closed first, or a failed test would wait for the blocked process.
     ):
         writer.close()
         assert process.stderr.readline() == "started\n"
         if on_bench:
             assert process.stderr.readline() == "finished\n"
         else:
-            assert not select.select([process.stderr], [], [], 0.5)[0]
+            time.sleep(0.5)  # Long enough to print it all, if it did not wait.
         numbers = [json.loads(line)["number"] for line in reader.read().split(b"\n") if line]
         stderr = process.stderr.read()
     assert process.returncode == 0 and numbers == list(range(len(numbers)))

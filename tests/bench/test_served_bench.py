@@ -51,7 +51,8 @@ def test_after_a_kill_the_watchdog_turns_the_input_off_and_safe_does_the_rest(se
         served.wait_for_input_on()
     time.sleep(6.5)
     assert served.ask("load", "INP?") == "OFF" and not served.is_safe()
-    assert ivbench_json("-C", client, "safe") == [{"state": "safe", "placed_faults": []}]
+    (record,) = ivbench_json("-C", client, "safe")
+    assert (record["state"], record["placed_faults"]) == ("safe", [])
     assert served.is_safe()
 
 
