@@ -181,6 +181,6 @@ def test_a_bug_gives_one_line_and_the_place_of_its_traceback(workspace):
 
 def test_a_bug_that_leaves_the_state_unknown_exits_3(workspace):
     (workspace.path / "log").mkdir()
-    done = run_with_a_bug(workspace.path, "instruments.rig.rig", "reach_safe_state", "safe")
+    done = run_with_a_bug(workspace.path, "instruments.rig.safe_state", "SafeState.reach", "safe")
     assert done.returncode == 3 and "STATE IS UNKNOWN" in done.stderr
     assert "its traceback is in" in done.stderr and "Traceback" not in done.stderr
