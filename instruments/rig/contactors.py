@@ -199,7 +199,7 @@ class Contactors:
     def _latch(self, problem: str) -> None:
         """Latch the bench and raise, unless it is latched already."""
         if self._memory.latch is None:
-            logger.warning("latching the bench: %s", problem)
+            logger.info("latching the bench: %s", problem)
             # Whoever moved it may have reset the switch unit too.
             self._sensors.forget_setup()
             self._memory.set_latch(Latch(datetime.fromtimestamp(self._clock.now(), UTC), problem))
