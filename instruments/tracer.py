@@ -117,7 +117,7 @@ class Tracer(Driver, ABC):
     def confirm_setup(self) -> None:
         """Raise InstrumentResetError if the settings of `prepare` have been lost since.
 
-        It is called before the string leaves the inverter, again before the input is turned off,
+        It is called before the string leaves the inverter, again once the string is back on it,
         and around the fetching of a list. A driver that cannot tell leaves it as it is.
         """
 

@@ -98,8 +98,8 @@ class Contactors:
     ) -> None:
         """Pull a contactor in or release it. Raises ContactError unless the move is confirmed.
 
-        Every drive is read, and `check` is called, just before the command and again just after
-        it. The positions of `also_read` are read while the contactor moves.
+        Every drive is read just before the command and just after it. `check` is called after it,
+        and for a closing before it too. The positions of `also_read` are read while it moves.
         """
         if self._positions[contact] == closed:
             return
@@ -108,7 +108,8 @@ class Contactors:
             self._drives.record_moving([c.drive for c in self._wiring.string_of(contact).contacts])
         with self._reading([contact, *also_read]):
             self._read_drives(with_unlisted=closed)
-            check()
+            if closed:
+                check()
             self._drives.set(contact.drive, closed)
             settled_at = self._clock.monotonic() + contact.settle_time
             logger.info("%s contactor: drive %s", contact.name, "closed" if closed else "opened")

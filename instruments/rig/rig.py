@@ -248,10 +248,9 @@ class Rig:
             if wiring.tracer:
                 self._contactors.move(wiring.tracer, True, check=self._require_input_off)
             yield self._tracer, list_seconds
-            self._tracer.confirm_setup()
-            self._turn_tracer_off()
             self._disconnect_tracer(wiring)
             self._return_to_idle(wiring)
+            self._tracer.confirm_setup()
 
     def inject(self, string: str, fault: str) -> None:
         """Pull in a fault relay. The string stays off the inverter until its faults are cleared."""
@@ -363,12 +362,14 @@ class Rig:
             self._contactors.move(wiring.inverter, False)
 
     def _disconnect_tracer(self, wiring: StringWiring) -> None:
-        """Confirm that the circuit is still the one that was swept, and open the tracer contact."""
+        """Confirm that the circuit is still the one that was swept, and take the tracer off it."""
         relays = list(wiring.faults.values())
         if wiring.tracer:
             self._contactors.confirm_in_place(wiring.tracer)
+            self._turn_tracer_off()
             self._contactors.move(wiring.tracer, False, relays, self._require_input_off)
         else:
+            self._turn_tracer_off()
             self._contactors.read_positions(relays)
 
     def _return_to_idle(self, wiring: StringWiring) -> None:

@@ -165,25 +165,24 @@ def test_an_input_that_was_turned_on_at_the_panel_is_turned_off(bench):
     assert bench.is_safe() and warnings == ["something else turned load on, and it is turned off"]
 
 
-@pytest.mark.parametrize("moving", ["ROUT:CLOS (@201)", "ROUT:OPEN (@201)"])
-def test_the_input_is_asked_last_before_a_tracer_contact_moves(bench, moving):
-    load, switch = bench.rig.drivers
-    true_commanded, wanted = switch.commanded, moving.startswith("ROUT:OPEN")
+@pytest.mark.parametrize("closed", [True, False])
+def test_an_input_that_comes_on_as_a_tracer_contact_is_sent_is_off_before_it_moves(
+    tmp_path, closed
+):
+    with live_bench(two_strings(tmp_path, "chroma-63200a")) as bench:
+        load, switch = bench.rig.drivers
+        drive = switch.drive
 
-    def turn_on_meanwhile(channels):
-        closed = true_commanded(channels)
-        if not closed[205] and closed[201] == wanted and moving not in bench.sent("daq"):
-            switch.commanded = true_commanded
-            load.turn_on(100)
-        return closed
+        def turn_on_first(*move):
+            if move == (201, closed):
+                switch.drive = drive
+                load.turn_on(100)
+            drive(*move)
 
-    def let_settle(*arguments):
-        switch.commanded = turn_on_meanwhile
-
-    with pytest.raises(InstrumentError, match="turned load on"), bench.rig.control():  # noqa: SIM117
-        with bench.rig.on_tracer("S1", 0.02, 10, (), let_settle if not wanted else lambda: None):
-            let_settle()
-    assert bench.is_safe() and bench.plant.damage.violations == []
+        switch.drive = turn_on_first
+        with pytest.raises(InstrumentError, match="turned tracer on"):
+            Run(bench)(Sweep(string="S1"))
+        assert bench.is_safe() and bench.plant.damage.violations == []
 
 
 def test_a_new_controller_tells_a_kill_from_a_hand(bench):

@@ -108,5 +108,6 @@ def test_an_input_turned_on_by_hand_draws_nothing_as_the_contact_closes(tmp_path
             bench.plant.tracer.apply_mishap(Mishap("hand_input"))
 
         bench.plant.on_toggle = turn_on_once_off_the_inverter
-        Run(bench)(S1)
+        with pytest.raises(InstrumentError, match="turned tracer on"):
+            Run(bench)(S1)
         assert bench.plant.damage.violations == bench.plant.damage.by_people == []
