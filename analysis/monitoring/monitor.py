@@ -156,13 +156,14 @@ class Monitor:
         self._count(detector, ARRAY, judged.outliers)
         rows = zip(judged.time.tolist(), judged.outliers, judged.voltage, strict=True)
         for time, outlier, voltage in rows:
-            by_string = {at.string: at for name, at in self.open_alarms if name == detector}
+            # An alarm that `mcd` opened is carried on by the detector that has taken its place.
+            by_string = {at.string: (name, at) for name, at in self.open_alarms if name != EWMA}
             if outlier:
-                by_string.setdefault(outlier.string, outlier)
-            for string, module in by_string.items():
+                by_string.setdefault(outlier.string, (detector, outlier))
+            for string, (opened_by, module) in by_string.items():
                 finding = OUTLIER if outlier and outlier.string == string else ""
                 shortfall = self.modules.shortfall(module, voltage)
-                self._track_alarm(result, detector, module, time, finding, shortfall)
+                self._track_alarm(result, opened_by, module, time, finding, shortfall)
 
     def _track_alarm(
         self,

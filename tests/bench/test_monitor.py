@@ -6,7 +6,10 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from analysis.monitoring.snapshots import ARRAY, ArrayLocation
+from analysis.monitoring.monitor import Monitor
+from analysis.monitoring.mpp_models import BASELINE_ONLY
+from analysis.monitoring.parameters import MonitorParameters
+from analysis.monitoring.snapshots import ARRAY, ArrayLocation, Snapshots
 from bench import BadInputError
 from bench.store.points import PointStore
 from bench.workspace import Workspace
@@ -205,3 +208,16 @@ def test_fit_takes_the_options_that_import_does(tmp_path):
     options = "--voltage-column", 1, "--current-column", 2, "--current-unit", "mA"
     (fit,) = ivbench_json("fit", tmp_path / "bare.csv", *options)
     assert fit["photocurrent"] == pytest.approx(CS6K["I_L_ref"], rel=1e-3)
+
+
+def test_an_alarm_of_mcd_ends_after_the_currents_are_lost():
+    modules = tuple(ArrayLocation(f"S{s}", m) for s in (1, 2) for m in range(1, 14))
+    values = np.random.default_rng(0).normal(1, 0.003, (12, len(modules), 5)) * [35, 5, 40, 800, 0]
+    values[:3, 4, 0] *= 0.7
+    values[3:, :, 1] = np.nan
+    parameters = MonitorParameters(detector="mcd", false_alarms=0.01)
+    monitor = Monitor(parameters, lambda location: BASELINE_ONLY, Snapshots.merge([]))
+    opened = monitor.update(Snapshots(np.arange(3.0), modules, values[:3])).started
+    ended = monitor.update(Snapshots(np.arange(3.0, 12), modules, values[3:])).ended
+    assert [(alarm.detector, alarm.location) for alarm in opened] == [("mcd", modules[4])]
+    assert ended == opened and not monitor.open_alarms
