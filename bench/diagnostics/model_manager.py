@@ -22,8 +22,9 @@ from analysis.healthy import stc
 from analysis.healthy.model import HealthyModel
 from analysis.physics.translation import PROCEDURES
 from bench.config.schema import BenchConfig
-from bench.errors import BadInputError
+from bench.errors import BadInputError, StoreError
 from bench.store import hdf5, models
+from bench.store.errors import FileRemovedError, NewerFormatError
 from bench.store.query import Query
 from bench.store.traces import TraceStore
 from sequences.limits import ModelFigures
@@ -56,6 +57,10 @@ def default_training_set(on_progress: OnProgress = lambda fraction: None) -> "Sy
     return _training_set
 
 
+class NoUsableModelError(BadInputError):
+    """There are model files, and none of them can be used."""
+
+
 class ModelManager:
     """Trains, stores, loads and applies the models of the workspace at `root`."""
 
@@ -64,8 +69,18 @@ class ModelManager:
     ) -> None:
         self._root, self._config, self._store, self._warn = root, config, store, warn
         self._model: SiteModel | None = None
-        self._model_path: Path | None = None
+        self._listing: object = []
+        # The newest file's problem, while an older model or none is used in its place.
+        self.file_problem: str | None = None
+        self._has_no_good_file = False
+        self._is_training = False
         self._warned_strings: set[str] = set()
+        self._warned_errors: set[str] = set()
+
+    @property
+    def is_training(self) -> bool:
+        """Whether some thread is fitting a model now, which can take minutes."""
+        return self._is_training
 
     def train(self, traces: Iterable[Trace], on_progress: OnProgress) -> SiteModel:
         """Train a model on the labelled ones of these traces, and store it."""
@@ -79,17 +94,25 @@ class ModelManager:
         return model
 
     def newest(self) -> SiteModel | None:
-        """Return the newest stored model, or None. One that is too old to use is trained again.
+        """Return the newest stored model that can be read, or None if none is stored.
 
-        A model that another process has stored meanwhile is picked up.
+        One that is too old to use is trained again, and one that another process has stored
+        meanwhile is picked up. Raises NoUsableModelError if files are there but none will do.
         """
-        if models.newest(self._root) != self._model_path:
-            with _training_lock:
-                # Another thread may have loaded or trained it while this one waited.
-                if (path := models.newest(self._root)) != self._model_path:
-                    self._model = self._load(path) if path else None
-                    self._model_path = path
-        return self._model if self._model_path else None
+        with _training_lock:
+            try:
+                listing = list(models.listing(self._root).items())
+            except OSError as error:
+                folder = self._root / "models"
+                self.file_problem = f"{folder} cannot be read ({error.strerror}); check its rights"
+                self._listing, self._has_no_good_file = None, True
+                raise NoUsableModelError(self.file_problem) from None
+            if listing != self._listing:
+                self._load_newest_good([path for path, _ in listing])
+                self._listing = listing
+            if self._has_no_good_file:
+                raise NoUsableModelError(self.file_problem)
+            return self._model if listing else None
 
     def load_or_train(self) -> SiteModel:
         """Return the newest model. If there is none, train one on all stored traces."""
@@ -97,16 +120,29 @@ class ModelManager:
             if model := self.newest() or self._model:
                 return model
             self._warn("there is no model yet, so one is being trained")
-            model = self._fit(self._store.read())
+            self._model = model = self._fit(self._store.read())
             # One that knows no string is not stored, so that the first healthy trace gets used.
             if model.healthy:
                 models.save(self._root, model)
-            self._model, self._model_path = model, models.newest(self._root)
             return model
 
-    def diagnose(self, traces: Iterable[Trace]) -> Iterator[Diagnosis]:
-        """Yield each trace's diagnosis, all from one model."""
-        model = None
+    def best_available(self) -> SiteModel:
+        """Return a model for unattended work, even if no model file can be read or written.
+
+        It is then the one last used, or else one trained now. That is not stored, since it would
+        hide a file that is being restored.
+        """
+        with _training_lock:
+            try:
+                return self.load_or_train()
+            except (NoUsableModelError, StoreError):
+                self._model = self._model or self._fit(self._readable(Query()))
+                return self._model
+
+    def diagnose(
+        self, traces: Iterable[Trace], model: SiteModel | None = None
+    ) -> Iterator[Diagnosis]:
+        """Yield each trace's diagnosis, all from one model, which by default is the newest."""
         for batch in batches(traces):
             model = model or self.load_or_train()
             self._warn_of_unused_baselines(model, batch)
@@ -141,12 +177,32 @@ class ModelManager:
         p_mp_stc = translated.at_stc.key_points.p_mp if translated.at_stc else None
         return ModelFigures(diagnosis.verdict, watts, percent, p_mp_stc)
 
-    def _load(self, path: Path) -> SiteModel:
-        try:
-            model = models.load(path)
-        except hdf5.DamagedFileError as error:
-            raise BadInputError(f"{error}; run ivbench train to make a new model") from None
-        return self._retrain(model) if isinstance(model, models.OutdatedModel) else model
+    def _load_newest_good(self, paths: Sequence[Path]) -> None:
+        """Load the first of these files that can be used, and warn if it is not the first."""
+        problems = []
+        for path in paths:
+            try:
+                model = models.load(path)
+            except hdf5.DamagedFileError as error:
+                problems.append(f"{error}; restore it, or run ivbench train to make a new model")
+            except BadInputError as error:
+                problems.append(str(error))
+            except FileRemovedError:
+                problems.append(f"{path} has just been removed")
+            else:
+                if isinstance(model, models.OutdatedModel):
+                    model = self._retrain(model)
+                self._model, self._has_no_good_file = model, False
+                self._fall_back(problems[0] if problems else None, path)
+                return
+        self._has_no_good_file = bool(problems)
+        self.file_problem = problems[0] if problems else None
+
+    def _fall_back(self, problem: str | None, used: Path) -> None:
+        before = self.file_problem
+        self.file_problem = problem and f"{problem}. Until then the older {used.name} is used"
+        if self.file_problem and self.file_problem != before:
+            self._warn(self.file_problem)
 
     def _retrain(self, outdated: models.OutdatedModel) -> SiteModel:
         self._warn(
@@ -161,11 +217,23 @@ class ModelManager:
             )
         # A model that someone has trained meanwhile must stay the newest.
         if models.newest(self._root) == outdated.path:
-            models.save(self._root, model)
+            try:
+                models.save(self._root, model)
+            except StoreError as error:
+                self._warn(f"{error}. The new model is used, but is not stored")
         return model
 
     def _read_between(self, since: float, until: float) -> Iterator[Trace]:
-        return self._store.read(Query(since=since, until=until))
+        return self._readable(Query(since=since, until=until))
+
+    def _readable(self, query: Query) -> Iterator[Trace]:
+        """Yield the stored traces, up to the first file that ends the reading."""
+        try:
+            yield from self._store.read(query)
+        except (NewerFormatError, OSError) as error:
+            if str(error) not in self._warned_errors:
+                self._warned_errors.add(str(error))
+                self._warn(f"{error}. Until then the diagnosis does without some stored traces")
 
     def _translate(self, traces: Sequence[Trace], procedure: int) -> list[stc.Translated]:
         healthy, by_string = self.load_or_train().healthy, defaultdict(list)
@@ -180,8 +248,6 @@ class ModelManager:
     def _fit(
         self, traces: Iterable[Trace], on_progress: OnProgress = lambda fraction: None
     ) -> SiteModel:
-        from analysis.diagnosis.training import train
-
         labels: set[str] = set()
 
         def collecting_labels() -> Iterator[Trace]:
@@ -192,10 +258,16 @@ class ModelManager:
         def on_fit_progress(fraction: float) -> None:
             on_progress(_SIMULATION_PROGRESS + (1 - _SIMULATION_PROGRESS) * fraction)
 
-        synthetic = default_training_set(
-            lambda fraction: on_progress(_SIMULATION_PROGRESS * fraction)
-        )
-        model = train(collecting_labels(), self._config.designs, synthetic, on_fit_progress)
+        self._is_training = True
+        try:
+            from analysis.diagnosis.training import train
+
+            synthetic = default_training_set(
+                lambda fraction: on_progress(_SIMULATION_PROGRESS * fraction)
+            )
+            model = train(collecting_labels(), self._config.designs, synthetic, on_fit_progress)
+        finally:
+            self._is_training = False
         logger.info("trained model %s on %d traces", model.id, len(model.trained_on))
         if not model.healthy:
             self._warn(

@@ -1,7 +1,9 @@
-"""Stores trained models as plain arrays. Every one is kept, and the newest is used."""
+"""Stores trained models as plain arrays. Every one is kept, and the newest good one is used."""
 
 import logging
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -57,12 +59,30 @@ def newest(root: Path) -> Path | None:
     return root / "models" / file_names[-1] if file_names else None
 
 
+def listing(root: Path) -> dict[Path, tuple[int, int] | None]:
+    """Return the model files, newest first, each with a mark that changes when the file does.
+
+    A file that a restore is still writing gets a new mark when it is whole.
+    """
+    marks: dict[Path, tuple[int, int] | None] = {}
+    for name in reversed(names.list_files(root / "models")):
+        path = root / "models" / name
+        marks[path] = None
+        with suppress(OSError):
+            status = path.stat()
+            marks[path] = status.st_size, status.st_ctime_ns
+    return marks
+
+
 def load(path: Path) -> SiteModel | OutdatedModel:
     """Read a model file.
 
     Raises DamagedFileError if an array is missing, misshapen or changed, and BadInputError if a
     newer ivbench made the model.
     """
+    # To open a named pipe would never end.
+    if not os.path.isfile(path):  # noqa: PTH113  It raises nothing.
+        raise hdf5.DamagedFileError(f"{path} cannot be read (it is not a file)")
     with hdf5.open_file(path, _KIND) as file:
         stored_id = file.attrs.get("id")
         item_names: list[str] = []
