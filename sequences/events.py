@@ -235,6 +235,37 @@ class SnapshotTaken(Event):
 
 
 @dataclass(frozen=True)
+class LightChecked(Event):
+    """A slot found no good light. `irradiance` is its last reading in W/m², if it had one.
+
+    If a probe sweep was made, `light_by_current` is the W/m² that a string's current stands for.
+    """
+
+    time: float
+    irradiance: float | None
+    light_by_current: float | None = None
+
+
+@dataclass(frozen=True)
+class TimePassed(Event):
+    """The schedule is between sweeps. It says so after each slot, and now and then while idle."""
+
+    time: float
+
+
+@dataclass(frozen=True)
+class ClockJumped(Event):
+    """The computer's clock was set ahead by `seconds`, or back if negative. `time` is the new one.
+
+    With `while_stopped`, this was found from the log at the schedule's start.
+    """
+
+    time: float
+    seconds: float
+    while_stopped: bool = False
+
+
+@dataclass(frozen=True)
 class AlarmSweepsEnded(Event):
     """The sweeps of the monitor's oldest request are over, whether or not they could be taken."""
 
@@ -284,8 +315,47 @@ class AlarmEnded(Event):
 
 
 @dataclass(frozen=True)
+class ScheduleBlind(Event):
+    """These strings are not being judged. `cause` is one of the words in docs/schedule.md."""
+
+    time: float
+    strings: Sequence[str]
+    cause: str
+    problem: str
+
+
+@dataclass(frozen=True)
+class ScheduleSeeing(Event):
+    """These strings are being judged again. Those in `still_blind` are not."""
+
+    time: float
+    strings: Sequence[str]
+    still_blind: Sequence[str]
+
+
+@dataclass(frozen=True)
+class ScheduleWarning(Event):
+    """A part of the schedule has failed, and the strings are judged without it."""
+
+    time: float
+    cause: str
+    problem: str
+
+
+@dataclass(frozen=True)
+class ScheduleFailed(Event):
+    """The schedule has ended on an error, or hangs."""
+
+    time: float
+    problem: str
+
+
+@dataclass(frozen=True)
 class Logged(Event):
-    """An entry is on disk in the log. It has the keys that `ivbench log --json` prints."""
+    """An entry is on disk in the log. It has the keys that `ivbench log --json` prints.
+
+    One that could not be written has `logged` false as well.
+    """
 
     entry: dict[str, Any]
 

@@ -1,115 +1,111 @@
 """The subscriber that writes the schedule's slots and events to the log."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from datetime import datetime
-from itertools import takewhile
+from collections import deque
+from collections.abc import Callable, Mapping
+from datetime import timedelta
 
 from bench.config.schema import BenchConfig
+from bench.errors import StoreError
 from bench.report import records
-from bench.store.log import LogEntry, entry_time, iso_utc
-from bench.store.query import Query
+from bench.store.log import Log, LogEntry, entry_time, iso_utc
 from bench.store.stores import Stores
 from sequences import events
-from sequences.schedule.calendar import SlotCalendar
-from sequences.schedule.skip_reasons import MISSED, NIGHT
 
-# Bounds the memory that years of missed slots need.
-_SLOTS_PER_WRITE = 2000
-# A log that reaches further into the future than this means a wrong clock.
-_MAX_SECONDS_AHEAD = 3600
+LOG_UNWRITABLE = "log_unwritable"
+# The events that are logged with just their own fields, and the `kind` of each.
+_PLAIN_KINDS: dict[type[events.Event], str] = {
+    events.BenchLatched: "bench_latched",
+    events.BenchReset: "bench_reset",
+    events.PowerRestored: "power_restored",
+    events.StringLockedOut: "string_locked_out",
+    events.StringReleased: "string_released",
+    events.StringSuspended: "string_suspended",
+    events.AlarmEnded: "alarm_ended",
+    events.ScheduleBlind: "schedule_blind",
+    events.ScheduleSeeing: "schedule_seeing",
+}
+# This many entries wait in memory for a log that cannot be written: 200 days of half-hour slots.
+_MAX_UNWRITTEN = 10_000
 
 
 class LogWriter:
-    """Turns events into log entries, and publishes `Logged` once each is on disk."""
+    """Turns events into log entries, and publishes `Logged` for each once it is on disk.
 
-    def __init__(self, config: BenchConfig, stores: Stores, publish: events.Publish) -> None:
-        self._config, self._stores, self._publish = config, stores, publish
-        kinds = [entry["kind"] for entry in stores.events.read()]
-        states = [kind for kind in kinds if kind in ("bench_unknown", "bench_safe")]
-        self._is_unknown = states[-1:] == ["bench_unknown"]
-        self._slot_traces: dict[str, str] = {}
+    One that cannot be written is published all the same, so that the hook hears of it, and is
+    written with the next that can be. `why_unjudged` takes a trace's id, and returns None if the
+    trace was judged.
+    """
+
+    def __init__(
+        self,
+        config: BenchConfig,
+        stores: Stores,
+        publish: events.Publish,
+        why_unjudged: Callable[[str], str | None] = lambda trace_id: None,
+    ) -> None:
+        self._config, self._publish, self._why_unjudged = config, publish, why_unjudged
+        self._events, self._slots = stores.events, stores.slots
+        self._unwritten: dict[Log, deque[LogEntry]] = {
+            log: deque(maxlen=_MAX_UNWRITTEN) for log in (self._events, self._slots)
+        }
+        self._is_unknown: bool | None = None
+        self._warned_of: set[str] = set()
+        # The ids of the traces of the slot or alarm in progress, by string, and the last's time.
+        self._traced: dict[str, str] = {}
+        self._traced_at = 0.0
 
     def on_event(self, event: events.Event) -> None:
         """Log the event, if it is of a kind that the log keeps."""
+        if kind := _PLAIN_KINDS.get(type(event)):
+            self._log(kind, **vars(event))
+        self._follow_sweeps(event)
         match event:
-            case events.TraceTaken(trace) if "slot" in trace.provenance:
-                self._slot_traces[trace.string] = trace.id
-            case events.SlotEnded():
-                self._log_slot(event)
             case events.BenchUnknown() | events.BenchSafe():
                 self._log_state(event)
-            case events.StringSuspended():
-                self._log(
-                    "string_suspended", event.time, string=event.string, problem=event.problem
-                )
             case events.AlertChanged(time, change):
                 self._log(change.kind, time, **records.alert_record(change))
             case events.AlarmRaised():
                 self._log_alarm(event)
-            case events.AlarmEnded():
-                self._log("alarm_ended", event.time)
+            case events.ClockJumped():
+                self._log_jump(event)
+            case events.ScheduleWarning():
+                self._log_warning(event)
+            case events.ScheduleFailed():
+                self._log_failure(event)
 
-    def log_missed_slots(self, calendar: SlotCalendar, now: float) -> float:
-        """Log the slots that passed with no schedule running. Return the time that the log reaches.
-
-        Times are in seconds since 1970.
-        """
-        last = self._stores.slots.last()
-        logged_until = entry_time(last) if last else now
-        missed, batch = 0, []
-        for slot in self._unlogged_slots(calendar, logged_until, now):
-            if MISSED in slot.skipped.values():
-                missed += 1
-            batch.append(_slot_entry(slot))
-            if len(batch) >= _SLOTS_PER_WRITE:
-                self._stores.slots.add(batch)
-                batch = []
-        self._stores.slots.add(
-            [*batch, {"kind": "started", "time": iso_utc(max(now, logged_until))}]
-        )
-        if missed:
-            text = f"{missed:,} slots passed with no schedule running, and are logged as missed"
-            self._publish(events.Notice(text))
-        if logged_until > now + _MAX_SECONDS_AHEAD:
-            text = (
-                f"slots are logged up to {iso_utc(logged_until)}, so none is kept before then; set "
-                "the clock, or move the later log/slots files away"
-            )
-            self._publish(events.Notice(text))
-        return max(now, logged_until)
-
-    def _unlogged_slots(
-        self, calendar: SlotCalendar, logged_until: float, now: float
-    ) -> Iterator[events.SlotEnded]:
-        """Yield the slots since the last entry. A kill may have left one that has traces."""
-        traces_by_slot: dict[str, dict[str, str]] = defaultdict(dict)
-        for trace in self._stores.traces.read(Query(since=logged_until)):
-            if slot := trace.provenance.get("slot"):
-                traces_by_slot[slot][trace.string] = trace.id
-        strings = calendar.settings.strings or self._config.strings
-        latest = max([now, *(datetime.fromisoformat(slot).timestamp() for slot in traces_by_slot)])
-        for time in takewhile(lambda slot: slot <= latest, calendar.after(logged_until)):
-            traced = traces_by_slot.get(iso_utc(time), {})
-            reason = NIGHT if calendar.is_night(time) else MISSED
-            skipped = {string: reason for string in strings if string not in traced}
-            yield events.SlotEnded(time, traced, skipped)
+    def _follow_sweeps(self, event: events.Event) -> None:
+        match event:
+            case events.TraceTaken(trace) if trace.time:
+                self._traced[trace.string], self._traced_at = trace.id, trace.time.timestamp()
+            case events.SlotEnded():
+                self._log_slot(event)
+            case events.AlarmSweepsEnded() if self._traced:
+                traced, self._traced = self._traced, {}
+                entry = {"kind": "alarm_sweeps", "time": iso_utc(self._traced_at), "traced": traced}
+                self._write(self._slots, entry | self._unjudged(traced))
 
     def _log_slot(self, slot: events.SlotEnded) -> None:
         # A sweep that was cut short still left its trace.
-        traced, self._slot_traces = {**slot.traced, **self._slot_traces}, {}
+        traced, self._traced = {**slot.traced, **self._traced}, {}
         skipped = {string: why for string, why in slot.skipped.items() if string not in traced}
-        entry = _slot_entry(events.SlotEnded(slot.time, traced, skipped, slot.detail))
-        self._stores.slots.add([entry])
-        self._publish(events.Logged(entry))
+        entry = slot_entry(events.SlotEnded(slot.time, traced, skipped, slot.detail))
+        self._publish(events.Logged(self._write(self._slots, entry | self._unjudged(traced))))
+
+    def _unjudged(self, traced: Mapping[str, str]) -> LogEntry:
+        """Return the key `unjudged` for an entry, or nothing if each of its traces was judged."""
+        reasons = {string: self._why_unjudged(trace_id) for string, trace_id in traced.items()}
+        unjudged = {string: reason for string, reason in reasons.items() if reason}
+        return {"unjudged": unjudged} if unjudged else {}
 
     def _log_state(self, event: events.BenchUnknown | events.BenchSafe) -> None:
         """Log only a change, also across restarts."""
+        if self._is_unknown is None:
+            kinds = (entry["kind"] for entry in self._events.usable().read_backwards())
+            states = (kind for kind in kinds if kind in ("bench_unknown", "bench_safe"))
+            self._is_unknown = next(states, None) == "bench_unknown"
         was_unknown, self._is_unknown = self._is_unknown, isinstance(event, events.BenchUnknown)
-        if isinstance(event, events.BenchUnknown) and not was_unknown:
-            self._log("bench_unknown", event.time, problem=event.problem)
-        elif isinstance(event, events.BenchSafe) and was_unknown:
-            self._log("bench_safe", event.time)
+        if self._is_unknown != was_unknown:
+            self._log("bench_unknown" if self._is_unknown else "bench_safe", **vars(event))
 
     def _log_alarm(self, event: events.AlarmRaised) -> None:
         self._log(
@@ -120,12 +116,58 @@ class LogWriter:
             swept_lately=list(event.swept_lately),
         )
 
-    def _log(self, kind: str, time: float, /, **details: object) -> None:
-        site = {"site": self._config.site.name, "simulated": self._config.simulation is not None}
-        entry = {"kind": kind, "time": iso_utc(time), **site, **details}
-        self._stores.events.add([entry])
-        self._publish(events.Logged(entry))
+    def _log_jump(self, jump: events.ClockJumped) -> None:
+        seconds = round(jump.seconds, 3)
+        if not jump.while_stopped:
+            entry = {"kind": "clock", "time": iso_utc(jump.time), "clock_jump": seconds}
+            self._write(self._slots, entry)
+        problem = (
+            f"the computer's clock was set {'ahead' if seconds > 0 else 'back'} by "
+            f"{timedelta(seconds=round(abs(seconds)))}"
+            f"{' since the schedule last ran' if jump.while_stopped else ''}. The slots and the "
+            "traces' times follow the new time; check that it is right"
+        )
+        self._log("clock_jumped", jump.time, seconds=seconds, problem=problem)
+
+    def _log_warning(self, warning: events.ScheduleWarning) -> None:
+        """Log each cause once a run, since most come again at every slot."""
+        if warning.cause not in self._warned_of:
+            self._warned_of.add(warning.cause)
+            self._log("schedule_warning", **vars(warning))
+
+    def _log_failure(self, failure: events.ScheduleFailed) -> None:
+        """Log a failure, unless it repeats the last event, as when a service restarts in vain."""
+        last = next(self._events.usable().read_backwards(), {})
+        traced = (entry for entry in self._slots.usable().read_backwards() if entry.get("traced"))
+        has_worked_since = next(traced, {}).get("time", "") > last.get("time", "")
+        if has_worked_since or last.get("problem") != failure.problem:
+            self._log("schedule_failed", **vars(failure))
+
+    def _log(self, kind: str, time: float, **details: object) -> None:
+        entry = event_entry(self._config, kind, time, **details)
+        self._publish(events.Logged(self._write(self._events, entry)))
+
+    def _write(self, log: Log, entry: LogEntry) -> LogEntry:
+        """Write an entry after any that are waiting. Return it, marked if that failed."""
+        unwritten = self._unwritten[log]
+        unwritten.append(entry)
+        try:
+            while unwritten:
+                log.add([unwritten[0]])
+                unwritten.popleft()
+        except StoreError as error:
+            problem = f"the log is not being kept: {error}"
+            self._log_warning(events.ScheduleWarning(entry_time(entry), LOG_UNWRITABLE, problem))
+            return entry | {"logged": False}
+        return entry
 
 
-def _slot_entry(slot: events.SlotEnded) -> LogEntry:
+def event_entry(config: BenchConfig, kind: str, time: float, **details: object) -> LogEntry:
+    """Return the log's entry for an event at `time`, in seconds since 1970."""
+    site = {"site": config.site.name, "simulated": config.simulation is not None}
+    return {"kind": kind, "time": iso_utc(time), **site, **details}
+
+
+def slot_entry(slot: events.SlotEnded) -> LogEntry:
+    """Return the log's entry for a slot."""
     return {"kind": "slot", **vars(slot), "time": iso_utc(slot.time)}

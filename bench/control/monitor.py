@@ -7,12 +7,14 @@ from copy import deepcopy
 from dataclasses import replace
 
 from analysis.curves.trace import Trace
-from analysis.monitoring.monitor import EWMA, Alarm
+from analysis.diagnosis.model import SiteModel
+from analysis.monitoring.monitor import EWMA, Alarm, Monitor
 from analysis.monitoring.replay import MonitorState
 from analysis.monitoring.snapshots import ARRAY, Snapshots
 from bench.config.schema import BenchConfig
+from bench.control.judge import TraceJudge
 from bench.diagnostics import monitoring
-from bench.diagnostics.model_manager import ModelManager
+from bench.store.errors import NewerFormatError
 from bench.store.points import PointStore
 from sequences import events
 
@@ -30,11 +32,11 @@ class MonitorSubscriber:
         self,
         config: BenchConfig,
         points: PointStore,
-        model_manager: ModelManager,
+        judge: TraceJudge,
         request_sweeps: Callable[[float, Sequence[str]], None],
         publish: events.Publish,
     ) -> None:
-        self._config, self._points, self._model_manager = config, points, model_manager
+        self._config, self._points, self._judge = config, points, judge
         self._request_sweeps, self._publish = request_sweeps, publish
         self._state: MonitorState | None = None
         self._model_id, self._built_at = "", -math.inf
@@ -48,6 +50,8 @@ class MonitorSubscriber:
         match event:
             case events.SnapshotTaken():
                 self._check_snapshot(event.snapshot)
+            case events.ClockJumped():
+                self._last_swept, self._built_at = {}, -math.inf
             case events.TraceTaken(trace) if "alarm" in trace.provenance:
                 self._alarm_traces.append(trace)
             case events.AlarmSweepsEnded():
@@ -77,7 +81,7 @@ class MonitorSubscriber:
 
     def _raise_oldest_alarm(self) -> None:
         traces, self._alarm_traces = self._alarm_traces, []
-        diagnoses = list(self._model_manager.diagnose(traces))
+        diagnoses = self._judge.diagnose(traces)
         alarm = self._pending.popleft()
         assert isinstance(alarm, events.AlarmRaised)
         self._publish(replace(alarm, diagnoses=diagnoses))
@@ -99,19 +103,26 @@ class MonitorSubscriber:
 
     def _current_state(self, now: float) -> MonitorState:
         """Return the monitor's state. It is rebuilt for a new model, and for a first baseline."""
-        model, old = self._model_manager.load_or_train(), self._state
+        model, old = self._judge.model(), self._state
         has_same_model = model.id == self._model_id
         if old and has_same_model:
             is_retry_due = now - self._built_at > _BASELINE_RETRY_SECONDS
             if old.baseline_end is not None or not is_retry_due:
                 return old
-        new = monitoring.for_operating_points(
-            self._config, self._config.monitor, self._points, model, now
-        )
-        self._built_at = now
+        new, self._built_at = self._new_state(model, now), now
         if old and has_same_model and new.baseline_end is None:
             return old
         if old:
             new.monitor.open_alarms = old.monitor.open_alarms
         self._state, self._model_id = new, model.id
         return new
+
+    def _new_state(self, model: SiteModel, now: float) -> MonitorState:
+        config, settings = self._config, self._config.monitor
+        try:
+            return monitoring.for_operating_points(config, settings, self._points, model, now)
+        except (NewerFormatError, OSError) as error:
+            problem = f"the monitor has no baseline, so its limits are wide: {error}"
+            self._publish(events.ScheduleWarning(now, "baseline_unreadable", problem))
+            model_for = monitoring.mpp_lookup(config, settings.model, model)
+            return MonitorState(Monitor(settings, model_for, Snapshots.merge([])), None)

@@ -1,21 +1,25 @@
-"""Runs bench.toml's schedule in a session, with the subscribers that diagnose, alert and log."""
+"""Checks bench.toml's schedule, runs it in a session, and tells the hook if it fails."""
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, closing
 from datetime import UTC, datetime
 from itertools import takewhile
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from bench.config.bench_file import BenchFile
-from bench.config.schema import BenchConfig
 from bench.control.hook import Hook
+from bench.control.lock import BenchHeldError
+from bench.control.log_writer import LogWriter
 from bench.control.session import BenchSession
-from bench.errors import BadInputError
+from bench.errors import BadInputError, StoreError
 from bench.store.stores import Stores
+from instruments.clock import Clock, SystemClock
+from instruments.errors import BenchError, StateUnknownError
+from sequences import events
 from sequences.schedule.calendar import SlotCalendar
-from sequences.schedule.scheduler import Scheduler
+from sequences.stop import StoppedError
 
 if TYPE_CHECKING:
     from bench.diagnostics.model_manager import ModelManager
@@ -58,55 +62,34 @@ def run_schedule(
     warn: Callable[[str], None],
 ) -> None:
     """Check the schedule, enter `open_session`, and run for `days` or until stopped."""
-    # These load the models' libraries, which listing the next slots does not need.
-    from bench.control.alerts import AlertSubscriber
-    from bench.control.log_writer import LogWriter
-    from bench.control.monitor import MonitorSubscriber
+    # This loads the models' libraries, which listing the next slots does not need.
+    from bench.control.schedule_run import ScheduleRun
 
-    config, calendar = bench.config, slot_calendar(bench)
+    calendar, root = slot_calendar(bench), bench.source.path.parent
     if days is not None and not 0 < days < math.inf:
         raise BadInputError(f"days is {days:g}; give a number above 0")
-    with ExitStack() as stack:
-        # The hook closes last, so that the bench is safe and free before anyone waits for it.
-        hook = stack.enter_context(closing(Hook(config.alerts, bench.source.path.parent, warn)))
-        session = stack.enter_context(open_session)
-        provenance = session.provenance(session.new_run_id("schedule"), "schedule")
-        scheduler = Scheduler(
-            session, calendar, provenance, config.taps, config.monitor.every_seconds
-        )
-        log = LogWriter(config, stores, session.publish)
-        alerts = AlertSubscriber(config, stores.events, model_manager.diagnose, session.publish)
-        monitor = MonitorSubscriber(
-            config, stores.points, model_manager, scheduler.request_sweeps, session.publish
-        )
-        # They share one thread, so that the log's order is the same from run to run.
-        subscribers = log.on_event, alerts.on_event, monitor.on_event, hook.on_event
-        stack.enter_context(session.events.subscribe(*subscribers, stall_seconds=_STALL_SECONDS))
-        now = session.rig.clock.now()
-
-        def prepare() -> float:
-            _check_models(config, calendar, model_manager, warn)
-            return log.log_missed_slots(calendar, now)
-
-        scheduler.run(prepare, until=now + _DAY_SECONDS * days if days else math.inf)
+    clock: Clock = SystemClock()
+    # The hook closes last, so that the bench is safe and free before anyone waits for it.
+    with closing(Hook(bench.config.alerts, root, warn)) as hook:
+        try:
+            with open_session as session:
+                clock = session.rig.clock
+                run = ScheduleRun(session, root, calendar, stores, model_manager, hook)
+                run.run(_DAY_SECONDS * days if days else math.inf, _STALL_SECONDS, warn)
+        except BenchHeldError:
+            raise  # The log and the hook belong to the process that holds the bench.
+        except Exception as error:
+            log = LogWriter(bench.config, stores, hook.on_event)
+            for event in _events_of(error, clock.now()):
+                log.on_event(event)
+            raise
 
 
-def _check_models(
-    config: BenchConfig,
-    calendar: SlotCalendar,
-    model_manager: "ModelManager",
-    warn: Callable[[str], None],
-) -> None:
-    """Load or train the models, refuse a monitor that cannot work, and warn of no baseline."""
-    from bench.diagnostics.monitoring import mpp_lookup
-
-    model = model_manager.load_or_train()
-    for location in {tap.location._replace(module=0) for tap in config.taps}:
-        mpp_lookup(config, config.monitor.model, model)(location)
-    with_baseline = {string for string, healthy in model.healthy.items() if healthy.traces_learnt}
-    strings = calendar.settings.strings or config.strings
-    if without := [string for string in strings if string not in with_baseline]:
-        warn(
-            f"{', '.join(without)}: no healthy traces are learnt, so a loss of 10 % can "
-            "go unnoticed; label some normal and run ivbench train, even while this runs"
-        )
+def _events_of(error: BaseException | None, now: float) -> Iterator[events.Event]:
+    """Yield what the log and the hook must hear of an error that has ended the schedule."""
+    if isinstance(error, StateUnknownError):
+        yield events.BenchUnknown(now, str(error))
+        error = None if isinstance(error.__context__, BenchError) else error.__context__
+    if isinstance(error, Exception) and not isinstance(error, StoppedError):
+        is_expected = isinstance(error, BadInputError | StoreError | BenchError | OSError)
+        yield events.ScheduleFailed(now, str(error) if is_expected else repr(error))

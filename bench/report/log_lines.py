@@ -8,6 +8,24 @@ from analysis.verdicts import NORMAL
 from bench.report import formatting
 from bench.store.log import LogEntry
 
+# The kinds of entry whose description only needs their keys filled in.
+_TEMPLATES = {
+    "alert_closed": "CLEARED {string}: {verdict} is gone.",
+    "alarm_ended": "The monitor's alarms have ended.",
+    "bench_unknown": "THE BENCH'S STATE IS UNKNOWN, so treat it as live: {problem}",
+    "bench_safe": "The instruments are back, and the bench is safe.",
+    "bench_latched": "LATCHED, with the strings off the inverter until reset: {problem}",
+    "bench_reset": "The latch was reset, and the strings are back on the inverter.",
+    "power_restored": "The switch unit lost power, and the bench has come back by itself.",
+    "string_locked_out": "LOCKED OUT {string}: {reason}",
+    "string_released": "The lock-out of {string} was released.",
+    "string_suspended": "SUSPENDED {string} until the schedule is restarted: {problem}",
+    "schedule_blind": "BLIND {problem}",
+    "schedule_warning": "WARNING {problem}",
+    "schedule_failed": "THE SCHEDULE HAS FAILED, so no string is watched: {problem}",
+    "clock_jumped": "CLOCK {problem}",
+}
+
 
 def format_entry(entry: LogEntry, zone: tzinfo) -> str:
     """Return an entry's local time and description, safe to print on a terminal."""
@@ -18,6 +36,15 @@ def format_entry(entry: LogEntry, zone: tzinfo) -> str:
 
 def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
     """Describe an entry, without its time. One of an unknown kind is given by that kind's name."""
+    try:
+        if template := _TEMPLATES.get(entry["kind"]):
+            return template.format_map(entry)
+        return _describe(entry, zone)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return f"{entry['kind']} (the entry is incomplete)"
+
+
+def _describe(entry: LogEntry, zone: tzinfo) -> str:
     match entry["kind"]:
         case "slot":
             return _describe_slot(entry)
@@ -25,30 +52,12 @@ def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
             return f"ALERT {_describe_alert(entry, zone)}"
         case "alert_worsened":
             return f"ALERT WORSE {_describe_alert(entry, zone)}"
-        case "alert_closed":
-            return f"CLEARED {entry['string']}: {entry['verdict']} is gone."
         case "alarm":
             return _describe_alarm(entry)
-        case "alarm_ended":
-            return "The monitor's alarms have ended."
-        case "bench_unknown":
-            return f"THE BENCH'S STATE IS UNKNOWN, so treat it as live: {entry['problem']}"
-        case "bench_safe":
-            return "The instruments are back, and the bench is safe."
-        case "bench_latched":
-            return f"LATCHED, with the strings off the inverter until reset: {entry['problem']}"
-        case "bench_reset":
-            return "The latch was reset, and the strings are back on the inverter."
-        case "power_restored":
-            return "The switch unit lost power, and the bench has come back by itself."
-        case "string_locked_out":
-            return f"LOCKED OUT {entry['string']}: {entry['reason']}"
-        case "string_released":
-            return f"The lock-out of {entry['string']} was released."
-        case "string_suspended":
-            return (
-                f"SUSPENDED {entry['string']} until the schedule is restarted: {entry['problem']}"
-            )
+        case "schedule_seeing":
+            text = f"SEEING {', '.join(entry['strings'])}: judged again."
+            still_blind = ", ".join(entry["still_blind"])
+            return f"{text} Still blind: {still_blind}." if still_blind else text
     return str(entry["kind"])
 
 
@@ -92,6 +101,8 @@ def _describe_slot(entry: LogEntry) -> str:
         skipped_by_reason[reason].append(string)
     for reason, strings in skipped_by_reason.items():
         clauses.append(f"skipped {', '.join(strings)}: {reason}")
+    for string, reason in sorted(entry.get("unjudged", {}).items()):
+        clauses.append(f"{string} not judged: {reason}")
     text = "; ".join(clauses)
     return f"{text} ({entry['detail']})" if entry["detail"] else text
 

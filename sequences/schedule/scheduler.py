@@ -2,13 +2,12 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import chain, pairwise
-from typing import Any
 
-from analysis.monitoring.snapshots import Tap
 from instruments.errors import (
     BenchError,
     InterlockError,
@@ -22,6 +21,9 @@ from sequences import events
 from sequences.irradiance_wait import IrradianceState, wait_for_irradiance
 from sequences.schedule import skip_reasons
 from sequences.schedule.calendar import SlotCalendar
+from sequences.schedule.clock_watch import ClockWatch
+from sequences.schedule.light_probe import LightProbe
+from sequences.schedule.options import SchedulerOptions
 from sequences.schedule.snapshot import read_snapshot
 from sequences.session import Session
 from sequences.stop import StoppedError
@@ -47,19 +49,11 @@ class _SlotResult:
 class Scheduler:
     """Sweeps the strings at the calendar's slots. Times are in seconds since 1970.
 
-    Between slots it reads the `taps`, if there are any, every `snapshot_interval` seconds.
+    If the computer's clock is set, the slots go on from the new time.
     """
 
-    def __init__(
-        self,
-        session: Session,
-        calendar: SlotCalendar,
-        provenance: Mapping[str, Any],
-        taps: Sequence[Tap],
-        snapshot_interval: float,
-    ) -> None:
-        self._session, self._calendar, self._provenance = session, calendar, provenance
-        self._taps, self._snapshot_interval = taps, snapshot_interval
+    def __init__(self, session: Session, calendar: SlotCalendar, options: SchedulerOptions) -> None:
+        self._session, self._calendar, self._options = session, calendar, options
         self._rig, self._clock, self._stop = session.rig, session.rig.clock, session.stop
         self._watch = session.watch
         self._settings = calendar.settings
@@ -67,27 +61,28 @@ class Scheduler:
         self._strings = list(dict.fromkeys(self._settings.strings or self._rig.wiring.strings))
         self._failures: Counter[str] = Counter()
         self._sweep_requests: deque[tuple[float, Sequence[str]]] = deque()
-        self._last_snapshot = -math.inf
+        self._probe = LightProbe(session.sweeper, calendar)
+        self._clock_watch = ClockWatch(self._clock)
+        self._until = math.inf
+        # These two are by the monotonic clock.
+        self._last_snapshot = self._last_tick = -math.inf
         self._why_unknown: str | None = None
         self._is_paused = False
 
-    def run(self, prepare: Callable[[], float], until: float) -> None:
-        """Run until the time `until`. It ends safe or raises StateUnknownError.
+    def run(self, prepare: Callable[[], float], seconds: float) -> None:
+        """Run until this much time has passed. It ends safe or raises StateUnknownError.
 
         `prepare` is called once the safe state has been sought. It returns the time after which
         slots are due.
         """
+        self._until = self._clock.now() + seconds
         try:
             self._start()
             with self._watch.in_background():
                 start = prepare()
             self._update_state(None)
-            slots = chain(self._calendar.after(start), [math.inf, math.inf])
-            for time, next_time in pairwise(slots):
-                self._idle_until(min(time, until))
-                if time > until:
-                    break
-                self._run_slot(_SlotResult(time), next_time)
+            while not self._keep_slots_after(start):
+                start = self._clock.now()
         finally:
             try:
                 self._rig.make_safe()
@@ -109,62 +104,111 @@ class Scheduler:
         else:
             self._session.publish(events.BenchSafe(self._clock.now()))
 
+    def _keep_slots_after(self, start: float) -> bool:
+        """Run each slot in turn. Return True at the run's end, or False if the clock was set."""
+        for time, next_time in pairwise(chain(self._calendar.after(start), [math.inf, math.inf])):
+            if not self._idle_until(min(time, self._until)):
+                return False
+            if time > self._until:
+                break
+            self._run_slot(_SlotResult(time), next_time)
+            self._last_tick = -math.inf
+        return True
+
     # Between slots
 
-    def _idle_until(self, time: float) -> None:
+    def _idle_until(self, time: float) -> bool:
+        """Return True once it is this time, or False if the clock was set."""
         while True:
             self._stop.check_between_sweeps()
             self._update_pause()
             self._look()
-            to_end, to_snapshot = time - self._clock.now(), self._seconds_to_snapshot()
+            now = self._clock.now()
+            if jump := self._clock_watch.take_jump():
+                self._follow_jump(jump)
+                return False
+            to_end, to_tick, to_snapshot = time - now, self._tick(now), self._seconds_to_snapshot()
             if to_end <= _TIME_TOLERANCE:
-                return
+                return True
             if self._sweep_requests:
                 self._run_alarm_sweeps(*self._sweep_requests.popleft())
             elif to_snapshot <= _TIME_TOLERANCE:
                 self._take_snapshot()
             else:
-                seconds = min(to_end, to_snapshot, self._watch.seconds_to_look())
+                seconds = min(to_end, to_tick, to_snapshot, self._watch.seconds_to_look())
                 self._clock.sleep(seconds, self._must_wake)
 
+    def _follow_jump(self, seconds: float) -> None:
+        self._until += seconds
+        # After a jump back, `_remaining_cooling_time` starts the cooling again.
+        self._session.sweeper.last_sweep_end += max(seconds, 0.0)
+        self._session.publish(events.ClockJumped(self._clock.now(), seconds))
+
+    def _tick(self, now: float) -> float:
+        """Publish `TimePassed` if that is due. Return the seconds until it next is."""
+        interval, monotonic = self._options.tick_seconds, self._clock.monotonic()
+        if monotonic - self._last_tick >= interval - _TIME_TOLERANCE:
+            self._last_tick = monotonic
+            self._session.publish(events.TimePassed(now))
+        return self._last_tick + interval - monotonic
+
     def _must_wake(self) -> bool:
+        self._options.on_waiting()
         pause_changed = self._stop.is_paused != self._is_paused
         is_asked = bool(self._sweep_requests) or self._watch.is_asked()
-        return self._stop.is_ending() or pause_changed or is_asked
+        return self._stop.is_ending() or pause_changed or is_asked or self._clock_watch.has_jumped()
+
+    def _interrupts_waiting(self) -> bool:
+        self._options.on_waiting()
+        return self._stop.interrupts_waiting()
 
     def _seconds_to_snapshot(self) -> float:
-        if not self._taps:
+        if not self._options.taps:
             return math.inf
-        # Never more than one interval, even if the clock was set back.
-        return self._snapshot_interval - max(self._clock.now() - self._last_snapshot, 0.0)
+        return self._last_snapshot + self._options.snapshot_seconds - self._clock.monotonic()
 
     def _take_snapshot(self) -> None:
-        self._last_snapshot = self._clock.now()
-        if self._must_stay_idle() or self._calendar.is_night(self._last_snapshot):
+        self._last_snapshot = self._clock.monotonic()
+        if self._must_stay_idle() or self._calendar.is_night(self._clock.now()):
             return
         try:
-            self._session.publish(events.SnapshotTaken(read_snapshot(self._rig, self._taps)))
+            snapshot = read_snapshot(self._rig, self._options.taps)
+            self._session.publish(events.SnapshotTaken(snapshot))
         except BenchError:
             self._make_safe()
+        except self._options.store_errors as error:
+            problem = f"operating points are not being stored or checked: {error}"
+            warning = events.ScheduleWarning(self._clock.now(), "points_unwritable", problem)
+            self._session.publish(warning)
         self._postpone_snapshot()
 
     def _run_alarm_sweeps(self, alarm_time: float, strings: Sequence[str]) -> None:
         strings = [string for string in strings if not self._reason_to_skip_string(string)]
         try:
             if strings and not self._must_stay_idle():
-                with self._rig.control():
-                    for string in strings:
-                        self._stop.check_between_sweeps()
-                        self._sweep(string, _SlotResult(alarm_time), "alarm")
+                self._sweep_for_alarm(alarm_time, strings)
         except BenchError:
             self._make_safe()
+        except self._options.store_errors as error:
+            self._session.publish(events.Notice(f"an alarm's sweep was not stored: {error}"))
         finally:
             self._session.publish(events.AlarmSweepsEnded())
+        self._last_tick = -math.inf
         self._postpone_snapshot()
+
+    def _sweep_for_alarm(self, alarm_time: float, strings: Sequence[str]) -> None:
+        with self._rig.control():
+            for string in strings:
+                if cooling := self._remaining_cooling_time():
+                    self._watch.sleep(cooling, self._interrupts_waiting)
+                self._stop.check_between_sweeps()
+                if self._stop.is_paused:
+                    return
+                self._sweep(string, _SlotResult(alarm_time), "alarm")
 
     def _postpone_snapshot(self) -> None:
         """Leave the bench idle for at least half an interval, however long its last work took."""
-        earliest = self._clock.now() - self._snapshot_interval / 2
+        earliest = self._clock.monotonic() - self._options.snapshot_seconds / 2
         self._last_snapshot = max(self._last_snapshot, earliest)
 
     # The bench's state
@@ -230,6 +274,8 @@ class Scheduler:
                 reason = skip_reasons.UNAVAILABLE
             if self._rig.memory.latch:
                 reason = skip_reasons.LATCHED
+        except self._options.store_errors as error:
+            reason, slot.detail = skip_reasons.NOT_STORED, str(error)
         finally:
             untraced = [string for string in self._strings if string not in slot.traced]
             skipped = dict.fromkeys(untraced, reason) | slot.skipped
@@ -266,47 +312,66 @@ class Scheduler:
                 if reason := self._reason_to_skip_string(string):
                     slot.skipped[string] = reason
                     continue
-                cooling = self._session.sweeper.remaining_cooling_time()
+                cooling = self._remaining_cooling_time()
                 if self._clock.now() + cooling >= next_time:
                     return skip_reasons.COOLING if cooling else skip_reasons.MISSED
-                self._watch.sleep(cooling, self._stop.interrupts_waiting)
+                self._watch.sleep(cooling, self._interrupts_waiting)
                 # The strings follow each other within seconds, unless the load has to cool.
                 if self._settings.checks_irradiance and (cooling or not slot.traced):
-                    began = self._clock.now()
-                    if reason := self._wait_for_irradiance(slot, min(wait_left, next_time - began)):
+                    began, to_next = self._clock.monotonic(), next_time - self._clock.now()
+                    if reason := self._wait_for_irradiance(string, slot, min(wait_left, to_next)):
                         return reason
-                    wait_left -= self._clock.now() - began
+                    wait_left -= self._clock.monotonic() - began
                 self._stop.check_between_sweeps()
                 if self._stop.is_paused:
                     return skip_reasons.PAUSED
                 self._sweep(string, slot, "slot")
         return skip_reasons.FAILED
 
-    def _wait_for_irradiance(self, slot: _SlotResult, timeout: float) -> str | None:
-        """Return the reason to skip the slot, if the light does not come good."""
+    def _remaining_cooling_time(self) -> float:
+        sweeper = self._session.sweeper
+        # A sweep that seems to lie in the future would keep the load cooling for ever.
+        sweeper.last_sweep_end = min(sweeper.last_sweep_end, self._clock.now())
+        return sweeper.remaining_cooling_time()
+
+    def _wait_for_irradiance(self, string: str, slot: _SlotResult, timeout: float) -> str | None:
+        """Return the reason to skip the slot, if the light does not come good.
+
+        A reading of darkness may then be checked against `string`.
+        """
         state, reading = wait_for_irradiance(
             self._rig.irradiance,
             self._watch,
             self._settings.min_irradiance,
             self._settings.steady_within,
             timeout,
-            self._stop.interrupts_waiting,
+            self._interrupts_waiting,
         )
         if state is IrradianceState.GOOD or self._stop.interrupts_waiting():
             return None
-        slot.detail = None if reading is None else f"{reading:.0f} W/m²"
+        slot.detail, light = None if reading is None else f"{reading:.0f} W/m²", None
+        if self._probe.is_due(reading):
+            with self._taking_turn(string, slot):
+                light = self._probe.measure(string)
+        self._session.publish(events.LightChecked(self._clock.now(), reading, light))
         return state.value
 
     def _sweep(self, string: str, slot: _SlotResult, provenance_key: str) -> None:
-        """Sweep a string, and count a failure. The trace has the time under `provenance_key`."""
+        """Sweep a string. The trace has the slot's time under `provenance_key`."""
+        time = datetime.fromtimestamp(slot.time, UTC).isoformat()
+        provenance = {**self._options.provenance, provenance_key: time}
+        with self._taking_turn(string, slot):
+            slot.traced[string] = self._session.faults.sweep(string, None, provenance).id
+            self._failures[string] = 0
+
+    @contextmanager
+    def _taking_turn(self, string: str, slot: _SlotResult) -> Iterator[None]:
+        """Put a string last in the order, and count a failure of its sweep in the block."""
         if string in self._strings:
             self._strings.remove(string)
             self._strings.append(string)
-        time = datetime.fromtimestamp(slot.time, UTC).isoformat()
-        provenance = {**self._provenance, provenance_key: time}
         try:
-            slot.traced[string] = self._session.faults.sweep(string, None, provenance).id
-            self._failures[string] = 0
+            yield
         except (LinkError, StateUnknownError, LatchedError):
             raise
         except LockedOutError:

@@ -6,10 +6,12 @@ import numpy as np
 
 from analysis.monitoring.snapshots import (
     ARRAY,
+    CURRENT,
     IRRADIANCE,
     LIGHT_DRIFT,
     QUANTITIES,
     TEMP,
+    VOLTAGE,
     ArrayLocation,
     Snapshots,
     Tap,
@@ -40,7 +42,7 @@ def read_snapshot(rig: Rig, taps: Sequence[Tap]) -> Snapshots:
     # A string that is off the inverter on purpose must not look like lost power.
     for row, location in zip(values, locations, strict=True):
         if location.string in locked_out or (locked_out and location == ARRAY):
-            row[:] = np.nan
+            row[[VOLTAGE, CURRENT]] = np.nan
     array_row, temperatures = values[locations.index(ARRAY)], values[:, TEMP]
     array_row[IRRADIANCE] = irradiance.mean()
     array_row[LIGHT_DRIFT] = np.ptp(irradiance) / max(irradiance.mean(), 1.0)

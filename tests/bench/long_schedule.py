@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from analysis.curves import flags
 from analysis.physics.circuit import Solution
@@ -88,6 +89,44 @@ def audit(workspace, every_minutes=60):
         sum(e["kind"] != "alert_closed" and e["trace"] not in explained for e in events),
         max(delays, default=0),
     )
+
+
+def audit_blindness(workspace):
+    """Return the blind spells that were announced, those that really were, and each mismatch.
+
+    The truth is worked out from the stored traces, on a site whose sensors never fail.
+    """
+    limit, slots = 86400 * workspace.config.alerts.blind_after_days, list(workspace.slots())
+    judged = {string: [] for string in workspace.config.strings}
+    traces = (t for t in workspace.stream() if t.provenance["sequence"] == "schedule")
+    for result in workspace.diagnose(traces):
+        is_believable = result.verdict != "unknown" or (result.loss and result.loss.high >= 0)
+        if result.verdict != "invalid" and is_believable:
+            judged[result.trace.string].append(result.trace.time.timestamp())
+    events = [e for e in workspace.events() if e["kind"] in ("schedule_blind", "schedule_seeing")]
+    # The schedule started within a slot of the first, and speaks up to this much late.
+    start, end = 2 * _time(slots[0]) - _time(slots[1]), _time(slots[-1])
+    slack = limit / 24 + 1800 + _time(slots[1]) - _time(slots[0])
+    announced, true, errors = 0, 0, []
+    for string, times in judged.items():
+        own = [event for event in events if string in event["strings"]]
+        blind = [_time(event) for event in own if event["kind"] == "schedule_blind"]
+        announced += len(blind)
+        if any(one["kind"] == other["kind"] for one, other in pairwise(own)):
+            errors.append(f"{string} had the same event twice running")
+        for since, until in pairwise([start, *times, float("inf")]):
+            said = [time for time in blind if since < time <= until]
+            is_overdue = min(until, end) - since > limit + slack
+            true += min(until, end) - since >= limit
+            if any(time - since < limit for time in said):
+                errors.append(f"{string} was called blind too soon after {since:.0f}")
+            # A string that is judged again in the meantime is still inside its blind spell.
+            before = [event["kind"] for event in own if _time(event) <= since + limit + slack]
+            if is_overdue and not said and before[-1:] != ["schedule_blind"]:
+                errors.append(f"{string} went unjudged from {since:.0f} in silence")
+        if own and own[-1]["kind"] == "schedule_blind" and sum(t > blind[-1] for t in times) > 3:
+            errors.append(f"{string} was judged again, and that was not said")
+    return announced, true, errors
 
 
 def is_quiet_at(workspace, event):

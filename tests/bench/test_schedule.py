@@ -15,9 +15,11 @@ from bench.config.schema import Alerts
 from bench.control.hook import Hook
 from bench.steps import Sweep, Wait
 from bench.workspace import Workspace
+from instruments.errors import ProtectionTripError
 from sequences.events import Logged, TraceTaken
+from sequences.sweep.acquisition import Acquisition
 from tests.bench import long_schedule
-from tests.support import edit, ivbench, ivbench_json
+from tests.support import edit, ivbench, ivbench_json, wait_until
 
 KEEP_EVENTS = "import sys; open('received', 'a').write(sys.stdin.read())"
 
@@ -47,7 +49,8 @@ def reasons(workspace):
 def test_days_with_a_clock_change_outages_faults_and_a_restart(tmp_path):
     faults = [(f"S{n + 1}", 24 + n, 30, long_schedule.FAULTS[n]) for n in range(3)]
     outages = [("load", 25.5, 2), ("daq", 50, 1.5)]
-    hook = f"command = {json.dumps([sys.executable, '-c', KEEP_EVENTS])}"
+    # Each night is longer than this, so it counts as blind.
+    hook = f"blind_after_days = 0.5\ncommand = {json.dumps([sys.executable, '-Sc', KEEP_EVENTS])}"
     workspace = long_schedule.site(tmp_path, "2026-10-30", faults, outages, extra=hook)
     threads = threading.active_count()
     workspace.schedule(days=1.5)
@@ -58,6 +61,7 @@ def test_days_with_a_clock_change_outages_faults_and_a_restart(tmp_path):
     audit, events = long_schedule.audit(workspace), list(workspace.events())
     assert (audit.slot_errors, audit.fault_errors, audit.false_alerts) == ([], [], 0)
     assert audit.slots in range(94, 98) and audit.faults == 3 and audit.slowest_alert <= 3
+    assert long_schedule.audit_blindness(workspace) == (16, 16, [])
     assert {"traced", "night", "unavailable"} <= set(audit.reasons)
     outage_events = [event["kind"] for event in events if event["kind"].startswith("bench")]
     assert outage_events == ["bench_unknown", "bench_safe"] * 2
@@ -121,9 +125,27 @@ def test_dim_light_is_waited_for_and_then_logged(site):
     assert reasons(workspace) == {"dim": 8}
 
 
-def test_a_string_whose_contact_keeps_failing_is_suspended_and_the_rest_go_on(site):
+def test_a_stuck_contact_latches_the_bench_and_the_schedule_says_that_it_is_blind(site):
     stuck = 'mishaps = [{ kind = "stuck_contact", instrument = "daq", channel = 202 }]\nseed'
-    workspace = site("seed", stuck, "every_minutes = 60", "every_minutes = 10")
+    workspace = site("seed", stuck, "open_after", "blind_after_days = 0.07\nopen_after")
+    workspace.schedule(days=3 / 24)
+    assert set(reasons(workspace)) == {"latched"}
+    latched, *blind = workspace.events()
+    assert latched["kind"] == "bench_latched" and "S2 tracer" in latched["problem"]
+    assert {(event["kind"], event["cause"]) for event in blind} == {("schedule_blind", "latched")}
+
+
+def test_a_string_whose_sweep_keeps_failing_is_suspended_and_the_rest_go_on(site, monkeypatch):
+    run_steps = Acquisition.run_steps
+
+    def trip_on_s2(acquisition, *arguments):
+        if acquisition.readings.string.name == "S2":
+            acquisition.readings.points.clear()
+            raise ProtectionTripError("tripped")
+        run_steps(acquisition, *arguments)
+
+    monkeypatch.setattr(Acquisition, "run_steps", trip_on_s2)
+    workspace = site("every_minutes = 60", "every_minutes = 10")
     workspace.schedule(days=50 / 1440)
     assert reasons(workspace) == {"failed": 3, "suspended": 2}
     assert [(e["kind"], e["string"]) for e in workspace.events()] == [("string_suspended", "S2")]
@@ -171,3 +193,16 @@ def test_a_command_that_hangs_or_fails_is_reported_and_not_waited_for(tmp_path, 
         time.sleep(0.02)
     hook.close()
     assert words in warnings[0]
+
+
+def test_an_event_is_given_again_to_a_command_that_failed_and_needs_no_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.control.hook._RETRY_SECONDS", (0.05, 0.05))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    script = f"{KEEP_EVENTS}; sys.exit(1)"
+    warnings = []
+    hook = Hook(Alerts(command=[sys.executable, "-Sc", script]), tmp_path, warnings.append)
+    hook.on_event(Logged({"kind": "schedule_blind"}))
+    wait_until(lambda: len(warnings) == 3)
+    hook.close()
+    received = map(json.loads, (tmp_path / "received").read_text().splitlines())
+    assert [entry.get("attempt") for entry in received] == [None, 2, 3]

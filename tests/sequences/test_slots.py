@@ -1,5 +1,6 @@
 from datetime import datetime
 from itertools import islice, takewhile
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pvlib
 import pytest
 
 from analysis.physics.sun import elevation
+from sequences.schedule import clock_watch
 from sequences.schedule.calendar import SlotCalendar
 from sequences.schedule.settings import ScheduleSettings
 
@@ -51,3 +53,15 @@ def test_the_sun_stands_where_pvlibs_full_algorithm_puts_it(place):
     assert ours == pytest.approx(
         pvlib.solarposition.get_solarposition(times, *place).elevation, abs=0.6
     )
+
+
+def test_a_suspend_is_time_that_passed_and_a_set_clock_is_not(monkeypatch):
+    wall, suspended = [1e9], [0.0]
+    monkeypatch.setattr(clock_watch, "_seconds_suspended", lambda: suspended[0])
+    watch = clock_watch.ClockWatch(SimpleNamespace(now=lambda: wall[0], monotonic=lambda: 5.0))
+    jumps = []
+    for step, asleep in [(7200, 7200), (7200, 0), (9000, 7200), (-7200, 0), (2, 0)]:
+        wall[0] += step
+        suspended[0] += asleep
+        jumps.append(watch.take_jump())
+    assert jumps == [0, 7200, 1800, -7200, 0]
