@@ -1,12 +1,14 @@
 """A simulated year of hourly traces of 4 strings, with outages and faults that come and go.
 
-Aim: no slot lost; one alert a fault, within 3 traces; under 48 false ones; flat usage.
+Aim: no slot lost; no latch; blind only when it was; one alert a fault, within 3 traces; under 48
+false ones; flat usage.
 """
 
 import os
 import random
 import tempfile
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -39,12 +41,21 @@ def measure(seed: int = 0) -> Iterator[tuple[str, str]]:
         workspace = long_schedule.site(Path(folder), "2026-01-10", faults, outages)
         workspace.schedule(days=_DAYS, attendant=Attendant(listener=listener))
         audit = long_schedule.audit(workspace)
-        lost = sum(event["kind"] == "bench_unknown" for event in workspace.events())
+        kinds = Counter(event["kind"] for event in workspace.events())
+        announced, true, blind_errors = long_schedule.audit_blindness(workspace)
         alarms = [event for event in workspace.events() if event["kind"] == "alarm"]
         damaged = sum(check.status != "ok" for check in workspace.verify())
     yield "Slots", f"{audit.slots:,}: {dict(audit.reasons.most_common())}"
     yield "Slots missing, repeated, or at odds with the store", f"{len(audit.slot_errors)}"
-    yield f"Of {len(outages)} outages, noticed; damaged files", f"{lost}; {damaged}"
+    yield (
+        f"Of {len(outages)} outages, noticed; damaged files",
+        f"{kinds['bench_unknown']}; {damaged}",
+    )
+    yield "Latches", f"{kinds['bench_latched']}"
+    yield "Strings called blind; times that one truly was", f"{announced}; {true}"
+    yield "Called blind wrongly, or blind in silence", f"{blind_errors}"
+    others = ("schedule_warning", "schedule_failed", "clock_jumped")
+    yield "The schedule's warnings, failures and clock jumps", f"{[kinds[k] for k in others]}"
     yield "Faults that cost 5 % or more", f"{audit.faults} of {len(faults)}"
     yield "Of those, without exactly one alert and its closing", f"{audit.fault_errors}"
     yield "Most valid traces at that cost up to an alert", f"{audit.slowest_alert}"
