@@ -55,8 +55,14 @@ class OperatorFaultInjector:
         self._root, self._confirm, self._on_disk = root, confirm, on_disk
 
     def placed_on(self, string: str) -> list[Fault]:
-        """Return the faults on record for a string."""
-        return [p.fault for p in self._read() if p.string == string]
+        """Return the faults on record for a string; none if the record cannot be read.
+
+        A run is refused at its start if it cannot be, and a schedule warns.
+        """
+        try:
+            return [p.fault for p in self._read() if p.string == string]
+        except BadInputError:
+            return []
 
     def place(self, string: str, fault: Fault) -> None:
         """Ask for a fault to be placed. Raise BenchError if nobody confirms it."""

@@ -157,6 +157,7 @@ def open_session(
     events, state = EventBus(stop), BenchState(root)
     if records:
         bench.require_bus_ratings()
+    if records and not is_schedule:
         read_placed_faults(root)  # A record that cannot be read is refused before anything moves.
     addresses = bench.hardware_addresses()
     with ExitStack() as stack:
@@ -190,7 +191,7 @@ def open_session(
         )
         if records:
             if config.sweep.cooling_time:
-                session.sweeper.last_sweep_end = stores.traces.latest_time()
+                session.sweeper.last_sweep_end = stores.latest_trace_time()
             events.subscribe_blocking(StoreWriter(stores, session.on_disk).on_event)
         server = RequestServer(root, stop, rig, memory, state if is_schedule else None)
         session.watch.requests = server.look_requests

@@ -30,7 +30,7 @@ class CountedLog(Log):
         """Append entries, and then count them. A failure to count loses no entry."""
         entries = list(entries)
         super().add(entries)
-        counts = Counter(log_file_name(self._name, entry["time"]) for entry in entries)
+        counts = Counter(self.file_for(entry["time"]).name for entry in entries)
         try:
             counts.update(read_counts(self._root))
             with atomic_write(self._root / COUNTS_FILE) as file:

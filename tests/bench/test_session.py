@@ -165,7 +165,7 @@ def test_an_alarm_is_published_before_its_end_however_late_its_sweeps_are(lab, m
 
 
 def test_a_bug_on_the_way_to_the_safe_state_is_an_unknown_state(lab, monkeypatch):
-    monkeypatch.setattr("instruments.rig.rig.reach_safe_state", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("instruments.rig.safe_state.SafeState.reach", lambda *arguments: 1 / 0)
     with pytest.raises(StateUnknownError, match="ZeroDivisionError"):
         lab.make_safe()
 

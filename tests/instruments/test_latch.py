@@ -166,7 +166,7 @@ def test_an_input_that_was_turned_on_at_the_panel_is_turned_off(bench):
 
 
 @pytest.mark.parametrize("closed", [True, False])
-def test_an_input_that_comes_on_as_a_tracer_contact_is_sent_is_off_before_it_moves(
+def test_an_input_that_comes_on_with_the_command_is_off_before_the_contact_moves(
     tmp_path, closed
 ):
     with live_bench(two_strings(tmp_path, "chroma-63200a")) as bench:
