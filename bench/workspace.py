@@ -25,6 +25,7 @@ from analysis.curves.trace import Trace
 from bench.config import bench_file, scaffold, service
 from bench.config.bench_file import BenchFile
 from bench.config.monitor import MonitorSettings
+from bench.config.rating_checks import bus_rating_problems
 from bench.config.schema import BenchConfig, time_zone
 from bench.control import remote
 from bench.control.attendant import Attendant
@@ -37,12 +38,12 @@ from bench.importer.options import Hints, ImportOptions
 from bench.importer.read import cells
 from bench.report.export import ExportFormat, export_traces
 from bench.store import trace_ids
-from bench.store.bench_state import BenchState
 from bench.store.log import LogEntry, open_alerts
 from bench.store.query import Query
 from bench.store.recent import latest_traces
 from bench.store.stores import Stores
 from bench.store.verify import FileCheck, verify
+from instruments.errors import BenchError
 from instruments.rig.memory import Latch, Lockout
 from sequences import steps
 from sequences.dry_run import DryRun
@@ -109,7 +110,7 @@ class Workspace:
         self._warn: Callback[str] = Callback(warn)
         self._stores = Stores(self.path, self._warn)
         toml_path = self.path / bench_file.FILE_NAME
-        self._state = BenchState(self.path)
+        self._state = self._stores.bench_state
         self._bench_file: BenchFile | None = None
         # It is raised only when the wiring is needed, which a pause does not.
         self._bench_error: BadInputError | None = None
@@ -181,7 +182,10 @@ class Workspace:
     ) -> None:
         """Bring the bench to its safe state. `faults_removed` clears the hand-placed faults."""
         with self._session(attendant, "safe", records=False) as session:
-            session.rig.make_safe()
+            underrated = next(bus_rating_problems(self.config), None)
+            session.rig.make_safe(reconnect=underrated is None)
+            if underrated:
+                self._warn(f"{self._bench.source.error(*underrated)}. No contact was closed")
             if faults_removed:
                 forget_placed_faults(self.path)
 
@@ -289,7 +293,11 @@ class Workspace:
 
         A schedule stays paused, even if it is restarted, until `resume`.
         """
-        remote.pause(self.path)
+        if not remote.pause(self.path):
+            # Only the run knows how it ended, so the instruments are asked again.
+            self.make_safe()
+            state = "latched, with every contactor open" if self.latch() else "safe"
+            raise BenchError(f"the run ended before it could pause, and the bench is {state}")
 
     def resume(self) -> None:
         """Let the paused work go on. It puts back the relay faults that it held."""
@@ -625,7 +633,7 @@ class Workspace:
 
         attendant = attendant or Attendant()
         open_session = partial(self._session, attendant, records=False)
-        return Holds(self._bench, open_session, attendant.stop, self._warn)
+        return Holds(self._bench, self._state, open_session, attendant.stop, self._warn)
 
     def _now(self) -> float:
         """Return the bench's time in seconds since 1970. A simulated one has its own."""

@@ -64,15 +64,13 @@ class Runner:
         with self._rig.control():
             for string in strings:
                 self._rig.require_released(string)
-            are_faults_restored = False
             for number, action in remaining:
                 self._watch.poll()
                 self._stop.check_between_sweeps()
                 if self._stop.is_paused:
                     return number, action
-                if not (are_faults_restored or isinstance(action, ClearFault)):
+                if not isinstance(action, ClearFault):
                     self._restore_held_faults()
-                    are_faults_restored = True
                 if not self._perform(number, action):
                     self._stop.check_between_sweeps()
                     return number, action

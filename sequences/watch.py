@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from instruments.errors import BenchError, LinkError, StateUnknownError
 from instruments.rig.rig import Rig, RigState
+from sequences.events import Paused, Publish, Resumed
 from sequences.stop import StopRequest
 
 logger = logging.getLogger(__name__)
@@ -39,6 +40,8 @@ class Watch:
     def __init__(self, rig: Rig, stop: StopRequest, interval: float) -> None:
         self.requests: Callable[[], Sequence[LookRequest]] = tuple
         self._rig, self._clock, self._stop, self._interval = rig, rig.clock, stop, interval
+        # What the watch in the background has acted on.
+        self._has_stopped = self._has_paused = False
 
     def now(self) -> float:
         """Return the seconds since 1970 UTC."""
@@ -95,22 +98,25 @@ class Watch:
         self.require_known_state()
 
     @contextmanager
-    def in_background(self) -> Iterator[None]:
+    def in_background(self, publish: Publish | None = None) -> Iterator[None]:
         """Keep watch on another thread, while this one waits for something that is not the rig.
 
-        A stop makes the bench safe at once. What the watch raised is raised when the block ends.
+        A stop makes the bench safe at once. With `publish`, so does a pause, and the block then
+        waits for the work to be resumed. The watch's first error is raised when the block ends.
         """
         done = threading.Event()
         errors: list[BaseException] = []
 
         def keep_watch() -> None:
-            try:
-                self.wait_until(lambda: done.is_set() or self._stop.is_ending())
-                if not done.is_set():
-                    self._rig.make_safe()
-            except BaseException as error:
-                errors.append(error)
+            while not done.is_set():
+                try:
+                    self._watch_until(done, publish)
+                except Exception as error:
+                    errors.append(error)
+                    del errors[1:]
+                    done.wait(_POLL_SECONDS)
 
+        self._has_stopped = self._has_paused = False
         thread = threading.Thread(target=keep_watch, name="watch", daemon=True)
         thread.start()
         try:
@@ -120,6 +126,27 @@ class Watch:
             thread.join()
         if errors:
             raise errors[0]
+        if publish and self._has_paused:
+            self.wait_until(lambda: not self._stop.is_paused or self._stop.is_ending())
+            self._follow_pause(publish)
+        self.require_known_state()
+
+    def _watch_until(self, done: threading.Event, publish: Publish | None) -> None:
+        while not done.wait(_POLL_SECONDS):
+            if self._stop.is_ending() and not self._has_stopped:
+                self._has_stopped = True
+                self._rig.make_safe()
+            if publish:
+                self._follow_pause(publish)
+            self.poll_through_outage()
+
+    def _follow_pause(self, publish: Publish) -> None:
+        if self._stop.is_paused == self._has_paused:
+            return
+        self._has_paused = not self._has_paused
+        if self._has_paused:
+            self._rig.make_safe()
+        publish(Paused() if self._has_paused else Resumed())
 
     def poll_through_outage(self) -> None:
         """Poll. A silent instrument leaves the state unknown, and is tried at the next look."""

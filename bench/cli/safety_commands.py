@@ -75,8 +75,14 @@ def lockout(
         lockouts = workspace.lockout(*strings, reason=reason, attendant=attendant)
     for held in lockouts:
         print_result(as_json, holds.lockout_record(held), str(held))
+    wiring = [workspace.config.strings[string] for string in strings]
+    contacts = [contact for own in wiring for contact in (own.tracer, own.inverter) if contact]
+    if all(own.tracer for own in wiring) and all(contact.aux for contact in contacts):
+        outcome = "The contactors are confirmed open, but the"
+    else:
+        outcome = "The drives are released, but the strings are NOT confirmed disconnected. The"
     note(
-        "The contactors are confirmed open, but the modules are live, and this is no padlock. "
+        f"{outcome} modules are live, and this is no padlock. "
         "Isolate, lock and test before anyone touches the wiring."
     )
 

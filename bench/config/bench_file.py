@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from bench.files.toml import TomlFile
 logger = logging.getLogger(__name__)
 
 FILE_NAME = "bench.toml"
-_LAST_GOOD = "state/last-good.toml"
+_LAST_GOOD, _LAST_GOOD_SIMULATED = "state/last-good.toml", "state/last-good-simulated.toml"
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class BenchFile:
             bench.hardware_addresses()
         except BadInputError as error:
             try:
-                text = (path.parent / _LAST_GOOD).read_bytes().decode()
+                text = _last_good_path(path).read_bytes().decode()
                 bench = cls._validate(TomlFile(path, _ignore_warning, text))
             except (OSError, ValueError, BadInputError):
                 raise error from None
@@ -49,7 +50,8 @@ class BenchFile:
 
     def save_as_last_good(self) -> None:
         """Keep a copy, so that the bench can be made safe if the file is later broken."""
-        copy, content = self.source.path.parent / _LAST_GOOD, self.source.text.encode()
+        name = _LAST_GOOD_SIMULATED if self.config.simulation else _LAST_GOOD
+        copy, content = self.source.path.parent / name, self.source.text.encode()
         with contextlib.suppress(OSError):
             if copy.read_bytes() == content:
                 return
@@ -135,6 +137,18 @@ class BenchFile:
         for name, address in addresses.items():
             document["instruments"][name]["resource"] = address
         return tomlkit.dumps(document)
+
+
+def _last_good_path(broken: Path) -> Path:
+    """Return the copy to use for a broken file. A simulator must not stand in for hardware."""
+    real, simulated = broken.parent / _LAST_GOOD, broken.parent / _LAST_GOOD_SIMULATED
+    text = b""
+    with contextlib.suppress(OSError):
+        text = broken.read_bytes()
+    if re.search(rb"^\s*\[+simulation\b", text, re.MULTILINE):
+        return simulated if simulated.exists() else real
+    names_an_address = re.search(rb"""^[^#\n]*resource\s*=\s*["']?\w""", text, re.MULTILINE)
+    return real if real.exists() or names_an_address else simulated
 
 
 def _ignore_warning(warning: str) -> None:

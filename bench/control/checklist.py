@@ -50,7 +50,7 @@ class Checklist:
         """Return every item. If the bench cannot be made safe, publish why and raise that error."""
         self._check_links()
         try:
-            self._rig.make_safe()
+            self._rig.make_safe(reconnect=not any(bus_rating_problems(self._config)))
             self._add("safe state", "pass", "confirmed")
             is_within_ratings = self._check_ratings()
             self._check_sensors()

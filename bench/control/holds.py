@@ -29,6 +29,7 @@ class Holds:
     """Changes what holds strings off the inverter. `open_session` takes the work's purpose."""
 
     bench: BenchFile
+    state: BenchState
     open_session: Callable[[str], AbstractContextManager["BenchSession"]]
     stop: StopRequest
     warn: Callable[[str], None]
@@ -47,25 +48,34 @@ class Holds:
         time = datetime.fromtimestamp(now, UTC)
         for string in strings:
             try:
-                self._state.lock_out(Lockout(string, time, reason), drives[string])
+                self.state.lock_out(Lockout(string, time, reason), drives[string])
             except StoreError as error:
                 raise StoreError(f"{string} is NOT locked out: {error}") from error
-            self._warn_if_hard_wired(string)
+            self._warn_of_wiring(string)
+        is_done_here = False
+
+        def open_contactors(rig: Rig) -> None:
+            nonlocal is_done_here
+            rig.make_safe(reconnect=False)
+            is_done_here = True
+
         try:
-            self._apply("lockout", "look", lambda rig: rig.make_safe(reconnect=False))
+            self._apply("lockout", "look", open_contactors)
         except BenchHeldError as error:
             problem = f"the lock-out is stored, but no contactor was opened: {error}"
             raise StateUnknownError(problem) from None
+        if not (is_done_here or self.bench.config.simulation):
+            self._require_recorded_open([drive for name in strings for drive in drives[name]])
 
     def release(self, strings: Sequence[str]) -> None:
         """End the lock-outs, and have the strings put back on the inverter unless it is latched."""
         self.bench.require_bus_ratings()
         drives = drives_by_string(self.bench.config)
-        lockouts = self._state.lockouts(drives)
+        lockouts = self.state.lockouts(drives)
         self._require_known(strings, {*drives, *lockouts})
         for string in strings:
             if string in lockouts:
-                self._state.release(string, drives)
+                self.state.release(string, drives)
             else:
                 self.warn(f"{string} was not locked out")
         self._apply("release", "look", Rig.make_safe)
@@ -73,23 +83,20 @@ class Holds:
     def reset(self) -> Latch | None:
         """Clear the latch, and return it. Raise LatchedError if the bench latches again."""
         self.bench.require_bus_ratings()
-        cleared = self._state.latch()
+        if cleared := self.state.latch():
+            self.state.require_writable()
 
         def reset(rig: Rig) -> None:
             nonlocal cleared
             cleared = rig.reset()
 
         if self._apply("reset", "reset", reset) is RigState.LATCHED:
-            latch = self._state.latch()
+            latch = self.state.latch()
             problem = f": {latch.problem}" if latch else ""
             raise LatchedError(
                 f"the bench is still latched{problem}. Mend that, and reset it again"
             )
         return cleared
-
-    @property
-    def _state(self) -> BenchState:
-        return BenchState(self.bench.source.path.parent)
 
     def _apply(
         self, purpose: str, request: Literal["look", "reset"], work: Callable[[Rig], None]
@@ -108,6 +115,18 @@ class Holds:
                 if not is_locked(root):
                     raise
 
+    def _require_recorded_open(self, drives: Sequence[int]) -> None:
+        """The process that holds the bench may have started with another bench.toml."""
+        try:
+            recorded = self.state.drives().drives
+        except ValueError:
+            recorded = {}
+        if unconfirmed := [str(drive) for drive in drives if recorded.get(drive) is not False]:
+            raise StateUnknownError(
+                "the lock-out is stored, but the process that holds the bench has not recorded "
+                f"drive {', '.join(unconfirmed)} as open; end it with ivbench abort"
+            )
+
     def _require_known(self, strings: Sequence[str], known: Collection[str]) -> None:
         choices = f"{self.bench.source.path} has {', '.join(self.bench.config.strings)}"
         if not strings:
@@ -116,9 +135,13 @@ class Holds:
             if string not in known:
                 raise BadInputError(f"there is no string {string!r}, so nothing changed; {choices}")
 
-    def _warn_if_hard_wired(self, string: str) -> None:
+    def _warn_of_wiring(self, string: str) -> None:
         wiring = self.bench.config.strings[string]
         if wiring.tracer is None:
             self.warn(f"{string} has no tracer contactor, so it stays wired to the tracer")
         if wiring.inverter is None and wiring.tracer:
             self.warn(f"{string} has no inverter contactor, so only the tracer is disconnected")
+        if any(contact and contact.aux is None for contact in (wiring.tracer, wiring.inverter)):
+            self.warn(
+                f"a contactor of {string} has no auxiliary contact, so a weld would go unseen"
+            )

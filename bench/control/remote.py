@@ -33,6 +33,8 @@ _POLL_SECONDS = 0.1
 _TIMEOUT_SECONDS = 120.0
 # Chosen by judgement: how long the end of the work waits for the files to be tidied.
 _TIDY_SECONDS = 2.0
+# A holder that has not looked at the bench for three times the longest `check_seconds` has hung.
+_STALE_SECONDS = 90.0
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class RequestServer:
         self._new_lockouts: _Pending | None = None
         self._is_paused = False
         self._shown: dict[str, str] = {}
+        self._shown_look = rig.last_look
 
     def on_event(self, event: Event) -> None:
         """Note whether the work is paused. It writes nothing."""
@@ -127,6 +130,10 @@ class RequestServer:
         if shows_status:
             self._show(_RIG_STATE_FILE, self._rig.state)
             self._show(_RUN_STATE_FILE, _PAUSED if self._is_paused else _RUNNING)
+            if self._shown_look != (last_look := self._rig.last_look):
+                self._shown_look = last_look
+                with contextlib.suppress(OSError):
+                    (self._root / _RIG_STATE_FILE).touch()
         for path, answer in answers.items():
             if answer:
                 self._send_answer(path, *answer)
@@ -155,11 +162,14 @@ class RequestServer:
         return request in ("look", "reset")
 
     def _set_answer(self, pending: _Pending, error: BenchError | None) -> None:
-        pending.answer = self._rig.state, str(error or "")
+        state = self._rig.state
+        pending.answer = state, str(error) if error and state is RigState.UNKNOWN else ""
 
     def _answer_to(self, pending: _Pending) -> tuple[RigState, str] | None:
         if pending.request == "resume" and not self._is_paused:
             return self._rig.state, ""
+        if pending.request == "pause" and not self._stop.is_paused:
+            return RigState.UNKNOWN, "someone resumed the work, so it is not paused"
         return pending.answer
 
     def _send_answer(self, path: Path, state: RigState, problem: str) -> None:
@@ -199,15 +209,17 @@ def run_status(root: Path) -> RunStatus | None:
     """Return the status of the sequence or schedule that holds the bench, if one does."""
     if not ((root / _RUN_STATE_FILE).exists() and is_locked(root)):
         return None
-    state = _read(root / _RIG_STATE_FILE) or RigState.UNKNOWN.value
+    state = RigState.UNKNOWN.value
+    with contextlib.suppress(OSError):
+        if time.time() - (root / _RIG_STATE_FILE).stat().st_mtime < _STALE_SECONDS:
+            state = _read(root / _RIG_STATE_FILE) or state
     return RunStatus(state, _read(root / _RUN_STATE_FILE) == _PAUSED)
 
 
-def pause(root: Path) -> None:
-    """Pause the running work, and wait until it has asked the instruments."""
+def pause(root: Path) -> bool:
+    """Pause the running work, and wait until it has asked the instruments. False if it ended."""
     _require_running(root)
-    if send_request(root, "pause") is None:
-        raise BenchError("the run ended before it could pause; its own output says how")
+    return send_request(root, "pause") is not None
 
 
 def resume(root: Path) -> None:
@@ -252,7 +264,7 @@ def send_request(root: Path, request: Request, stop: StopRequest | None = None) 
             if time.monotonic() > deadline:
                 raise StateUnknownError(
                     f"the process that holds the bench has not answered in {_TIMEOUT_SECONDS:g} s; "
-                    "it may be at a prompt, or hung"
+                    "it may be hung"
                 )
             if stop:
                 stop.check()

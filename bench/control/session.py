@@ -95,7 +95,7 @@ class BenchSession:
 
     def confirm(self, instruction: str) -> bool:
         """Give the operator an instruction. Return whether it was carried out."""
-        with self.watch.in_background():
+        with self.watch.in_background(self.publish):
             self.events.catch_up()  # The prompt must come after the output that leads to it.
             return self.ask_operator(instruction)
 
@@ -154,7 +154,7 @@ def open_session(
     A schedule subscribes its own log and hook, and its pause outlives its process.
     """
     config, root, stop = bench.config, bench.source.path.parent, attendant.stop
-    events, state = EventBus(stop), BenchState(root)
+    events, state = EventBus(stop), stores.bench_state
     if records:
         bench.require_bus_ratings()
     if records and not is_schedule:

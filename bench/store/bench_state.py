@@ -55,21 +55,30 @@ class BenchState:
         self.folder = root / "state"
         self._latch, self._drives = self.folder / "latch.json", self.folder / "drives.json"
         self._lockouts, self._paused = self.folder / "lockouts", self.folder / "paused"
+        self._unstored_latch: Latch | None = None
 
     def latch(self) -> Latch | None:
-        """Return the stored latch, or None if the bench is not latched."""
+        """Return the latch, also one that could not be stored, or None if there is none."""
         try:
             stored = _read(self._latch, _LatchFile)
         except ValueError as error:
             return Latch(_modified(self._latch), f"{error}, so its cause is not known")
-        return Latch(stored.time, stored.problem) if stored else None
+        return Latch(stored.time, stored.problem) if stored else self._unstored_latch
 
     def write_latch(self, latch: Latch | None) -> None:
         """Store the latch, or with None remove it."""
+        self._unstored_latch = latch
         if latch:
             _write_or_touch(self._latch, _LatchFile(time=latch.time, problem=latch.problem))
         else:
             _remove(self._latch)
+        self._unstored_latch = None
+
+    def require_writable(self) -> None:
+        """Raise StoreError if a latch could be neither stored nor removed."""
+        probe = self.folder / ".writable"
+        _write_or_touch(probe, None)
+        _remove(probe)
 
     def drives(self) -> DrivesFile:
         """Return what the last controller left. Raises ValueError if the file cannot be read."""
@@ -87,30 +96,34 @@ class BenchState:
     def lockouts(self, drives_by_string: Mapping[str, Collection[int]]) -> dict[str, Lockout]:
         """Return the lock-outs, by the name that each string has in `drives_by_string`.
 
-        One whose string is no longer there goes to the strings that have its drives. If none has,
-        it keeps its old name.
+        Strings may be renamed or renumbered meanwhile, so one holds both the string that has its
+        name and any that has its drives. If there is neither, it keeps its old name.
         """
         return {lockout.string: lockout for _, lockout in self._lockout_files(drives_by_string)}
 
-    def lock_out(self, lockout: Lockout, drives: Collection[int]) -> None:
-        """Store a lock-out. If the string has one, the first time and both reasons are kept."""
+    def lock_out(
+        self, lockout: Lockout, drives: Collection[int], freed: Collection[int] = ()
+    ) -> None:
+        """Store a lock-out. It keeps an earlier one's time, reason and drives, except `freed`."""
         path, time, reason = self._lockout_path(lockout.string), lockout.time, lockout.reason
         with contextlib.suppress(ValueError):
             if earlier := _read(path, _LockoutFile):
-                time = earlier.time
+                time, drives = earlier.time, {*drives, *earlier.drives}.difference(freed)
                 is_repeat = f"; {reason}; " in f"; {earlier.reason}; "
                 reason = earlier.reason if is_repeat else f"{earlier.reason}; {reason}"
-        stored = _LockoutFile(string=lockout.string, time=time, reason=reason, drives=list(drives))
+        stored = _LockoutFile(
+            string=lockout.string, time=time, reason=reason, drives=sorted(drives)
+        )
         _write_or_touch(path, stored)
 
     def release(self, string: str, drives_by_string: Mapping[str, Collection[int]]) -> None:
         """Remove a string's lock-out, and no other string's."""
         files = self._lockout_files(drives_by_string)
         released = {path for path, lockout in files if lockout.string == string}
-        for path, lockout in files:
-            if path in released and lockout.string != string:
-                self.lock_out(lockout, drives_by_string[lockout.string])
-        for path in released:
+        others = [held for path, held in files if path in released and held.string != string]
+        for held in others:
+            self.lock_out(held, drives_by_string[held.string], drives_by_string.get(string, ()))
+        for path in released - {self._lockout_path(held.string) for held in others}:
             _remove(path)
 
     def is_paused(self) -> bool:
@@ -156,10 +169,12 @@ class BenchState:
 def _present_names(
     stored: _LockoutFile, drives_by_string: Mapping[str, Collection[int]]
 ) -> list[str]:
-    if stored.string in drives_by_string:
-        return [stored.string]
-    renamed = [name for name, own in drives_by_string.items() if set(own) & set(stored.drives)]
-    return renamed or [stored.string]
+    names = [
+        name
+        for name, drives in drives_by_string.items()
+        if name == stored.string or set(drives) & set(stored.drives)
+    ]
+    return names or [stored.string]
 
 
 def _read(path: Path, model: type[_File]) -> _File | None:

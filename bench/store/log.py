@@ -15,7 +15,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from bench.files.atomic import as_store_error, atomic_write
+from bench.files.atomic import as_store_error, write_in_place
 from bench.store.errors import DamagedFileError, NewerFormatError, as_damage
 
 FORMAT_VERSION = 1
@@ -89,8 +89,8 @@ class Log:
             lines = [json.dumps({"format": FORMAT_VERSION, **entry}) + "\n" for entry in group]
             with as_store_error(path):
                 if not path.exists():
-                    with atomic_write(path):
-                        pass
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    write_in_place(path, b"")
                 with path.open("r+b") as file:
                     file.truncate(file.seek(_end_of_last_whole_line(file)))
                     file.write("".join(lines).encode())

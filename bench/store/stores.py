@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bench.store import names
 from bench.store.acknowledgements import Acknowledgements
+from bench.store.bench_state import BenchState
 from bench.store.counted_log import CountedLog
 from bench.store.errors import NewerFormatError
 from bench.store.log import Log, entry_time
@@ -25,6 +26,7 @@ class Stores:
         self.events = CountedLog(root, "events", warn)
         # A starting schedule goes on from the last entries of both.
         self.slots.keeps_order = self.events.keeps_order = True
+        self.bench_state = BenchState(root)
         self.acknowledgements = Acknowledgements(root, warn)
 
     def latest_time(self) -> float:

@@ -216,7 +216,7 @@ class Contactors:
             if (moved := [f"{names.get(c, 'drive')} ({c})" for c in channels if closed[c] == state])
         ]
         cause = "a front panel or another program"
-        if not any(closed.values()):
+        if names.keys() & channels and not any(closed.values()):
             cause = f"a power cut or *RST of the switch unit, {cause}"
         return f"something else {' and '.join(moves)}; the cause may be {cause}"
 

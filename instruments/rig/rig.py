@@ -55,9 +55,6 @@ class Rig:
 
     Strings are switched only inside `control`. An error in the middle of a move leads to the safe
     state. `on_status` is called whenever the state or a contactor's position changes.
-
-    Attributes:
-        last_look: When the positions were last read, by the clock's `monotonic`.
     """
 
     def __init__(
@@ -70,7 +67,7 @@ class Rig:
     ) -> None:
         self.wiring = wiring
         self.memory = memory or RigMemory()
-        self.last_look = -math.inf
+        self._last_look = self._last_partial_look = -math.inf
         self.clock = tracer.link.clock
         self.drivers = [driver for driver in (tracer, switch) if driver]
         self._tracer = tracer
@@ -92,6 +89,16 @@ class Rig:
     def status(self) -> RigStatus:
         """The last confirmed state and contactor positions. Reading it asks no instrument."""
         return RigStatus(self._state, dict(self._contactors.positions))
+
+    @property
+    def last_look(self) -> float:
+        """When the positions were last read, by the clock's `monotonic`.
+
+        In a sweep, the reading of that string's own counts, so that a short one is not interrupted.
+        """
+        if self._state is RigState.SWEEPING:
+            return max(self._last_look, self._last_partial_look)
+        return self._last_look
 
     @property
     def is_in_control(self) -> bool:
@@ -148,7 +155,7 @@ class Rig:
         Anything amiss leads to the safe state. Inside `control` its error is then raised, except
         that a LinkError only leaves the state unknown, until a look succeeds.
         """
-        self.last_look = self.clock.monotonic()
+        self._last_look = self.clock.monotonic()
         if self._state is RigState.SWEEPING:
             self._contactors.read_positions(self.wiring.contacts)
         elif self._state is RigState.UNKNOWN and not self._in_control:
@@ -159,8 +166,8 @@ class Rig:
     def reset(self) -> Latch | None:
         """Clear the latch, and put the strings back on the inverter. Return the latch, if any.
 
-        Raises StateUnknownError, and stays latched, unless every contactor is confirmed open first.
-        If one then does not pull in, as with the emergency stop still pressed, it latches anew.
+        Raises StateUnknownError, and stays latched, unless the state is confirmed before and after.
+        If a contactor does not pull in, as with the emergency stop still pressed, it latches anew.
         """
         self.make_safe()
         if (latch := self.memory.latch) is None:
@@ -169,9 +176,12 @@ class Rig:
         self.memory.latch = None
         try:
             self.make_safe()
-        finally:
-            if self.memory.latch is None:
-                self.memory.clear_latch(latch)
+        except BaseException:
+            self.memory.latch = self.memory.latch or latch
+            self.make_safe()
+            raise
+        if self.memory.latch is None:
+            self.memory.clear_latch(latch)
         return latch
 
     def require_unlatched(self) -> None:
@@ -308,13 +318,10 @@ class Rig:
                 raise
 
     def _confirm_idle(self) -> None:
-        """Require that nothing has moved. Then follow the lock-outs, and set the state."""
-        tracer = self._tracer
-        if not isinstance(tracer, Load) or self._state is RigState.UNKNOWN:
-            self._turn_tracer_off()
-        elif tracer.is_on():
-            self.memory.warn(f"something else turned {tracer.link.name} on, and it is turned off")
-            self._turn_tracer_off()
+        """Require that nothing has moved, follow the lock-outs, and confirm the tracer off.
+
+        The contactors come first, since the emergency stop may also have silenced the tracer.
+        """
         self._contactors.read_positions(self.wiring.contacts)
         self._require_free_bus()
         if self.memory.latch and not self._contactors.are_open(self.wiring.contacts):
@@ -323,6 +330,12 @@ class Rig:
             if self.faults_on(wiring.name):
                 self.require_released(wiring.name)
             self._update_inverter(wiring)
+        tracer = self._tracer
+        if not isinstance(tracer, Load) or self._state is RigState.UNKNOWN:
+            self._turn_tracer_off()
+        elif tracer.is_on():
+            self.memory.warn(f"something else turned {tracer.link.name} on, and it is turned off")
+            self._turn_tracer_off()
         self._set_idle_state()
 
     def _require_input_off(self) -> None:
@@ -345,7 +358,7 @@ class Rig:
 
     def _confirm_contactors(self, wiring: StringWiring) -> None:
         """Require that no contactor has moved, and that no string is on the tracer bus."""
-        self.last_look = self.clock.monotonic()
+        self._last_partial_look = self.clock.monotonic()
         self._contactors.read_positions(self.wiring.contacts_checked_for(wiring))
         self._require_free_bus()
 
@@ -408,7 +421,7 @@ class Rig:
             raise
 
     def _reach(self, safe_state: SafeState) -> None:
-        self.last_look = self.clock.monotonic()
+        self._last_look = self.clock.monotonic()
         try:
             safe_state.reach()
         except BaseException:

@@ -1,7 +1,10 @@
 """Lock-outs, the stored latch and a stored pause, through the workspace and the commands."""
 
 import json
+import os
+import re
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -125,6 +128,86 @@ def test_a_lock_out_follows_its_contactors_when_the_string_is_renamed(live, clie
     assert live.closed_contacts() == ALL_PRODUCING and renamed.lockouts() == []
 
 
+def test_a_lock_out_holds_both_its_name_and_its_contactors_after_renumbering(live, client):
+    client.lockout("S2", reason="rewiring")
+    path = live.path / "bench.toml"
+    swap = {"strings.S2": "strings.S3", "strings.S3": "strings.S2"}
+    text = re.sub(r"strings\.S[23]", lambda name: swap[name[0]], path.read_text("utf-8"))
+    path.write_text(text, "utf-8")
+    renumbered = Workspace(live.path)
+    renumbered.make_safe()
+    assert live.closed_contacts() == [("S1", "inverter"), ("S4", "inverter")]
+    renumbered.release("S2")
+    assert live.closed_contacts() == WITHOUT_S2
+    assert [lockout.string for lockout in renumbered.lockouts()] == ["S3"]
+
+
+def test_a_lock_out_is_not_confirmed_by_a_holder_that_lacks_its_drives(live, client):
+    with in_background(client.run, [Wait(minutes=10)]):
+        wait_until(lambda: live.state() == "safe")
+        edit(
+            live.path / "bench.toml",
+            "drive = 206,",
+            "crosspoint = { slot = 2, row = 4, column = 8 },",
+        )
+        with pytest.raises(StateUnknownError, match="drive 248"):
+            Workspace(live.path).lockout("S2", reason="rewiring")
+
+
+def test_a_latch_that_cannot_be_stored_is_still_reported_and_cannot_be_reset(
+    live, client, monkeypatch
+):
+    def refuse(path, content):
+        raise StoreError(f"{path} could not be written: Read-only file system")
+
+    client.make_safe()
+    monkeypatch.setattr(bench_state, "_write_or_touch", refuse)
+    live.send("daq", "ROUT:OPEN (@206)")
+    client.make_safe()
+    assert "opened S2 inverter" in client.latch().problem
+    with pytest.raises(StoreError, match="Read-only"):
+        client.reset()
+    assert live.is_all_off()
+
+
+def test_a_pause_at_a_prompt_removes_the_fault_until_it_is_resumed(live, client):
+    is_asked, is_answered = threading.Event(), threading.Event()
+
+    def confirm(instruction):
+        is_asked.set()
+        return is_answered.wait(60)
+
+    steps = [held_fault(client), Prompt(text="Look at the resistor."), Sweep(string="S1")]
+    with in_background(client.run, steps, confirm=confirm) as (run, _):
+        assert is_asked.wait(60)
+        client.pause()
+        is_answered.set()
+        assert live.closed_contacts() == ALL_PRODUCING and client.run_status().is_paused
+        client.resume()
+        assert run.result().traces == 1 and client.traces()[0].has_injected_fault
+
+
+def test_the_state_of_a_holder_that_has_stopped_looking_is_unknown(live, client):
+    client.update_config("safety", {"check_seconds": 30})
+    with in_background(client.run, [Wait(minutes=10)]):
+        wait_until(lambda: live.state() == "safe")
+        time.sleep(0.3)
+        os.utime(live.path / ".rig", (0, time.time() - 100))
+        assert live.state() == "unknown"
+        client.pause()
+        wait_until(lambda: live.state() == "safe")
+
+
+def test_a_simulator_never_stands_in_for_a_broken_file_that_names_hardware(workspace):
+    workspace.make_safe()
+    path = workspace.path / "bench.toml"
+    path.write_text("not TOML")
+    Workspace(workspace.path, warn=lambda text: None, use_last_good=True).make_safe()
+    path.write_text('[instruments.load]\nresource = "TCPIP0::127.0.0.1::5025::SOCKET"\nnot TOML')
+    with pytest.raises(BadInputError, match="not valid TOML"):
+        Workspace(workspace.path, use_last_good=True).lockout("S1", reason="rewiring")
+
+
 def test_a_lock_out_that_cannot_be_confirmed_is_stored_and_says_so(live, client, tmp_path):
     addresses = [instrument.resource for instrument in client.config.instruments.values()]
     with bench_lock(tmp_path, addresses, "run"), pytest.raises(StateUnknownError, match="no cont"):
@@ -202,6 +285,9 @@ def test_the_bench_is_watched_and_can_be_locked_out_at_a_prompt(live, client):
         client.lockout("S2", reason="rewiring")
         assert live.closed_contacts() == WITHOUT_S2
         live.happen("emergency_stop")
+        wait_until(live.is_all_off)
+        live.plant.release_emergency_stop()
+        live.happen("hand_move", channel=201)
         wait_until(live.is_all_off)
         is_answered.set()
         assert "ivbench reset" in str(run.exception()) and client.traces() == []

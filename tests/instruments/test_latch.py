@@ -132,6 +132,41 @@ def test_a_link_outage_in_a_wait_neither_latches_nor_ends_the_run(tmp_path):
         assert trace.has_injected_fault and bench.is_safe() and states == [RigState.UNKNOWN]
 
 
+def test_the_stop_is_seen_in_a_wait_although_the_tracer_is_silent(tmp_path):
+    with live_bench(two_strings(tmp_path)) as bench:
+        now = bench.clock.now()
+        bench.simulated.ports["tracer"].outages.append((now + 60, now + 600))
+        bench.plant.call_later(100, lambda: bench.plant.press_emergency_stop(40))
+        with pytest.raises(StateUnknownError):
+            Run(bench)(Inject(string="S1", fault=RELAY_FAULTS["S1"]), Wait(minutes=5))
+        bench.clock.sleep(60)
+        assert bench.is_latched() and bench.plant.damage.violations == []
+
+
+def test_every_contactor_is_read_between_sweeps_that_follow_each_other(tmp_path):
+    with live_bench(two_strings(tmp_path, "chroma-63200a", settle_time=0.3)) as bench:
+        aux = bench.rig.wiring.strings["S2"].inverter.aux
+        run = Run(bench, at_point=lambda run: force_input(bench, aux, 0.0))
+        with pytest.raises(ContactError, match="S2 inverter dropped out"):
+            run(*[Sweep(string="S1")] * 10)
+        assert len(run.traces) == 3
+
+
+def test_a_reset_that_loses_the_link_stays_latched(bench):
+    bench.happen("emergency_stop")
+    bench.clock.sleep(1)
+    bench.rig.make_safe()
+    switch = bench.rig.drivers[1]
+
+    def fail(*move):
+        raise LinkError("daq failed")
+
+    switch.drive = fail
+    with pytest.raises(StateUnknownError):
+        bench.rig.reset()
+    assert bench.is_latched()
+
+
 def test_a_contactor_pushed_in_by_hand_is_seen_by_its_auxiliary_contact(bench):
     bench.rig.make_safe()
     force_input(bench, bench.rig.wiring.strings["S1"].faults[SERIES_FAULT].aux, 24.0)
@@ -166,9 +201,7 @@ def test_an_input_that_was_turned_on_at_the_panel_is_turned_off(bench):
 
 
 @pytest.mark.parametrize("closed", [True, False])
-def test_an_input_that_comes_on_with_the_command_is_off_before_the_contact_moves(
-    tmp_path, closed
-):
+def test_an_input_that_comes_on_with_the_command_is_off_before_the_contact_moves(tmp_path, closed):
     with live_bench(two_strings(tmp_path, "chroma-63200a")) as bench:
         load, switch = bench.rig.drivers
         drive = switch.drive
