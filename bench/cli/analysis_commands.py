@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bench.cli.lockout_notes import note_lockouts, noting_lockouts
 from bench.cli.option_groups import TraceFilters, UnbiasedFilters
 from bench.cli.options import Json, open_workspace, parse_time, select_traces
 from bench.cli.output import note, print_json, progress
@@ -50,6 +51,7 @@ def train(
         if healthy.shape_only:
             source += "; shape only, as they lack an irradiance or a temperature"
         print(f"  {string}: healthy curve from {source}")
+    note_lockouts(workspace, model.healthy)
 
 
 def diagnose(
@@ -65,7 +67,7 @@ def diagnose(
 
     workspace = open_workspace(context)
     counts: Counter[str] = Counter()
-    without_baseline = set()
+    listed, without_baseline = set(), set()
     with progress("Diagnosing") as on_progress:
         traces = select_traces(workspace, replace(filters, verdict=None), on_progress)
         listing, traces = Listing.to_fit(traces, as_json, workspace.timezone)
@@ -75,6 +77,7 @@ def diagnose(
                 without_baseline.add(diagnosis.trace.string)
             if filters.verdict is None or canonical(filters.verdict) == diagnosis.verdict:
                 listing.diagnosis(diagnosis, not brief and diagnosis.verdict != NORMAL)
+                listed.add(diagnosis.trace.string)
     if counts:
         verdicts = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
         note(f"{formatting.count(counts.total(), 'trace')}: {verdicts}.")
@@ -83,6 +86,7 @@ def diagnose(
             f"The model has no healthy curve for {', '.join(sorted(without_baseline))}: add traces "
             "labelled normal, then run ivbench train."
         )
+    note_lockouts(workspace, listed)
 
 
 def evaluate(
@@ -95,7 +99,7 @@ def evaluate(
     from bench.report import records
 
     workspace = open_workspace(context)
-    traces = select_traces(workspace, filters)
+    traces = noting_lockouts(workspace, select_traces(workspace, filters))
     with progress("Scoring") as on_progress:
         scores = workspace.evaluate(traces, on_progress=on_progress)
     if as_json:
@@ -122,10 +126,13 @@ def translate(
     listing, traces = Listing.to_fit(traces, as_json, workspace.timezone)
 
     def print_each() -> Iterator["Trace"]:
+        listed = set()
         for translation in workspace.translate(traces, procedure=procedure):
             listing.translation(translation, procedure)
+            listed.add(translation.trace.string)
             if translation.at_stc:
                 yield translation.at_stc
+        note_lockouts(workspace, listed)
 
     if csv:
         workspace.export(csv, print_each(), format="csv")
@@ -142,7 +149,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Sum lost power and energy by string and cause."""
-    from bench.cli.report_view import print_report
+    from bench.cli.report_view import print_holds, print_report
     from bench.files.atomic import checked_output_path
 
     files = [checked_output_path(path) for path in (html, csv) if path]
@@ -153,10 +160,10 @@ def report(
     result.save(html=html, csv=csv)
     for path in files:
         note(f"Wrote {path}.")
-    if not result.lost.findings:
-        return
     if as_json:
-        for record in result.records():
+        for record in result.records() if result.lost.findings else result.hold_records():
             print_json(record)
-    else:
+    elif result.lost.findings:
         print_report(result)
+    else:
+        print_holds(result)

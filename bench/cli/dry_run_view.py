@@ -2,8 +2,9 @@
 
 from itertools import islice
 
-from bench.cli.output import print_json
-from bench.report import formatting, run_lines
+from bench.cli.output import print_json, print_summary
+from bench.report import formatting, hold_notes, run_lines
+from bench.workspace import Workspace
 from sequences.dry_run import DryRun
 
 # About as much as a person will scroll through.
@@ -25,3 +26,10 @@ def print_dry_run(dry_run: DryRun, as_json: bool) -> None:
     if (more := dry_run.plan.actions.count() - _MAX_PRINTED_STEPS) > 0:
         print(f"... and {more:,} more; --json lists them all.")
     print("", *run_lines.describe_totals(dry_run), "No instrument was touched.", sep="\n")
+
+
+def print_refusals(dry_run: DryRun, workspace: Workspace, as_json: bool) -> None:
+    """Print the latch and the lock-outs that would refuse this run now."""
+    latch, lockouts = workspace.latch(), workspace.lockouts()
+    for line in hold_notes.why_refused(dry_run.plan.strings, latch, lockouts, workspace.timezone):
+        print_summary(as_json, line)

@@ -6,13 +6,14 @@ from rich.table import Table
 
 from analysis import verdicts
 from analysis.diagnosis.lost_power import MAX_GAP_HOURS, Estimate, Finding, LostPower, Total
+from bench.cli.output import print_summary
 from bench.cli.tables import plain_console, plain_table
-from bench.report import formatting
+from bench.report import formatting, hold_notes
 from bench.report.content import Report
 
 
 def print_report(report: Report) -> None:
-    """Print the findings as a table, then the totals and the notes."""
+    """Print the findings as a table, then the totals, the notes and what is held off."""
     losses, site, zone = report.lost, report.site.name, report.zone
     console = plain_console()
     simulated = " (SIMULATED)" if losses.is_simulated else ""
@@ -26,6 +27,19 @@ def print_report(report: Report) -> None:
         console.print(_describe_total("Unexplained", losses.unexplained))
     for line in _notes(losses):
         console.print(line, style="dim")
+    if report.latch or report.lockouts:
+        console.print()
+        print_holds(report)
+
+
+def print_holds(report: Report) -> None:
+    """Print the latch and each lock-out, if there are any."""
+    if report.latch:
+        print_summary(False, hold_notes.describe_latch(report.latch, report.zone))
+    if report.lockouts:
+        print_summary(
+            False, "\n".join([*map(str, report.lockouts.values()), hold_notes.NO_PADLOCK])
+        )
 
 
 def _table(losses: LostPower, zone: tzinfo, is_wide: bool) -> Table:

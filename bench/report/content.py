@@ -16,8 +16,10 @@ from analysis.diagnosis.result import Diagnosis
 from analysis.healthy.stc import Translated
 from bench.config.schema import Site
 from bench.files.atomic import atomic_write, checked_output_path
+from bench.report.holds import latch_record, lockout_record
 from bench.report.records import Record
 from bench.report.rows import as_csv, report_rows
+from instruments.rig.memory import Latch, Lockout
 
 # In W/m². Dimmer traces are too far from STC to translate well. Chosen by judgement.
 _MIN_STC_IRRADIANCE = 500.0
@@ -34,7 +36,8 @@ class Repair:
 class Report:
     """The power, energy and money that faults have cost, and what to repair first.
 
-    `translate` takes traces to standard test conditions (STC).
+    `translate` takes traces to standard test conditions (STC). `latch` and `lockouts` are the
+    bench's as the report is made. All are shown, since a string that is held off has no new trace.
     """
 
     def __init__(
@@ -42,7 +45,10 @@ class Report:
         diagnoses: Iterable[Diagnosis],
         site: Site,
         translate: Callable[[list[Trace]], Iterable[Translated]],
+        latch: Latch | None = None,
+        lockouts: Iterable[Lockout] = (),
     ) -> None:
+        self.latch, self.lockouts = latch, {lockout.string: lockout for lockout in lockouts}
         self.site, self.zone, self._translate = site, ZoneInfo(site.timezone), translate
         self.history = History(self.zone)
         self.lost: LostPower = lost_power(self.history.recording(diagnoses))
@@ -75,8 +81,16 @@ class Report:
         return Estimate(tariff * kwh.value, tariff * kwh.low, tariff * kwh.high)
 
     def records(self) -> list[Record]:
-        """Return the rows that `report --json` prints: each finding, then the totals."""
-        return report_rows(self.lost, [repair.finding for repair in self.repairs], self.money)
+        """Return the rows that `report --json` prints: findings, totals, then `hold_records`."""
+        repairs = [repair.finding for repair in self.repairs]
+        return report_rows(self.lost, repairs, self.money) + self.hold_records()
+
+    def hold_records(self) -> list[Record]:
+        """Return a row for the latch, if there is one, and for each lock-out."""
+        rows = [{"kind": "lockout", **lockout_record(held)} for held in self.lockouts.values()]
+        if latch := latch_record(self.latch):
+            rows.insert(0, {"kind": "latch", **latch})
+        return rows
 
     def save(self, *, html: str | Path | None = None, csv: str | Path | None = None) -> None:
         """Write the report as an HTML page, as CSV, or both. A bad path writes neither."""

@@ -116,3 +116,27 @@ def test_a_string_that_could_not_be_judged_is_listed_as_not_known(tmp_path):
     TraceStore(tmp_path, print).add([pvlib_trace(label="normal"), at_night])
     Workspace(tmp_path, warn=print).report().save(html=tmp_path / "r.html")
     assert "Not known:</b> dark." in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_latch_and_each_lockout_are_shown_as_text_wherever_strings_are(site, tmp_path):
+    lab = shutil.copytree(site, tmp_path / "lab")
+    reason = "=<script>[bold]x\x1b[2J " + "y" * 900
+    Workspace(lab).lockout("S1", reason=reason)
+    latch = {"time": "2026-06-03T18:00:00+00:00", "problem": "the <b>S4 inverter contactor moved"}
+    (lab / "state/latch.json").write_text(json.dumps(latch))
+    printed = reason.replace("\x1b", r"\x1b")
+
+    output = ivbench("report", "--html", "r.html", "--csv", "r.csv", cwd=lab).stdout
+    assert f"MDT: {printed}\n" in output and f"2026-06-03 12:00:00: {latch['problem']}" in output
+    page = (lab / "r.html").read_text("utf-8")
+    assert "<script" not in page and "=&lt;script&gt;[bold]x" in page and "&lt;b&gt;S4" in page
+    assert "(locked out)" in re.search(r'<table id="repairs">.*?</table>', page, re.DOTALL)[0]
+    assert read_csv(lab / "r.csv")[-1]["reason"] == f"'{reason}"
+    # A string that is held off has no new trace, so both must show when no trace matches.
+    latched, locked = ivbench_json("report", "--since", "2027-01-01", cwd=lab)
+    assert latched == {"kind": "latch", **latch}
+    assert (locked["kind"], locked["string"], locked["reason"]) == ("lockout", "S1", reason)
+
+    assert printed in ivbench("run", "baseline", "--dry-run", cwd=lab).stdout
+    assert printed in ivbench("diagnose", "--since", "2026-06-03", "--json", cwd=lab).stderr
+    assert "locked out" not in ivbench("traces", "--string", "S2", cwd=lab).stderr
