@@ -1,7 +1,7 @@
 """The terminal app: six screens under a status bar, and one key that makes the bench safe.
 
-Two timers drive it. Each frame takes the events of the bench's job and redraws. A slower poll looks
-for changes that other processes have made to the store or the bench.
+Two timers drive it. Each frame takes the events of the bench's jobs and redraws. A slower poll
+looks for changes that other processes have made to the store or the bench.
 """
 
 import sys
@@ -13,23 +13,28 @@ from typing import Any, ClassVar
 from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
+from textual.notifications import SeverityLevel
 from textual.screen import Screen
 from textual.widgets import Tab, Tabs
 
 from bench.control.remote import RunStatus
 from bench.report.log_lines import describe_entry
-from bench.tui import operations, welcome
+from bench.store.log import LogEntry
+from bench.tui import hold_dialogs, operations, welcome
 from bench.tui.background import BackgroundTasks, input_priority
+from bench.tui.bench_status import SAFE_STATES, StoredHolds
 from bench.tui.job import EXPECTED_ERRORS, BenchJob, OperatorPrompt
 from bench.tui.job_control import JobControl
 from bench.tui.pane_switcher import PANE_TITLES, PaneSwitcher
 from bench.tui.panes.pane import Pane
 from bench.tui.progress_line import ProgressLine
 from bench.tui.state import AppState
+from bench.tui.texts import URGENT_KINDS, shorten
 from bench.tui.widgets.dialogs import ChoiceDialog, PromptDialog
+from bench.tui.widgets.hold_bar import HoldBar
 from bench.tui.widgets.key_bar import KeyBar
 from bench.tui.widgets.status_bar import SiteSummary, StatusBar
-from instruments.rig.rig import RigState
+from instruments.errors import StateUnknownError
 from sequences.events import Logged, Notice
 from sequences.stop import StoppedError
 
@@ -39,6 +44,7 @@ _MIN_FRAME_SECONDS, _MAX_FRAME_SECONDS = 0.1, 0.5
 _IDLE_PER_DRAWING_SECOND = 4
 _POLL_SECONDS = 0.5
 _ERROR_NOTICE_SECONDS = 15
+_MAX_EVENT_NOTICE_CHARACTERS = 300
 
 
 class BenchApp(App[None]):
@@ -56,6 +62,8 @@ class BenchApp(App[None]):
         Binding(
             "ctrl+x", "make_safe", "SAFE", priority=True, tooltip="Stop, and make the bench safe"
         ),
+        Binding("ctrl+l", "lock_out", "Lock out or release a string", show=False),
+        Binding("ctrl+r", "reset_latch", "Reset the latch", show=False),
         Binding("question_mark", "toggle_help", "Keys"),
         Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
         # The terminal sends the app no signal for these two keys.
@@ -77,6 +85,7 @@ class BenchApp(App[None]):
         self._switcher = PaneSwitcher(state, self.tasks)
         self._summary, self._is_summary_stale = SiteSummary(), False
         self._prompt_dialog: PromptDialog | None = None
+        self._shown_holds, self._shown_bench = state.bench.holds, object()
         self._store_revision: object = None
         self._job_control = JobControl()
         self._is_quitting = self._is_safe_state_pending = False
@@ -84,10 +93,12 @@ class BenchApp(App[None]):
     def compose(self) -> ComposeResult:
         # Kept as attributes, since a query looks in the active screen, which may be a dialog.
         self._status_bar, self._progress_line = StatusBar(), ProgressLine(markup=False)
+        self._hold_bar = HoldBar()
         numbered = enumerate(PANE_TITLES.items(), 1)
         self._tabs = Tabs(*(Tab(f"{n} {title}", id=name) for n, (name, title) in numbered))
         self._tabs.can_focus = False
-        yield from (self._status_bar, self._tabs, self._switcher, self._progress_line, KeyBar())
+        yield from (self._status_bar, self._hold_bar, self._tabs, self._switcher)
+        yield from (self._progress_line, KeyBar())
 
     def on_mount(self) -> None:
         """Start the timers, and offer a workspace if there is none."""
@@ -133,6 +144,8 @@ class BenchApp(App[None]):
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         """Fill the command palette with the safe state, the screens and the active pane's keys."""
         yield SystemCommand("Make the bench safe", "Stop whatever runs", self.action_make_safe)
+        yield SystemCommand("Lock out or release a string", "", self.action_lock_out)
+        yield SystemCommand("Reset the latch", "", self.action_reset_latch)
         for name, title in PANE_TITLES.items():
             yield SystemCommand(f"Go to {title}", "", partial(self.action_show_pane, name))
         if pane := self._switcher.active:
@@ -161,18 +174,25 @@ class BenchApp(App[None]):
         if state.job:
             state.job.stop.request()
             self._is_safe_state_pending = True
-        elif state.other_process:
-            message = (
-                "The other process has paused, and the bench is safe. Resume with p on screen 3."
-            )
+        elif state.bench.other_process:
             pause = state.workspace.pause
-            self.tasks.start("make safe", pause, lambda _: self._set_message(message), "Pausing")
+            self.tasks.start("make safe", pause, lambda _: state.bench.on_answered(), "Pausing")
+        elif state.hold_job:
+            self._is_safe_state_pending = True  # It is short, and ends in the safe state.
         elif state.has_bench:
             state.start_job("Making the bench safe", partial(operations.make_safe, state.workspace))
 
+    def action_lock_out(self) -> None:
+        """Ask which string to lock out or to release."""
+        hold_dialogs.choose_string(self, self.state, self._switcher.selected_string)
+
+    def action_reset_latch(self) -> None:
+        """Show why the bench latched, and offer to reset it."""
+        hold_dialogs.confirm_reset(self, self.state)
+
     def action_toggle_pause(self) -> None:
         """Pause or resume the job, or the other process that holds the bench."""
-        job, other = self.state.job, self.state.other_process
+        job, other = self.state.job, self.state.bench.other_process
         if job and job.stop.is_paused:
             job.stop.resume()
         elif job:
@@ -188,10 +208,8 @@ class BenchApp(App[None]):
         """End the job once its current sweep is done."""
         if self.state.job:
             self.state.job.stop.abort()
-        elif self.state.other_process:
-            self._set_message(
-                "Another process holds the bench. Stop it there, or with ivbench abort."
-            )
+        elif self.state.bench.other_process:
+            self._warn("Another process holds the bench. Stop it there, or with ivbench abort.")
 
     async def action_quit(self) -> None:
         """Quit, once the job has stopped and made the bench safe."""
@@ -201,24 +219,40 @@ class BenchApp(App[None]):
         """Take the job's events and redraw; then exit, or set the timer for the next frame."""
         state = self.state
         is_quitting = self._is_quitting or state.process_stop.is_requested()
-        if is_quitting and state.job:
-            state.job.stop.request()
-        if ended_job := state.poll_job(self._dispatch_bench_event):
-            self._finish_job(ended_job)
+        if is_quitting and state.jobs:
+            # One at a time, so that a lock-out that waits for the other job is still confirmed.
+            state.jobs[0].stop.request()
+        ended_jobs = state.poll_jobs(self._dispatch_bench_event)
+        self._follow_holds()
+        for job in ended_jobs:
+            self._finish_job(job)
         input_priority.end_if_due()
-        self._redraw(has_job_ended=ended_job is not None)
-        if is_quitting and not state.job:
+        self._redraw(has_job_ended=bool(ended_jobs))
+        if is_quitting and not state.jobs:
             self.exit()
         else:
             self.set_timer(self._seconds_to_next_frame(), self._run_frame)
 
+    def _follow_holds(self) -> None:
+        """When the latch or a lock-out changes, drop or reload all that may speak of the old."""
+        if self.state.bench.holds != self._shown_holds:
+            self._shown_holds, self.last_message = self.state.bench.holds, ""
+            self._mark_store_changed()
+
     def _redraw(self, has_job_ended: bool) -> None:
+        bench = self.state.bench
+        before, self._shown_bench = (
+            self._shown_bench,
+            (bench.state, bench.holds, bench.other_process),
+        )
+        has_changed = has_job_ended or before != self._shown_bench
         # A running job's drawing waits while a key is handled.
-        if has_job_ended or (self.state.job and not input_priority.seconds_left):
+        if has_changed or (self.state.jobs and not input_priority.seconds_left):
             self._switcher.redraw_active()
         for _ in range(self.state.warnings.qsize()):
             self._warn(self.state.warnings.get())
         self._status_bar.show(self.state, self._summary)
+        self._hold_bar.show(self.state, self._switcher.selected_string)
         self._progress_line.show(self.state, self.tasks, self._switcher.panes, self.last_message)
 
     def _seconds_to_next_frame(self) -> float:
@@ -237,7 +271,12 @@ class BenchApp(App[None]):
         elif isinstance(event, Notice):
             self._warn(event.text)
         elif isinstance(event, Logged) and event.entry["kind"] != "slot":
-            self._warn(describe_entry(event.entry, self.state.workspace.timezone))
+            self._notify_of_entry(event.entry)
+
+    def _notify_of_entry(self, entry: LogEntry) -> None:
+        text = describe_entry(entry, self.state.workspace.timezone)
+        severity: SeverityLevel = "error" if entry["kind"] in URGENT_KINDS else "warning"
+        self.notify(shorten(text, _MAX_EVENT_NOTICE_CHARACTERS), severity=severity, markup=False)
 
     def _ask_operator(self, prompt: OperatorPrompt) -> None:
         def answer(option: int | None) -> None:
@@ -249,7 +288,7 @@ class BenchApp(App[None]):
 
     def _finish_job(self, job: BenchJob) -> None:
         """Tell the panes and the user how a job ended."""
-        if self._prompt_dialog and self._prompt_dialog.is_active:
+        if self._prompt_dialog and self._prompt_dialog.is_active and not self.state.job:
             self.pop_screen()
         for pane in self._switcher.panes:
             pane.on_job_ended(job)
@@ -260,13 +299,17 @@ class BenchApp(App[None]):
         has_failed = job.error and not isinstance(job.error, StoppedError)
         if has_failed or "\n" in job.result:
             self.push_screen(ChoiceDialog(job.title, job.summary, ["Close"]))
-        self._confirm_pending_safe_state()
+        elif job.result and self.state.bench.other_process:
+            self.notify(job.result, markup=False)  # The progress line is in use.
+        if not self.state.jobs:
+            self._confirm_pending_safe_state(job)
         self._mark_store_changed()
 
-    def _confirm_pending_safe_state(self) -> None:
+    def _confirm_pending_safe_state(self, job: BenchJob) -> None:
         """Finish what the safe key began. A job stopped before it reached the bench did nothing."""
         was_pending, self._is_safe_state_pending = self._is_safe_state_pending, False
-        if was_pending and self.state.rig_state != RigState.SAFE and not self.state.unknown_error:
+        is_confirmed = job.has_held_bench and self.state.bench.state in SAFE_STATES
+        if was_pending and not is_confirmed and not isinstance(job.error, StateUnknownError):
             self.action_make_safe()
 
     def _set_message(self, text: str) -> None:
@@ -277,6 +320,8 @@ class BenchApp(App[None]):
 
     def _report_error(self, error: BaseException) -> None:
         """Show an expected error. Quit on any other, so that the caller can report it."""
+        if isinstance(error, StateUnknownError):
+            self.state.bench.unknown_error = error
         if isinstance(error, EXPECTED_ERRORS):
             self.notify(str(error), severity="error", timeout=_ERROR_NOTICE_SECONDS, markup=False)
         else:
@@ -292,22 +337,28 @@ class BenchApp(App[None]):
         self.panic()
 
     def _poll_workspace(self) -> None:
-        """Look for another process on the bench and for new data, and reload what is stale."""
+        """Look for what other processes have done to the bench and to the store."""
         state = self.state
+        workspace, job_changes, has_job = state.workspace, state.job_changes, bool(state.job)
 
-        def read() -> tuple[object, RunStatus | None]:
-            revision = state.workspace.revision()
-            return revision, None if state.job else state.workspace.run_status()
+        def read_bench() -> tuple[StoredHolds, RunStatus | None]:
+            other = None if has_job else workspace.run_status()
+            return StoredHolds.read(workspace), other
 
-        if not self.tasks.is_running("poll"):
-            self.tasks.start("poll", read, lambda result: self._apply_poll(*result))
+        def apply_bench(result: tuple[StoredHolds, RunStatus | None]) -> None:
+            # A job that has started or ended meanwhile knows better.
+            if job_changes == state.job_changes:
+                state.bench.on_polled(*result)
 
-    def _apply_poll(self, revision: object, other: RunStatus | None) -> None:
+        # Apart, so that a slow or damaged store cannot hide a latch.
+        if not self.tasks.is_running("poll bench"):
+            self.tasks.start("poll bench", read_bench, apply_bench)
+        if not self.tasks.is_running("poll store"):
+            self.tasks.start("poll store", workspace.revision, self._apply_revision)
+
+    def _apply_revision(self, revision: object) -> None:
+        """Reload what is stale."""
         state = self.state
-        if not state.job and other != state.other_process:
-            # What the app last confirmed says nothing of a bench that another has moved since.
-            state.other_process, state.rig_status = other, None
-            self._switcher.redraw_active()
         if revision != self._store_revision:
             self._store_revision = revision
             self._mark_store_changed()

@@ -11,7 +11,7 @@ from bench.control.attendant import Attendant
 from bench.errors import BadInputError, StoreError
 from instruments.errors import BenchError, StateUnknownError
 from instruments.link.link import Transcript
-from sequences.events import PointMeasured, SweepStarted
+from sequences.events import PointMeasured, RigStatusChanged, SweepStarted
 from sequences.stop import StoppedError, StopRequest
 
 logger = logging.getLogger(__name__)
@@ -36,6 +36,7 @@ class BenchJob:
 
     Its events are queued until the app takes them, so a slow or closed terminal never holds up the
     bench. `seconds_per_point` slows a virtual clock's sweeps enough to be seen; 0 adds no delay.
+    However the operation ends, the result of `last_event` is then queued as an event.
     """
 
     def __init__(
@@ -45,9 +46,10 @@ class BenchJob:
         parent_stop: StopRequest,
         transcript: Transcript,
         seconds_per_point: float,
+        last_event: Callable[[], object],
     ) -> None:
         self.title, self.stop = title, StopRequest(parent_stop)
-        self.result = ""
+        self.result, self.has_held_bench, self._last_event = "", False, last_event
         self.error: BaseException | None = None
         self._seconds_per_point, self._next_point_at = seconds_per_point, 0.0
         self._events: queue.SimpleQueue[object] = queue.SimpleQueue()
@@ -90,10 +92,13 @@ class BenchJob:
             if not isinstance(error, EXPECTED_ERRORS):
                 logger.exception("job %r failed", self.title)
         logger.info("job %r ended: %s", self.title, self.summary)
+        self._events.put(self._last_event())
 
     def _on_event(self, event: object) -> None:
         self._events.put(event)
-        if isinstance(event, SweepStarted):
+        if isinstance(event, RigStatusChanged):
+            self.has_held_bench = True
+        elif isinstance(event, SweepStarted):
             self._next_point_at = time.perf_counter()
         elif isinstance(event, PointMeasured) and self._seconds_per_point:
             self._next_point_at += self._seconds_per_point

@@ -1,4 +1,4 @@
-"""Opens the app, and makes sure that the bench's job has ended however the app closes."""
+"""Opens the app, and makes sure that the bench's jobs have ended however the app closes."""
 
 import gc
 from pathlib import Path
@@ -25,7 +25,7 @@ def run_app(folder: Path, process_stop: StopRequest, is_demo: bool = False) -> s
         app.run()
     finally:
         close(app)
-    if error := state.unknown_error or app.unexpected_error:
+    if error := state.bench.unknown_error or app.unexpected_error:
         raise error
     if app.return_code:  # Textual caught an error in the app's thread, and has printed it.
         raise SystemExit(app.return_code)
@@ -34,7 +34,7 @@ def run_app(folder: Path, process_stop: StopRequest, is_demo: bool = False) -> s
 
 def close(app: BenchApp) -> None:
     """Wait for the threads of an app that has exited: the bench's first, then the background's."""
-    if job := app.state.job:
+    for job in app.state.jobs:
         job.stop_and_wait()
-        app.state.poll_job(lambda event: None)
+    app.state.poll_jobs(lambda event: None)
     app.tasks.close()

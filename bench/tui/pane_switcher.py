@@ -42,6 +42,11 @@ class PaneSwitcher(Container):
         """The pane in view, once there is one."""
         return self._panes.get(self.active_name)
 
+    @property
+    def selected_string(self) -> str | None:
+        """The string under the cursor of the pane in view, if it has one."""
+        return self.active.selected_string() if self.active else None
+
     async def switch_to(self, name: str) -> Pane:
         """Show and return the pane of this name, creating it if need be."""
         if name not in self._panes:

@@ -9,6 +9,7 @@ from bench.tui.background import BackgroundTasks
 from bench.tui.job import BenchJob
 from bench.tui.panes.pane import Pane
 from bench.tui.state import AppState
+from instruments.rig.rig import RigState
 
 _BAR_WIDTH = 16
 
@@ -19,15 +20,19 @@ class ProgressLine(Static):
     def show(
         self, state: AppState, tasks: BackgroundTasks, panes: Iterable[Pane], last_message: str
     ) -> None:
-        """Show the bench's job, or else a background task, or else `last_message`."""
-        text, fraction_done = last_message, None
-        if state.job:
+        """Show the bench's job, a background task, another process or `last_message`."""
+        text, fraction_done = last_message or state.bench.describe_confirmed(), None
+        if state.hold_job:
+            text = f"{state.hold_job.title}…"
+        elif state.job:
             text, fraction_done = _job_progress(state, state.job, panes)
         elif progress := tasks.progress():
             title, fraction_done = progress
             text = f"{title}…"
-        elif state.other_process:
+        elif other := state.bench.other_process:
             text = "Read-only: another process holds the bench."
+            if other.is_paused:
+                text = f"Another process is paused, and {state.bench.describe()}."
         line = formatting.escape_controls(text).replace("\n", " ")
         if fraction_done is not None:
             line = f"{_bar(min(fraction_done, 1))}  {line}"
@@ -41,7 +46,10 @@ def _job_progress(
     if job.stop.is_ending():
         return "Stopping, and making the bench safe…", None
     if job.stop.is_paused:
-        text = "Paused, and the bench is safe." if state.is_paused else "Pausing after this sweep…"
+        is_waiting = not state.is_paused and state.bench.state is not RigState.UNKNOWN
+        text = (
+            "Pausing after this sweep…" if is_waiting else f"Paused, and {state.bench.describe()}."
+        )
         return text, None
     if state.has_manual_fault:
         return "A fault is in place. Press c on its string to clear it.", None

@@ -35,7 +35,7 @@ class ArrayPane(Pane):
     ]
 
     def compose(self) -> ComposeResult:
-        self._map, self._ewma_column = ArrayMap(), 0
+        self._map, self._ewma_column = ArrayMap(self.state.bench.label), 0
         self._plots = {name: Plot(name) for name in ("power", "scatter", "ewma")}
         self._plots["power"].add_class("-selected")
         yield self._map
@@ -43,6 +43,9 @@ class ArrayPane(Pane):
 
     def reload(self) -> None:
         self.load(partial(ArrayDay.read, self.workspace, self.state.may_train), self._map.show)
+
+    def selected_string(self) -> str | None:
+        return module.string if (module := self._map.selected) else None
 
     def fit_to_size(self) -> None:
         self.debounce(self._draw_plots)

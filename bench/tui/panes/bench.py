@@ -18,10 +18,9 @@ from bench.tui.background import check_cancelled
 from bench.tui.diagnosed_trace import DiagnosedTrace, diagnose_traces
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import ChoiceDialog
-from bench.tui.widgets.item_table import FLEXIBLE, Column, ItemTable
+from bench.tui.widgets.item_table import Column, ItemTable
 from bench.tui.widgets.plot import Plot, curve_series, curve_title
 from bench.tui.widgets.verdict_panel import VerdictPanel
-from instruments.rig.rig import RigState
 from instruments.rig.wiring import Contact, StringWiring
 from sequences.events import CurvePredicted, Diagnosed, PointMeasured, SweepStarted, TraceTaken
 from sequences.steps import Clear, Inject, Sweep
@@ -47,6 +46,7 @@ class BenchPane(Pane):
         Binding("i", "inject", "Inject"),
         Binding("c", "clear", "Clear"),
         Binding("k", "check", "Check"),
+        Binding("ctrl+l", "app.lock_out", "Lock", tooltip="Lock out or release a string"),
         Binding("v", "next_view", "View", tooltip="I-V, P-V or the SCPI log, on a small screen"),
     ]
 
@@ -56,10 +56,10 @@ class BenchPane(Pane):
         self._expected: Expectation | None = None
         self._are_curves_stale, self._view = True, 0
         columns: list[Column[StringWiring]] = [
-            Column("string", FLEXIBLE, lambda string: string.name),
-            Column("inv", 3, lambda string: self._contact_marks(string.inverter)),
-            Column("tracer", 6, lambda string: self._contact_marks(string.tracer)),
-            Column("faults", 9, lambda string: self._contact_marks(*string.faults.values())),
+            self.string_column(lambda string: string.name),
+            Column("inv", 3, lambda string: self._marks(string, string.inverter)),
+            Column("tracer", 6, lambda string: self._marks(string, string.tracer)),
+            Column("faults", 9, lambda string: self._marks(string, *string.faults.values())),
         ]
         self._strings = ItemTable("Relays", columns, "No strings in bench.toml.", id="relays")
         self._strings.border_subtitle = "● closed ○ open ? unknown"
@@ -141,6 +141,9 @@ class BenchPane(Pane):
             self._are_curves_stale = False
             self._draw_curves()
 
+    def selected_string(self) -> str | None:
+        return string.name if (string := self._strings.selected) else None
+
     def fit_to_size(self) -> None:
         self._are_curves_stale = True
         self.call_after_refresh(self.redraw)
@@ -148,7 +151,7 @@ class BenchPane(Pane):
     def _draw_curves(self) -> None:
         newest, sweep = self._newest, self.state.sweep
         if newest:
-            self._verdict.show(newest)
+            self._verdict.show(newest, self.state.bench.holds.lockouts)
         if sweep and self._points:
             conditions = sweep.conditions
             title = curve_title(sweep.string, conditions.irradiance, conditions.module_temp)
@@ -183,8 +186,11 @@ class BenchPane(Pane):
         self._queue([Sweep(string=[string.name])] if string else [])
 
     def action_sweep_all(self) -> None:
-        """Sweep each string in turn."""
-        self._queue([Sweep(string=[string.name]) for string in self._strings.items])
+        """Sweep each string in turn, except those that are locked out."""
+        names, lockouts = [s.name for s in self._strings.items], self.state.bench.holds.lockouts
+        if left_out := [name for name in names if name in lockouts]:
+            self.inform(f"Locked out, and not swept: {', '.join(left_out)}.")
+        self._queue([Sweep(string=[name]) for name in names if name not in lockouts])
 
     def action_clear(self) -> None:
         """Clear the selected string's faults."""
@@ -222,17 +228,9 @@ class BenchPane(Pane):
         warning = "This sweeps every string and switches every relay."
         self.confirm_if_live(warning, "Check it", start)
 
-    def _contact_marks(self, *contacts: Contact | None) -> str:
-        return " ".join(_CONTACT_MARKS[self._is_closed(contact)] for contact in contacts if contact)
-
-    def _is_closed(self, contact: Contact) -> bool | None:
-        """Return a contact's position, or None if it is unknown."""
-        if self.state.rig_status and not self.state.other_process:
-            return self.state.rig_status.positions.get(contact)
-        if self.state.rig_state != RigState.SAFE:
-            return None
-        # In the safe state, only the inverter contacts are closed.
-        return any(contact == string.inverter for string in self._strings.items)
+    def _marks(self, string: StringWiring, *contacts: Contact | None) -> str:
+        positions = (self.state.bench.is_closed(string, contact) for contact in contacts if contact)
+        return " ".join(_CONTACT_MARKS[is_closed] for is_closed in positions)
 
 
 def _update_if_changed(widget: Static, text: str, layout: bool) -> None:

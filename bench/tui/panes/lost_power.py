@@ -17,6 +17,7 @@ from bench.store.log import LogEntry
 from bench.tui.background import cancellable, check_cancelled, report_progress
 from bench.tui.filters import parse_filters
 from bench.tui.panes.pane import Pane
+from bench.tui.texts import URGENT_KINDS
 from bench.tui.widgets.dialogs import ChoiceDialog, FormDialog
 from bench.tui.widgets.item_table import FLEXIBLE, Column, ItemTable
 from bench.tui.widgets.plot import Plot, Series, hours_since_midnight, power_series
@@ -54,7 +55,7 @@ class LostPowerPane(Pane):
         self._period, self._view, self._shows_all_strings = 0, _LAST_DAY, False
         self._dates: Filters | None = None
         finding_columns: list[Column[Finding]] = [
-            Column("string", FLEXIBLE, lambda finding: finding.string),
+            self.string_column(lambda finding: finding.string),
             Column("verdict", 17, lambda f: f.verdict, colour=lambda f: verdict_colour(f.verdict)),
             Column("since", 11, self._since_text),
             Column("mean lost W", 18, lambda f: _estimate_text(f.watts), is_numeric=True),
@@ -65,10 +66,12 @@ class LostPowerPane(Pane):
                 "seen",
                 4,
                 lambda event: "yes" if "acknowledged" in event else "NEW",
-                colour=lambda event: "muted" if "acknowledged" in event else "warning",
+                colour=lambda event: (
+                    "muted" if "acknowledged" in event else _urgency(event) or "warning"
+                ),
             ),
             Column("time", 11, lambda e: self.local_time(datetime.fromisoformat(e["time"]))),
-            Column("event", FLEXIBLE, self.describe_entry),
+            Column("event", FLEXIBLE, self.describe_entry, colour=_urgency),
         ]
         self._findings = ItemTable("Repairs", finding_columns, "Reading…")
         self._events = ItemTable("Events", event_columns, "No alert or outage in these days.")
@@ -81,6 +84,9 @@ class LostPowerPane(Pane):
         days = _PERIODS[self._period]
         read = partial(_read_period, self.workspace, self._dates, days, self.state.may_train)
         self.load(read, lambda loaded: self._show_loaded(*loaded))
+
+    def selected_string(self) -> str | None:
+        return finding.string if (finding := self._findings.selected) else None
 
     def _show_loaded(self, report: "Report | None", events: list[LogEntry]) -> None:
         self._report = report
@@ -213,6 +219,11 @@ def _read_period(
     if not newest or not (may_train or workspace.latest_model()):
         return None, events
     return workspace.report(workspace.stream(on_progress=report_progress, **period)), events
+
+
+def _urgency(event: LogEntry) -> str:
+    """Return the colour "error" for an urgent event that nobody has seen, or else no colour."""
+    return "error" if event["kind"] in URGENT_KINDS and "acknowledged" not in event else ""
 
 
 def _ranked_findings(report: "Report") -> list["Finding"]:

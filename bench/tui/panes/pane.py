@@ -17,8 +17,10 @@ from bench.tui.background import BackgroundTasks
 from bench.tui.job import BenchJob
 from bench.tui.state import AppState
 from bench.tui.widgets.dialogs import ChoiceDialog
+from bench.tui.widgets.item_table import FLEXIBLE, Column
 from bench.workspace import Workspace
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _DEBOUNCE_SECONDS = 0.08  # Chosen by judgement: longer than a held key takes to repeat.
 
@@ -60,6 +62,10 @@ class Pane(Container):
     def on_job_ended(self, job: BenchJob) -> None:
         """Note the end of a job, whichever pane started it."""
 
+    def selected_string(self) -> str | None:
+        """Return the name of the string under the cursor, if there is one."""
+        return None
+
     def job_progress(self) -> tuple[str, float] | None:
         """Return the text and the fraction done of a running job that this pane started."""
         return None
@@ -73,6 +79,15 @@ class Pane(Container):
         if self._debounce_timer:
             self._debounce_timer.stop()
         self._debounce_timer = self.set_timer(_DEBOUNCE_SECONDS, draw)
+
+    def string_column(self, name: Callable[[_Item], str]) -> Column[_Item]:
+        """Return a table's column for the `name` of each item's string, marked if locked out."""
+        bench = self.state.bench
+
+        def colour(item: _Item) -> str:
+            return "warning" if name(item) in bench.holds.lockouts else ""
+
+        return Column("string", FLEXIBLE, lambda item: bench.label(name(item)), colour=colour)
 
     def local_time(self, time: datetime | None, time_format: str = "%m-%d %H:%M") -> str:
         """Format a time in the site's zone."""

@@ -66,18 +66,26 @@ class SchedulePane(Pane):
     def redraw(self) -> None:
         text = "There is no schedule. Press e to add one."
         if settings := self.workspace.config.schedule:
-            text = f"{_describe_settings(settings)}\n{self._run_status()}"
+            text = f"{_describe_settings(settings)}\n{self._run_status()}{self._held_off(settings)}"
         if text != self._settings.content:
             self._settings.update(text)
 
     def _run_status(self) -> str:
         state = self.state
-        if other := state.other_process:
+        if other := state.bench.other_process:
             paused = ", paused" if other.is_paused else ""
             return f"Another process holds the bench{paused}; the app is read-only."
         if state.job and state.job.title == _JOB_TITLE:
             return "Paused." if state.is_paused else "Running, for as long as the app is open."
         return "Not running."
+
+    def _held_off(self, settings: ScheduleSettings) -> str:
+        """Return a further line if the latch or a lock-out keeps strings from being swept."""
+        bench, strings = self.state.bench, settings.strings or self.workspace.config.strings
+        if bench.latch:
+            return "\nNo string is swept until the latch is reset."
+        skipped = [string for string in strings if string in bench.holds.lockouts]
+        return f"\nLocked out, and not swept: {', '.join(skipped)}." if skipped else ""
 
     def action_start(self) -> None:
         """Run the schedule until it is stopped or the app closes."""
@@ -99,7 +107,7 @@ class SchedulePane(Pane):
         self.app.push_screen(FormDialog("Schedule", hint, fields, self._save))
 
     def _save(self, timing: str, strings: str, min_irradiance: str, wait_minutes: str) -> None:
-        if self.state.job or self.state.other_process:
+        if self.state.jobs or self.state.bench.other_process:
             raise BadInputError("the bench is in use; stop that first")
         is_cron = len(timing.split()) > 1
         changes: dict[str, object] = {

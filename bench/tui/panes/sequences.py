@@ -1,5 +1,6 @@
 """The Sequences screen: select a sequence, see its dry run, run it, and see whether it passed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from bench.report.run_lines import (
 )
 from bench.tui import operations
 from bench.tui.background import cancellable
+from bench.tui.bench_status import StoredHolds
 from bench.tui.job import BenchJob
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.item_table import FLEXIBLE, Column, ItemTable
@@ -63,7 +65,17 @@ class SequencePreview:
                 rows.append(step)
             if isinstance(step.action, SweepString):
                 sweep_ends.append(step.start + step.seconds)
-        return cls(path, describe_totals(dry_run), steps, dry_run.totals.duration, rows, sweep_ends)
+        summary = _refusals(StoredHolds.read(workspace), dry_run.plan.strings)
+        summary += describe_totals(dry_run)
+        return cls(path, summary, steps, dry_run.totals.duration, rows, sweep_ends)
+
+
+def _refusals(holds: StoredHolds, strings: Iterable[str]) -> list[str]:
+    """Return a line if a run of these strings would be refused. The hold bar has the reasons."""
+    if holds.latch:
+        return ["It would be refused now: the bench is latched."]
+    locked_out = ", ".join(string for string in strings if string in holds.lockouts)
+    return [f"It would be refused now. Locked out: {locked_out}."] if locked_out else []
 
 
 class SequencesPane(Pane):

@@ -88,7 +88,7 @@ class TracesPane(Pane):
         columns: list[Column[DiagnosedTrace]] = [
             Column("", 1, lambda item: "*" if item.trace.id in self._marked else ""),
             Column("time", 16, self._time_or_name),
-            Column("string", FLEXIBLE, lambda item: item.trace.string),
+            self.string_column(lambda item: item.trace.string),
             Column(
                 "W/m²", 4, lambda item: formatting.number(item.trace.irradiance), is_numeric=True
             ),
@@ -121,6 +121,9 @@ class TracesPane(Pane):
 
         self.load(read, self._show_loaded)
 
+    def selected_string(self) -> str | None:
+        return item.trace.string if (item := self._table.selected) else None
+
     def _show_loaded(self, loaded: list[DiagnosedTrace]) -> None:
         self._loaded = loaded
         self._table.empty_text = (
@@ -146,7 +149,7 @@ class TracesPane(Pane):
             self._plot.show_message("I-V", "")
             return
         trace = selected.trace
-        self._verdict.show(selected)
+        self._verdict.show(selected, self.state.bench.holds.lockouts)
         *healthy, measured = curve_series(trace.voltage, trace.current, selected.expected)
         others = [item.trace for item in self._marked.values() if item.trace.id != trace.id]
         overlays = []

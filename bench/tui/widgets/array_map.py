@@ -1,5 +1,6 @@
 """A map of the array's modules, with a row for each string and a cursor."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 from rich.cells import set_cell_size
@@ -20,7 +21,10 @@ _LOW, _VERY_LOW = 0.03, 0.2
 
 
 class ArrayMap(Widget, can_focus=True):
-    """Marks the health of each module. A large array scrolls to follow the cursor."""
+    """Marks the health of each module. A large array scrolls to follow the cursor.
+
+    `label` gives the heading of a string's row, from its name.
+    """
 
     BORDER_TITLE = "Modules"
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -33,9 +37,9 @@ class ArrayMap(Widget, can_focus=True):
     class CursorMoved(Message):
         """Posted when the cursor moves or the data under it is replaced."""
 
-    def __init__(self) -> None:
+    def __init__(self, label: Callable[[str], str]) -> None:
         super().__init__()
-        self.day = ArrayDay()
+        self.day, self._label = ArrayDay(), label
         self._row = self._column = 0
 
     @property
@@ -84,7 +88,7 @@ class ArrayMap(Widget, can_focus=True):
                 for column in columns
                 if column < count
             ]
-            lines.append(Content.assemble(set_cell_size(string, _NAME_WIDTH), *cells))
+            lines.append(Content.assemble(set_cell_size(self._label(string), _NAME_WIDTH), *cells))
         return Content("\n").join(lines)
 
     def _cell(self, module: ArrayLocation) -> Content:

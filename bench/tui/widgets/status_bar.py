@@ -10,6 +10,7 @@ from textual.widgets import Static
 from analysis.curves.trace import Trace
 from bench.report import formatting
 from bench.tui.background import check_cancelled
+from bench.tui.bench_status import SAFE_STATES
 from bench.tui.diagnosed_trace import diagnose_traces
 from bench.tui.state import AppState
 from bench.workspace import Workspace
@@ -19,6 +20,7 @@ _STATE_STYLES = {
     RigState.SAFE: "bold $text-success",
     RigState.SWEEPING: "bold $text-warning",
     RigState.FAULT_INJECTED: "bold reverse $text-warning",
+    RigState.LATCHED: "bold reverse $text-error",
     RigState.UNKNOWN: "bold reverse $text-error",
 }
 # All chosen by judgement.
@@ -35,9 +37,11 @@ class SiteSummary:
 
     The power is the sum over the last trace of each of `string_count` strings, all traced within an
     hour of the newest trace. `expected_w` is None if no such trace has a healthy curve.
+    `blind_strings` are those that the schedule has said that it cannot judge.
     """
 
     open_alerts: int = 0
+    blind_strings: tuple[str, ...] = ()
     newest: Trace | None = None
     string_count: int = 0
     actual_w: float | None = None
@@ -48,10 +52,10 @@ class SiteSummary:
         """Read the summary, in a background task."""
         if not workspace.path.is_dir():
             return cls()
-        alerts = len(list(workspace.events(open_only=True)))
+        alerts, blind = len(list(workspace.events(open_only=True))), _blind_strings(workspace)
         recent = workspace.latest_traces(_RECENT_TRACES, on_progress=check_cancelled)
         if not recent:
-            return cls(alerts)
+            return cls(alerts, blind)
         traces = _last_of_each_string(recent)
         powers = [
             (item.expected.p_mp - item.loss.watts, item.expected.p_mp)
@@ -59,9 +63,10 @@ class SiteSummary:
             if item.expected and item.loss
         ]
         if not powers:
-            return cls(alerts, recent[-1], len(traces), sum(t.key_points.p_mp or 0 for t in traces))
+            measured_w = sum(trace.key_points.p_mp or 0 for trace in traces)
+            return cls(alerts, blind, recent[-1], len(traces), measured_w)
         actual_w, expected_w = map(sum, zip(*powers, strict=True))
-        return cls(alerts, recent[-1], len(powers), actual_w, expected_w)
+        return cls(alerts, blind, recent[-1], len(powers), actual_w, expected_w)
 
 
 class StatusBar(Static):
@@ -79,12 +84,21 @@ class StatusBar(Static):
             name = f"{name[: _MAX_NAME_LENGTH - 1]}…"
         faults = [(f"{i.string}: {i.fault}", "bold $text-error") for i in state.injected_faults]
         content = Content.assemble(
-            _join((name, "bold"), *_bench_state(state), _alerts(summary), (clock, "")),
+            _join((name, "bold"), *_bench_state(state), *_alerts(state, summary), (clock, "")),
             "\n",
             _join((_weather(state, newest, now), ""), (_power(summary), ""), *faults),
         )
         if content != self.content:
             self.update(content, layout=False)
+
+
+def _blind_strings(workspace: Workspace) -> tuple[str, ...]:
+    """Return the bench's strings that the log last calls blind, not seeing."""
+    is_blind: dict[str, bool] = {}
+    for event in workspace.events():
+        if event["kind"] in ("schedule_blind", "schedule_seeing"):
+            is_blind |= dict.fromkeys(event.get("strings") or (), event["kind"] == "schedule_blind")
+    return tuple(string for string in workspace.config.strings if is_blind.get(string))
 
 
 def _last_of_each_string(traces: list[Trace]) -> list[Trace]:
@@ -104,13 +118,25 @@ def _bench_state(state: AppState) -> list[_StyledText]:
     if not state.has_bench:
         return [("no bench", "$text-muted")]
     mode = " LIVE " if state.is_live else " SIMULATED "
-    return [(mode, "reverse"), (f"bench: {state.rig_state}", _STATE_STYLES[state.rig_state])]
+    bench, rig_state = state.bench, state.bench.state
+    text = "bench: LATCHED" if rig_state is RigState.LATCHED else f"bench: {rig_state}"
+    if bench.latch and rig_state is not RigState.LATCHED:
+        text += ", LATCHED"
+    elif state.is_live and bench.confirmed_at and rig_state in SAFE_STATES:
+        text += (
+            f" as of {formatting.local_time(bench.confirmed_at, state.workspace.timezone, '%H:%M')}"
+        )
+    return [(mode, "reverse"), (text, _STATE_STYLES[rig_state])]
 
 
-def _alerts(summary: SiteSummary) -> _StyledText:
+def _alerts(state: AppState, summary: SiteSummary) -> list[_StyledText]:
+    """Return the alerts' count. "no alerts" is not said of an array that is not being judged."""
+    parts = []
+    if summary.blind_strings:
+        parts.append((f"{len(summary.blind_strings)} BLIND", "bold reverse $text-error"))
     if summary.open_alerts:
-        return formatting.count(summary.open_alerts, "alert"), "bold $text-error"
-    return "no alerts", "$text-muted"
+        parts.append((formatting.count(summary.open_alerts, "alert"), "bold $text-error"))
+    return parts if parts or state.bench.latch else [("no alerts", "$text-muted")]
 
 
 def _weather(state: AppState, newest: Trace | None, now: datetime | None) -> str:
