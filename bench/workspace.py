@@ -507,7 +507,8 @@ class Workspace:
         from bench.report.content import Report
 
         translate = partial(self._model_manager.translate, procedure=2)
-        return Report(self.diagnose(traces), self.config.site, translate)
+        holds = self.latch(), self.lockouts()
+        return Report(self.diagnose(traces), self.config.site, translate, *holds)
 
     def monitor(
         self,

@@ -77,7 +77,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a sequence, after checking all of it against the bench."""
-    from bench.cli.dry_run_view import print_dry_run
+    from bench.cli.dry_run_view import print_dry_run, print_refusals
     from bench.cli.event_printer import RunPrinter
     from bench.cli.terminal import terminal_attendant
 
@@ -85,7 +85,9 @@ def run(
     if dry_run:
         if resume:
             note("This is the whole sequence; --resume would leave out what is done.")
-        print_dry_run(workspace.dry_run(sequence), as_json)
+        timeline = workspace.dry_run(sequence)
+        print_dry_run(timeline, as_json)
+        print_refusals(timeline, workspace, as_json)
         return
     printer = RunPrinter(workspace, as_json)
     with (

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from bench.cli.lockout_notes import note_lockouts
 from bench.cli.option_groups import ImportHints, TimeRange
 from bench.cli.options import Json, open_workspace, parse_time_range
 from bench.cli.output import print_result, warn
@@ -56,6 +57,7 @@ def monitor(
         **{key: value for key, value in settings.items() if value},
     )
     print_replay(replay, workspace.timezone, as_json, samples)
+    note_lockouts(workspace, workspace.config.strings)
 
 
 def fit(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from bench.cli.lockout_notes import noting_lockouts
 from bench.cli.option_groups import ImportHints, TraceFilters
 from bench.cli.options import Json, open_workspace, select_traces
 from bench.cli.output import print_json, print_result, print_summary, progress
@@ -145,7 +146,7 @@ def traces(
     workspace = open_workspace(context)
     selected = select_traces(workspace, filters)
     listing, selected = Listing.to_fit(selected, as_json, workspace.timezone)
-    for trace in selected:
+    for trace in noting_lockouts(workspace, selected):
         listing.trace(trace)
 
 
