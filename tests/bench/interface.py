@@ -29,6 +29,7 @@ _COMMANDS = [
     "schedule --days 0.4",
     "log",
     "log --slots",
+    "lockout S3 --reason rewiring",
     "safe",
     "traces",
     "label --string S3 normal",
@@ -39,6 +40,7 @@ _COMMANDS = [
     "evaluate",
     "monitor --samples",
     "report",
+    "release S3",
     "verify",
     "export {0}/out.csv --string S1",
     "import {0}/out.csv --string copy",
@@ -118,6 +120,9 @@ def _live_keys(folder):
             served.wait_for_input_on()
             for command in ("pause", "resume", "abort"):
                 yield from _keys_printed(served.client, command)
+        served.ask("switch", "ROUT:OPEN (@205);*OPC?")
+        for command in ("safe", "reset", "log"):
+            yield from _keys_printed(served.client, command)
     yield from _keys("sim --json", [served.final_record])
 
 
