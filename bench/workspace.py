@@ -174,6 +174,8 @@ class Workspace:
         """Go through the commissioning checklist. It works every relay, and stores nothing."""
         from bench.control.checklist import Checklist
 
+        if self._bench.error:
+            raise self._bench.error
         with self._session(attendant, "check", records=False) as session:
             return Checklist(session).run(self.placed_faults())
 
@@ -268,7 +270,7 @@ class Workspace:
         """Work out what `run` would do, and how long it would take."""
         if isinstance(sequence, str | PathLike):
             sequence = self.read_sequence(sequence)
-        self._bench.require_bus_ratings()
+        self._bench.require_fit_to_switch()
         return self._planner.dry_run(sequence, self._stores.latest_time)
 
     def next_slots(self, *, include_night: bool = False) -> Iterator[datetime]:

@@ -31,7 +31,12 @@ def schedule(
     as_json: Json = False,
 ) -> None:
     """Trace, diagnose and alert on schedule, until stopped."""
-    workspace = open_workspace(context)
+    try:
+        workspace = open_workspace(context)
+    except BadInputError:
+        if not systemd and next_count is None:
+            _tell_the_hook(context)
+        raise
     if systemd:
         unit = workspace.systemd_unit()
         print_result(as_json, {"unit": unit}, unit.removesuffix("\n"))
@@ -39,6 +44,13 @@ def schedule(
         _list_next(workspace, next_count, as_json)
     else:
         _run(context, workspace, days, scpi_log, as_json)
+
+
+def _tell_the_hook(context: typer.Context) -> None:
+    """Have the last good bench.toml's hook told why the schedule is refused. Nothing moves."""
+    from bench.workspace import Workspace
+
+    Workspace(context.obj.folder or ".", warn=lambda text: None, use_last_good=True).schedule()
 
 
 def _run(

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -27,6 +27,8 @@ class BenchFile:
 
     source: TomlFile
     config: BenchConfig
+    # Why the file itself could not be used, if this is its last good copy.
+    error: BadInputError | None = None
 
     @classmethod
     def read(cls, path: Path, warn: Callable[[str], None]) -> Self:
@@ -46,6 +48,7 @@ class BenchFile:
             except (OSError, ValueError, BadInputError):
                 raise error from None
             warn(f"{error}. Meanwhile the wiring that the bench last ran with is used")
+            bench = replace(bench, error=error)
         return bench
 
     def save_as_last_good(self) -> None:
@@ -70,8 +73,10 @@ class BenchFile:
         if not self.config.instruments:
             raise self.source.error(("instruments",), "is missing; ivbench init writes an example")
 
-    def require_bus_ratings(self) -> None:
-        """Raise `BadInputError` if a contact is not rated for a bus that it joins."""
+    def require_fit_to_switch(self) -> None:
+        """Raise `BadInputError` for a last good copy, or a contact not rated for its bus."""
+        if self.error:
+            raise self.error
         for problem in bus_rating_problems(self.config):
             raise self.source.error(*problem)
 

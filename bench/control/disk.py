@@ -1,12 +1,23 @@
 """Writes to disk on a thread of its own, so that a disk that hangs cannot hold up the bench."""
 
+import logging
 import queue
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import closing, contextmanager
 from typing import Any, Protocol, TypeVar
 
+from sequences.stop import StopRequest
+
+logger = logging.getLogger(__name__)
+
 _Result = TypeVar("_Result")
+POLL_SECONDS = 0.5
+# A disk that takes longer than this over one trace, or one merge of the store, has hung. After a
+# stop, it is given up on sooner. Both are chosen by judgement.
+_HUNG_SECONDS, _HUNG_SECONDS_AFTER_STOP = 60.0, 5.0
 
 
 class OnDisk(Protocol):
@@ -46,3 +57,22 @@ class DiskThread:
                 future.set_result(function())
             except BaseException as error:
                 future.set_exception(error)
+
+
+@contextmanager
+def disk_thread(name: str, stop: StopRequest) -> Iterator[DiskThread]:
+    """Yield a thread for writing. What it has not yet written is waited for when the block ends."""
+    with closing(DiskThread(name)) as disk:
+        try:
+            yield disk
+        finally:
+            started = time.monotonic()
+            while not disk.wait(POLL_SECONDS):
+                if time.monotonic() - started > deadline(stop):
+                    logger.warning("the last write to the %s did not end", name)
+                    break
+
+
+def deadline(stop: StopRequest) -> float:
+    """Return the seconds after which a write that has not ended counts as hung."""
+    return _HUNG_SECONDS_AFTER_STOP if stop.is_requested() else _HUNG_SECONDS

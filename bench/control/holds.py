@@ -69,7 +69,7 @@ class Holds:
 
     def release(self, strings: Sequence[str]) -> None:
         """End the lock-outs, and have the strings put back on the inverter unless it is latched."""
-        self.bench.require_bus_ratings()
+        self.bench.require_fit_to_switch()
         drives = drives_by_string(self.bench.config)
         lockouts = self.state.lockouts(drives)
         self._require_known(strings, {*drives, *lockouts})
@@ -82,7 +82,7 @@ class Holds:
 
     def reset(self) -> Latch | None:
         """Clear the latch, and return it. Raise LatchedError if the bench latches again."""
-        self.bench.require_bus_ratings()
+        self.bench.require_fit_to_switch()
         if cleared := self.state.latch():
             self.state.require_writable()
 

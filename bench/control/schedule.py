@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 from bench.config.bench_file import BenchFile
 from bench.control.hook import Hook
-from bench.control.lock import BenchHeldError
-from bench.control.log_writer import LogWriter
+from bench.control.lock import BenchHeldError, is_locked
+from bench.control.log_writer import LogWriter, event_entry
 from bench.control.session import BenchSession
 from bench.errors import BadInputError, StoreError
 from bench.store.stores import Stores
@@ -65,6 +65,9 @@ def run_schedule(
     # This loads the models' libraries, which listing the next slots does not need.
     from bench.control.schedule_run import ScheduleRun
 
+    if bench.error:
+        _report_broken_file(bench, warn)
+        raise bench.error
     calendar, root = slot_calendar(bench), bench.source.path.parent
     if days is not None and not 0 < days < math.inf:
         raise BadInputError(f"days is {days:g}; give a number above 0")
@@ -83,6 +86,16 @@ def run_schedule(
             for event in _events_of(error, clock.now()):
                 log.on_event(event)
             raise
+
+
+def _report_broken_file(last_good: BenchFile, warn: Callable[[str], None]) -> None:
+    """Tell the hook that the schedule cannot start, since systemd will not try it again."""
+    config, root = last_good.config, last_good.source.path.parent
+    if not is_locked(root):
+        now, problem = SystemClock().now(), str(last_good.error)
+        entry = event_entry(config, "schedule_failed", now, problem=problem, logged=False)
+        with closing(Hook(config.alerts, root, warn)) as hook:
+            hook.on_event(events.Logged(entry))
 
 
 def _events_of(error: BaseException | None, now: float) -> Iterator[events.Event]:

@@ -12,6 +12,7 @@ from bench.config.bench_file import BenchFile
 from bench.control import simulation
 from bench.errors import BadInputError
 from bench.files.atomic import atomic_write
+from bench.store.bench_state import BenchState
 from sim_instruments.bench import SimulatedBench
 from sim_instruments.clock import RealTime
 from sim_instruments.plant.weather import SteadySun, Weather
@@ -75,6 +76,8 @@ def _write_client_workspace(bench: BenchFile, simulated: SimulatedBench, client:
         if not (target := client / "sequences" / sequence.name).exists():
             with atomic_write(target) as file:
                 file.write(sequence.read_bytes())
+    # The plant is new, and its drives are not where the last one's were left.
+    BenchState(client).forget_drives()
     # Written last, so that a script that waits for this file finds the sequences too.
     text = _CLIENT_HEADER + bench.text_without_simulation(simulated.server.resources)
     with atomic_write(client / bench_file.FILE_NAME) as file:

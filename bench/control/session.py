@@ -4,7 +4,7 @@ import hashlib
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -17,12 +17,13 @@ from bench.config.wiring import capabilities
 from bench.control.attendant import Attendant, Confirm
 from bench.control.background import Callback
 from bench.control.connection import open_instruments, open_rig
-from bench.control.disk import DiskThread
+from bench.control.disk import POLL_SECONDS, DiskThread, deadline, disk_thread
 from bench.control.event_bus import EventBus
 from bench.control.hook import Hook
 from bench.control.lock import bench_lock
 from bench.control.placed_faults import OperatorFaultInjector, read_placed_faults
 from bench.control.remote import RequestServer
+from bench.control.safety_log import log_safety_events
 from bench.control.store_writer import StoreWriter
 from bench.control.stored_memory import StoredMemory, read_lockouts
 from bench.errors import StoreError
@@ -32,15 +33,9 @@ from bench.store.stores import Stores
 from instruments.errors import ContactError, InstrumentError, LinkError, StateUnknownError
 from instruments.rig.rig import Rig, RigState, RigStatus
 from sequences.events import (
-    BenchLatched,
-    BenchReset,
     Event,
-    Logged,
     PointMeasured,
-    PowerRestored,
     RigStatusChanged,
-    StringLockedOut,
-    StringReleased,
 )
 from sequences.fault_injector import FaultInjector, ManualFaultInjector
 from sequences.stop import StopRequest
@@ -51,11 +46,6 @@ logger = logging.getLogger(__name__)
 
 # Chosen by judgement: a listener that only prints or draws needs milliseconds for an event.
 _STALL_SECONDS = 5.0
-# A disk that takes longer than this over one trace, or one merge of the store, has hung. Chosen by
-# judgement. After a stop, it is waited for only as long as a listener.
-_DISK_SECONDS = 60.0
-_DISK_POLL_SECONDS = 0.5
-_SAFETY_EVENTS = BenchLatched, BenchReset, PowerRestored, StringLockedOut, StringReleased
 _Result = TypeVar("_Result")
 
 
@@ -108,10 +98,10 @@ class BenchSession:
         if self.disk is None:
             return function()
         result, started = self.disk.submit(function), time.monotonic()
-        while not self.disk.wait(_DISK_POLL_SECONDS):
+        while not self.disk.wait(POLL_SECONDS):
             if self.stop.is_ending() and self.rig.state is RigState.FAULT_INJECTED:
                 self.rig.make_safe()
-            if (waited := time.monotonic() - started) > _disk_deadline(self.stop):
+            if (waited := time.monotonic() - started) > deadline(self.stop):
                 raise StoreError(
                     f"the workspace's disk has not answered for {waited:.0f} s, so the last "
                     "measurement may not be stored; check the disk or the network share"
@@ -156,28 +146,28 @@ def open_session(
     config, root, stop = bench.config, bench.source.path.parent, attendant.stop
     events, state = EventBus(stop), stores.bench_state
     if records:
-        bench.require_bus_ratings()
+        bench.require_fit_to_switch()
     if records and not is_schedule:
         read_placed_faults(root)  # A record that cannot be read is refused before anything moves.
     addresses = bench.hardware_addresses()
     with ExitStack() as stack:
-        # The listener and the hook are waited for last, with the bench safe and the lock free.
+        # A script's functions and the hook are waited for last, with the lock free.
         stack.enter_context(warn.in_background())
         transcript = None
         if attendant.transcript:
             transcript = stack.enter_context(Callback(attendant.transcript).in_background())
         if attendant.listener:
             stack.enter_context(events.subscribe(attendant.listener, stall_seconds=_STALL_SECONDS))
-        hook = (
-            None if is_schedule else stack.enter_context(closing(Hook(config.alerts, root, warn)))
-        )
+        hook = None
+        if not is_schedule:
+            hook = stack.enter_context(closing(Hook(config.alerts, root, warn)))
         stack.enter_context(bench_lock(root, addresses, purpose, warn))
         logger.info("holding the bench in %s for: %s", root, purpose)
         stack.callback(lambda: logger.info("releasing the bench"))
         if hook:
-            stack.enter_context(_log_safety_events(config, stores, events, hook))
-        state_disk = stack.enter_context(_disk_thread("state", stop))
-        store_disk = stack.enter_context(_disk_thread("store", stop))
+            stack.enter_context(log_safety_events(config, stores, events, hook, _STALL_SECONDS))
+        state_disk = stack.enter_context(disk_thread("state", stop))
+        store_disk = stack.enter_context(disk_thread("store", stop))
         resources, clock, plant = stack.enter_context(
             open_instruments(
                 bench, stores.latest_time, events.catch_up, partial(_held_off, state, config)
@@ -218,40 +208,6 @@ def _raise_with_state(error: Exception, state: RigState | None, rig: Rig) -> Non
 def _held_off(state: BenchState, config: BenchConfig) -> Collection[str]:
     """Return the strings that the stored latch or a lock-out keeps off the inverter."""
     return config.strings if state.latch() else read_lockouts(state, config)
-
-
-def _log_safety_events(
-    config: BenchConfig, stores: Stores, events: EventBus, hook: Hook
-) -> AbstractContextManager[None]:
-    """Give the latch and the lock-outs to the log and the hook, as a schedule would."""
-
-    def log(event: Event) -> None:
-        if isinstance(event, Logged):
-            hook.on_event(event)
-            return
-        from bench.control.log_writer import LogWriter
-
-        LogWriter(config, stores, events.publish).on_event(event)
-
-    return events.subscribe(log, stall_seconds=_STALL_SECONDS, only=(*_SAFETY_EVENTS, Logged))
-
-
-@contextmanager
-def _disk_thread(name: str, stop: StopRequest) -> Iterator[DiskThread]:
-    """Yield a thread for writing. What it has not yet written is waited for when the block ends."""
-    with closing(DiskThread(name)) as disk:
-        try:
-            yield disk
-        finally:
-            started = time.monotonic()
-            while not disk.wait(_DISK_POLL_SECONDS):
-                if time.monotonic() - started > _disk_deadline(stop):
-                    logger.warning("the last write to the %s did not end", name)
-                    break
-
-
-def _disk_deadline(stop: StopRequest) -> float:
-    return _STALL_SECONDS if stop.is_requested() else _DISK_SECONDS
 
 
 class _StatusPublisher:

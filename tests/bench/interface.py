@@ -84,6 +84,7 @@ def _python():
 def _own(part):
     """A class's public attributes and fields, or a module's own functions."""
     names = {*dir(part), *getattr(part, "__dataclass_fields__", ())}
+    names -= set(dir(Exception))
     if inspect.ismodule(part):
         names = {name for name in names if inspect.isfunction(getattr(part, name))}
     return [name for name in names if not name.startswith("_")]

@@ -19,7 +19,7 @@ from bench import (
     StoreError,
     Workspace,
 )
-from bench.control import session
+from bench.control import disk
 from bench.control.lock import bench_lock
 from bench.steps import Inject, Prompt, Sweep, Wait
 from bench.store import bench_state
@@ -202,7 +202,10 @@ def test_a_simulator_never_stands_in_for_a_broken_file_that_names_hardware(works
     workspace.make_safe()
     path = workspace.path / "bench.toml"
     path.write_text("not TOML")
-    Workspace(workspace.path, warn=lambda text: None, use_last_good=True).make_safe()
+    last_good = Workspace(workspace.path, warn=lambda text: None, use_last_good=True)
+    last_good.make_safe()
+    with pytest.raises(BadInputError, match="not valid TOML"):
+        last_good.sweep("S1")
     path.write_text('[instruments.load]\nresource = "TCPIP0::127.0.0.1::5025::SOCKET"\nnot TOML')
     with pytest.raises(BadInputError, match="not valid TOML"):
         Workspace(workspace.path, use_last_good=True).lockout("S1", reason="rewiring")
@@ -333,7 +336,7 @@ def test_a_disk_that_hangs_does_not_keep_a_fault_relay_in(live, client, monkeypa
 
     monkeypatch.setattr(TraceStore, "add", hang)
     if not is_stopped:
-        monkeypatch.setattr(session, "_DISK_SECONDS", 1.0)
+        monkeypatch.setattr(disk, "_HUNG_SECONDS", 1.0)
     steps = [held_fault(client), Sweep(string="S1"), Wait(minutes=1)]
     with in_background(client.run, steps) as (run, stop):
         assert is_writing.wait(60) and ("S1", "fault") in live.closed_contacts()

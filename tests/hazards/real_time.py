@@ -21,7 +21,6 @@ from tests.live_bench import RawClient
 ALL_PRODUCING = [(f"S{number}", "inverter") for number in range(1, 5)]
 _HOOK = "import sys; open('heard.jsonl', 'a').write(sys.stdin.read())"
 HOOK = {"command": [sys.executable, "-S", "-c", _HOOK]}
-QUICK_LOOKS = {"check_seconds": 1}
 
 
 def make_lab(folder):
@@ -31,8 +30,7 @@ def make_lab(folder):
     lab.update_config("schedule", {"every_minutes": None, "cron": "0 0 29 2 *"})
     lab.update_config("monitor", {"channels": None})
     lab.update_config("alerts", HOOK)
-    if QUICK_LOOKS:
-        lab.update_config("safety", QUICK_LOOKS)
+    lab.update_config("safety", {"check_seconds": 1})
     return lab
 
 

@@ -83,9 +83,7 @@ def test_a_restart_keeps_the_pause_and_does_not_close_a_string_that_was_opened_b
 
 
 def test_pause_asks_the_instruments(live):
-    workspace = Workspace(live.path)
-    if "[safety]" in (live.path / "bench.toml").read_text("utf-8"):
-        workspace.update_config("safety", {"check_seconds": 30})
+    Workspace(live.path).update_config("safety", {"check_seconds": 30})
     with live.scheduling():
         live.send("daq", "ROUT:OPEN (@205)", "ROUT:CLOS (@201)")
         live.send("load", "SYST:LOCK ON", "CURR 10;POW 5000;VOLT 400", "INP ON")
@@ -158,5 +156,7 @@ def test_pause_abort_and_safe_work_with_a_broken_bench_toml(live):
         wait_until(lambda: live.closed_contacts() != ALL_PRODUCING)
         assert "last ran with" in live.ivbench("abort").stderr
         assert live.closed_contacts() == ALL_PRODUCING and run.wait() == 1
+    live.ivbench("schedule", code=2)
+    assert "open_aftr" in live.heard("schedule_failed")[0]["problem"]
     (live.path / "bench.toml").write_bytes(b"")
     assert live.ivbench("safe").stdout == "The bench is safe.\n"

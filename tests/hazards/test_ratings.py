@@ -2,10 +2,11 @@
 
 import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
 
-from bench import Workspace
+from bench import Attendant, Workspace
 
 SMALL_STRING = """
 [contactors.small]
@@ -75,3 +76,16 @@ def test_contacts_that_meet_the_inverter_bus_are_rated_for_it(tmp_path, lines, p
 def test_a_fault_relay_that_meets_no_bus_needs_only_its_own_strings_rating(tmp_path):
     add_small_string(tmp_path, TRACER.format("isolator"), FAULT, RELAY)
     assert Workspace(tmp_path).sweep("M1")
+
+
+def test_neither_check_nor_safe_closes_a_contact_that_is_not_rated_for_its_bus(tmp_path):
+    add_small_string(tmp_path, TRACER.format("isolator"), INVERTER.format("small"))
+    warnings, sent = [], []
+    workspace = Workspace(tmp_path, warn=warnings.append)
+    attendant = Attendant(transcript=lambda name, way, text: sent.append(text))
+    workspace.lockout("M1", reason="to start with its contact open")
+    with patch("bench.control.stored_memory.read_lockouts", return_value={}):
+        workspace.make_safe(attendant=attendant)
+        workspace.check(attendant=attendant)
+    assert "No contact was closed" in warnings[-1]
+    assert sent and not [text for text in sent if text.startswith("ROUT:CLOS ")]
