@@ -12,7 +12,7 @@ from analysis.monitoring.sensor_faults import LIGHT_SENSOR, THERMOCOUPLE
 from bench.config.schema import BenchConfig
 from bench.control.judge import DIAGNOSIS_FAILED, TraceJudge
 from bench.control.slot_history import Unjudged, read_unjudged
-from bench.report.blind_causes import NO_SLOT, NOT_SCHEDULED, describe_cause
+from bench.report.blind_causes import NO_SLOT, describe_cause
 from bench.store.log import LogEntry
 from bench.store.stores import Stores
 from sequences import events
@@ -51,8 +51,9 @@ class BlindnessSubscriber:
 
     def __init__(self, config: BenchConfig, judge: TraceJudge, publish: events.Publish) -> None:
         self._judge, self._publish = judge, publish
-        self._strings = list(config.strings)
-        self._scheduled = (config.schedule and config.schedule.strings) or self._strings
+        # A string that is left out of the schedule is warned of at the start, and is never blind.
+        scheduled = (config.schedule and config.schedule.strings) or config.strings
+        self._strings = [string for string in config.strings if string in scheduled]
         self._limit = _DAY_SECONDS * config.alerts.blind_after_days
         self._unjudged: dict[str, Unjudged] = {}
         self._blind: dict[str, _BlindSpell] = {}
@@ -69,12 +70,11 @@ class BlindnessSubscriber:
         causes = _open_causes(stores.events.usable().read())
         for string in causes.keys() & set(self._strings):
             self._blind[string] = _BlindSpell(set(map(_family, causes[string])))
-        for string in self._scheduled:
+        for string in self._strings:
             for cause in causes.get(string, ()):
                 # The light sensor was mended if any string has been judged since.
                 is_everywhere = all(
-                    _family(cause) in map(_family, causes.get(other, ()))
-                    for other in self._scheduled
+                    _family(cause) in map(_family, causes.get(other, ())) for other in self._strings
                 )
                 if is_everywhere or _family(cause) != LIGHT_SENSOR:
                     self._judge.sensors.restore(string, cause)
@@ -86,7 +86,7 @@ class BlindnessSubscriber:
     def on_event(self, event: events.Event) -> None:
         """Follow what becomes of each string, and speak when the schedule is between sweeps."""
         match event:
-            case events.TraceTaken(trace):
+            case events.TraceTaken(trace) if trace.string in self._strings:
                 self._traced[trace.string] = trace.id
             case events.SlotEnded():
                 self._end_sweeps(event.skipped, event.detail)
@@ -135,7 +135,7 @@ class BlindnessSubscriber:
     def _announce_failures(self, now: float) -> None:
         """Announce each kind of failure once in a string's blind spell."""
         strings_by_failure = defaultdict(list)
-        for string in self._scheduled:
+        for string in self._strings:
             sensor_fault = self._judge.sensor_fault(string)
             failure = (sensor_fault, "") if sensor_fault else self._failures.get(string)
             if failure is None:
@@ -171,8 +171,6 @@ class BlindnessSubscriber:
     def _cause_of(self, string: str) -> str:
         """Return the main reason why a string has had no judged trace."""
         unjudged = self._unjudged[string]
-        if string not in self._scheduled:
-            return NOT_SCHEDULED
         if unjudged.latest_reason in _LASTING_REASONS:
             return unjudged.latest_reason
         by_day = Counter(unjudged.reasons)
@@ -207,9 +205,8 @@ class BlindnessSubscriber:
 
     def _may_follow(self, still_blind: Iterable[str]) -> bool:
         """Return whether any of these strings may well be judged in the next slots."""
-        lasting = {*_LASTING_REASONS, NOT_SCHEDULED}
         return any(
-            self._cause_of(string) not in lasting and not self._judge.sensor_fault(string)
+            self._cause_of(string) not in _LASTING_REASONS and not self._judge.sensor_fault(string)
             for string in still_blind
         )
 

@@ -69,6 +69,7 @@ class ScheduleRun:
             now = self._session.rig.clock.now()
             due_after = log_start(self._config, self._stores, self._calendar, now, bus.publish)
             self._blindness.restore(self._stores, now)
+            self._warn_of_unscheduled(warn)
             self._check_models(warn)
             return due_after
 
@@ -100,6 +101,13 @@ class ScheduleRun:
             self._hook.on_event,
             self._watchdog.after_subscribers,
         ]
+
+    def _warn_of_unscheduled(self, warn: Callable[[str], None]) -> None:
+        scheduled = self._calendar.settings.strings or self._config.strings
+        if left_out := [string for string in self._config.strings if string not in scheduled]:
+            warn(
+                f"{', '.join(left_out)}: left out of strings in [schedule], so no slot judges them"
+            )
 
     def _check_models(self, warn: Callable[[str], None]) -> None:
         """Load or train the models, refuse a monitor that cannot work, and warn of no baseline."""

@@ -1,6 +1,6 @@
 """Each reason for which a string can go unjudged, in words and with its cure."""
 
-NO_SLOT, NOT_SCHEDULED = "no_slot", "not_scheduled"
+NO_SLOT = "no_slot"
 _CHECK_CELL = "check the reference cell and its wiring"
 _CHECK_THERMOCOUPLE = "check it and its wiring"
 _DESCRIPTIONS = {
@@ -21,7 +21,6 @@ _DESCRIPTIONS = {
     "night": "every slot fell at night; check [schedule], the site's latitude, longitude and time "
     "zone, and the clock",
     NO_SLOT: "no slot fell in that time; check [schedule], or raise blind_after_days",
-    NOT_SCHEDULED: "not scheduled; see strings in [schedule]",
     "missed": "the slots were missed, since the schedule was not running or the computer slept",
     "stopped": "the schedule was stopped in each slot",
     "cooling": "the load had no time to cool; check cooling_time against the slots' spacing",

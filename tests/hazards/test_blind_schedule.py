@@ -204,7 +204,6 @@ def test_30_days_with_no_trace_are_announced_once_and_so_is_their_end(lab):
     ("table", "values", "cause", "strings"),
     [
         ("schedule", {"min_sun_elevation": 89}, "night", STRINGS),
-        ("schedule", {"strings": ["S1"]}, "not_scheduled", ["S2", "S3", "S4"]),
         ("sweep", {"max_drift": 1e-9}, "invalid", STRINGS),
     ],
 )
@@ -215,6 +214,14 @@ def test_a_way_to_go_unjudged_is_named_across_a_restart(lab, table, values, caus
     assert heard(lab) == []
     run(lab, 0.8)
     assert story(lab) == [(cause, strings)]
+
+
+def test_a_string_that_is_left_out_is_warned_of_and_is_not_blind(lab):
+    configure(lab, "alerts", {"blind_after_days": 1.3 / 48})
+    configure(lab, "schedule", {"strings": ["S1"]})
+    warnings = []
+    Workspace(lab.path, warn=warnings.append).schedule(days=2 / 24)
+    assert heard(lab) == [] and "S2, S3, S4: left out of strings" in warnings[0]
 
 
 def test_a_lock_out_raises_no_alarm_and_is_named_when_it_lasts(lab):
