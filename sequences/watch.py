@@ -34,12 +34,15 @@ class Watch:
     """A `Clock` whose sleeps look at the bench every `interval` seconds, and when asked to.
 
     Attributes:
+        interval: The seconds between looks.
+        polls: Counts the calls of `poll`, so that another thread can tell that the work is alive.
         requests: Returns the requests that are waiting. One stays there until it is answered.
     """
 
     def __init__(self, rig: Rig, stop: StopRequest, interval: float) -> None:
         self.requests: Callable[[], Sequence[LookRequest]] = tuple
-        self._rig, self._clock, self._stop, self._interval = rig, rig.clock, stop, interval
+        self.interval, self.polls = interval, 0
+        self._rig, self._clock, self._stop = rig, rig.clock, stop
         # What the watch in the background has acted on.
         self._has_stopped = self._has_paused = False
 
@@ -53,7 +56,7 @@ class Watch:
 
     def seconds_to_look(self) -> float:
         """Return the seconds until the next look is due."""
-        return max(self._rig.last_look + self._interval - self.monotonic(), 0.0)
+        return max(self._rig.last_look + self.interval - self.monotonic(), 0.0)
 
     def is_asked(self) -> bool:
         """Return whether a request is waiting. None is served in the middle of a sweep."""
@@ -64,6 +67,7 @@ class Watch:
 
         It raises what `Rig.look` raises.
         """
+        self.polls += 1
         if self.is_asked():
             self._serve(self.requests())
         elif self.seconds_to_look() <= _TIME_TOLERANCE:

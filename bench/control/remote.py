@@ -23,7 +23,7 @@ from instruments.errors import BenchError, StateUnknownError
 from instruments.rig.rig import Rig, RigState
 from sequences.events import Event, Paused, Resumed
 from sequences.stop import StopRequest
-from sequences.watch import LookRequest
+from sequences.watch import LookRequest, Watch
 
 Request = Literal["pause", "resume", "abort", "look", "reset"]
 _REQUESTS, _RUN_STATE_FILE, _RIG_STATE_FILE = ".requests", ".state", ".rig"
@@ -33,7 +33,7 @@ _POLL_SECONDS = 0.1
 _TIMEOUT_SECONDS = 120.0
 # Chosen by judgement: how long the end of the work waits for the files to be tidied.
 _TIDY_SECONDS = 2.0
-# A holder that has not looked at the bench for three times the longest `check_seconds` has hung.
+# A holder that has not polled its watch for three times the longest `check_seconds` has hung.
 _STALE_SECONDS = 90.0
 
 
@@ -64,6 +64,7 @@ class RequestServer:
         root: Path,
         stop: StopRequest,
         rig: Rig,
+        watch: Watch,
         memory: StoredMemory,
         pause_store: BenchState | None,
     ) -> None:
@@ -77,15 +78,16 @@ class RequestServer:
         self._new_lockouts: _Pending | None = None
         self._is_paused = False
         self._shown: dict[str, str] = {}
-        self._shown_look = rig.last_look
+        self._watch, self._shown_polls = watch, watch.polls
+        watch.requests = self._look_requests
 
     def on_event(self, event: Event) -> None:
         """Note whether the work is paused. It writes nothing."""
         if isinstance(event, Paused | Resumed):
             self._is_paused = isinstance(event, Paused)
 
-    def look_requests(self) -> list[LookRequest]:
-        """Return the requests that the bench's thread can serve now, for `Watch.requests`."""
+    def _look_requests(self) -> list[LookRequest]:
+        """Return the requests that the bench's thread can serve now."""
         return [
             LookRequest(partial(self._set_answer, pending), reset=pending.request == "reset")
             for pending in (*self._pending.values(), self._new_lockouts)
@@ -130,8 +132,8 @@ class RequestServer:
         if shows_status:
             self._show(_RIG_STATE_FILE, self._rig.state)
             self._show(_RUN_STATE_FILE, _PAUSED if self._is_paused else _RUNNING)
-            if self._shown_look != (last_look := self._rig.last_look):
-                self._shown_look = last_look
+            if self._shown_polls != (polls := self._watch.polls):
+                self._shown_polls = polls
                 with contextlib.suppress(OSError):
                     (self._root / _RIG_STATE_FILE).touch()
         for path, answer in answers.items():

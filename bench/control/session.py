@@ -46,6 +46,8 @@ logger = logging.getLogger(__name__)
 
 # Chosen by judgement: a listener that only prints or draws needs milliseconds for an event.
 _STALL_SECONDS = 5.0
+# Looks every 25 s would be most of the computing in a simulated day. Chosen by judgement.
+_UNDISTURBED_LOOK_SECONDS = 600.0
 _Result = TypeVar("_Result")
 
 
@@ -179,12 +181,15 @@ def open_session(
         session = BenchSession(
             config, rig, stop, events, plant or root, attendant.confirm, store_disk
         )
+        if _is_undisturbed_simulation(config) and not transcript:
+            session.watch.interval = _UNDISTURBED_LOOK_SECONDS
         if records:
             if config.sweep.cooling_time:
                 session.sweeper.last_sweep_end = stores.latest_trace_time()
             events.subscribe_blocking(StoreWriter(stores, session.on_disk).on_event)
-        server = RequestServer(root, stop, rig, memory, state if is_schedule else None)
-        session.watch.requests = server.look_requests
+        server = RequestServer(
+            root, stop, rig, session.watch, memory, state if is_schedule else None
+        )
         events.subscribe_blocking(server.on_event)
         stack.enter_context(server.serving(shows_status=records))
         events.subscribe_blocking(_log_event)
@@ -203,6 +208,12 @@ def _raise_with_state(error: Exception, state: RigState | None, rig: Rig) -> Non
         raise StateUnknownError(f"the safe state was cut short by {error!r}") from error
     if isinstance(error, ContactError | LinkError | InstrumentError):
         rig.require_unlatched()
+
+
+def _is_undisturbed_simulation(config: BenchConfig) -> bool:
+    """Return whether the bench is simulated, with nothing in it that a look could find."""
+    simulation = config.simulation
+    return simulation is not None and not (simulation.mishaps or simulation.outages)
 
 
 def _held_off(state: BenchState, config: BenchConfig) -> Collection[str]:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -25,23 +26,14 @@ from bench.steps import Inject, Prompt, Sweep, Wait
 from bench.store import bench_state
 from bench.store.traces import TraceStore
 from tests.bench.in_process import printed_by
-from tests.hazards.real_time import ALL_PRODUCING, make_lab, real_time_bench
+from tests.hazards import real_time
+from tests.hazards.real_time import ALL_PRODUCING
 from tests.support import edit, wait_until
 
 WITHOUT_S2 = [contact for contact in ALL_PRODUCING if contact[0] != "S2"]
 
 
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    lab = make_lab(tmp_path_factory.mktemp("lab"))
-    lab.train()
-    return lab
-
-
-@pytest.fixture
-def live(lab, tmp_path):
-    with real_time_bench(lab, tmp_path / "client") as live:
-        yield live
+lab, live = real_time.lab, real_time.live
 
 
 @pytest.fixture
@@ -196,6 +188,17 @@ def test_the_state_of_a_holder_that_has_stopped_looking_is_unknown(live, client)
         assert live.state() == "unknown"
         client.pause()
         wait_until(lambda: live.state() == "safe")
+
+
+def test_an_idle_schedule_looks_at_the_bench_at_least_every_30_seconds(lab, tmp_path):
+    workspace = Workspace(shutil.copytree(lab.path, tmp_path / "lab"), warn=lambda text: None)
+    workspace.update_config("safety", {"check_seconds": None})
+    stops = [{"kind": "emergency_stop", "at_hour": 0.25, "seconds": 30}]
+    workspace.update_config("simulation", {"mishaps": stops})
+    workspace.schedule(days=0.5 / 24)
+    (event,) = workspace.events()
+    # The clock starts at 15:06 UTC.
+    assert event["kind"] == "bench_latched" and "15:21:00" <= event["time"][11:] < "15:21:30"
 
 
 def test_a_simulator_never_stands_in_for_a_broken_file_that_names_hardware(workspace):

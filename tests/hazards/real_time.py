@@ -8,6 +8,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import pytest
+
 from bench import Workspace
 from bench.control import simulation
 from sim_instruments.bench import SimulatedBench
@@ -32,6 +34,20 @@ def make_lab(folder):
     lab.update_config("alerts", HOOK)
     lab.update_config("safety", {"check_seconds": 1})
     return lab
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """That workspace with a model, so that a schedule starts at once."""
+    lab = make_lab(tmp_path_factory.mktemp("lab"))
+    lab.train()
+    return lab
+
+
+@pytest.fixture
+def live(lab, tmp_path):
+    with real_time_bench(lab, tmp_path / "client") as live:
+        yield live
 
 
 @dataclass

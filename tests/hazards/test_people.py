@@ -6,7 +6,8 @@ import time
 import pytest
 
 from bench import Workspace
-from tests.hazards.real_time import ALL_PRODUCING, make_lab, real_time_bench
+from tests.hazards import real_time
+from tests.hazards.real_time import ALL_PRODUCING, real_time_bench
 from tests.support import edit, wait_until
 
 HOLD_GROUND_FAULT = """
@@ -20,17 +21,7 @@ minutes = 10
 """
 
 
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    lab = make_lab(tmp_path_factory.mktemp("lab"))
-    lab.train()
-    return lab
-
-
-@pytest.fixture
-def live(lab, tmp_path):
-    with real_time_bench(lab, tmp_path / "client") as live:
-        yield live
+lab, live = real_time.lab, real_time.live
 
 
 def hold_ground_fault(live):

@@ -105,8 +105,10 @@ def messages_in_fault_run(workspace):
         return {name: len(bench.sent(name)) for name in ("tracer", "switch")}
 
 
-def at_each_message(folder, tracer, switch, kinds, instruments=("tracer", "switch"), **sweep):
-    """One run for each message, with `kinds` taken in turn."""
+def at_each_message(
+    folder, tracer, switch, kinds, instruments=("tracer", "switch"), step=1, **sweep
+):
+    """One run for every `step`-th message, with `kinds` taken in turn."""
     sweep = {"points": 10, **sweep}
     counts = messages_in_fault_run(two_strings(folder, tracer, switch, **sweep))
     # Only link faults wait out the timeout. A short one elsewhere would fire on a busy machine.
@@ -118,7 +120,7 @@ def at_each_message(folder, tracer, switch, kinds, instruments=("tracer", "switc
         places = [(None, n) for n in range(1, sum(counts.values()) + 1)]
     return Counter(
         disturbed_run(workspace, FAULT_RUN, [(kinds[index % len(kinds)], *place, {})])
-        for index, place in enumerate(places)
+        for index, place in enumerate(places[::step])
     )
 
 

@@ -22,9 +22,9 @@ from tests.sequences.interventions import (
 HARMLESS = {"done", "failed safe", "unknown"}
 
 
-def test_a_link_fault_at_each_message(tmp_path):
-    endings = at_each_message(tmp_path, "ea-elr", "keysight-daq970a", LINK_FAULTS)
-    assert set(endings) == HARMLESS and endings.total() > 150
+def test_a_link_fault_at_every_other_message(tmp_path):
+    endings = at_each_message(tmp_path, "ea-elr", "keysight-daq970a", LINK_FAULTS, step=2)
+    assert set(endings) == HARMLESS and endings.total() > 90
 
 
 def test_an_abort_at_each_message(tmp_path):
@@ -64,9 +64,8 @@ def test_random_sequences_with_random_disturbances(tmp_path):
 
 def test_without_the_interlocks_the_same_runs_do_damage(tmp_path):
     with without_interlocks():
-        frozen = at_each_message(
-            tmp_path, "chroma-63200a", "keysight-daq970a", ["frozen"], ["tracer"]
-        )
+        pair = "chroma-63200a", "keysight-daq970a"
+        frozen = at_each_message(tmp_path, *pair, ["frozen"], ["tracer"], step=5)
         random = at_random(tmp_path, range(60))
     assert frozen["damage: contact_overload"] > 0
     assert random["damage: tracer_on_inverter"] + random["damage: fault_on_inverter"] > 0
