@@ -218,6 +218,44 @@ def test_an_input_that_comes_on_with_the_command_is_off_before_the_contact_moves
         assert bench.is_safe() and bench.plant.damage.violations == []
 
 
+@pytest.mark.parametrize("kind", ["hand_move", "hand_input"])
+def test_a_closing_is_not_sent_if_a_person_has_acted_since_the_last_move(bench, kind):
+    switch = bench.rig.drivers[1]
+    read = switch.read
+
+    def act_after(channels):
+        readings = read(channels)
+        if list(channels) == [305]:
+            switch.read = read
+            bench.happen(kind, **{"hand_move": {"channel": 206}}.get(kind, {}))
+        return readings
+
+    switch.read = act_after
+    with pytest.raises((ContactError, InstrumentError)):
+        Run(bench)(Sweep(string="S1"))
+    assert "ROUT:CLOS (@201)" not in drive_commands(bench)
+
+
+def test_a_closing_that_is_already_sent_is_called_back_before_the_contact_moves(bench):
+    switch, moved = bench.rig.drivers[1], []
+    drive, make_dead = switch.drive, bench.rig.drivers[0].make_dead
+
+    def close_another_first(*move):
+        if move == (201, True):
+            bench.happen("hand_move", channel=205)
+        drive(*move)
+
+    def make_dead_slowly(trickle):
+        bench.clock.sleep(0.1)
+        make_dead(trickle)
+
+    switch.drive, bench.rig.drivers[0].make_dead = close_another_first, make_dead_slowly
+    bench.plant.on_toggle = lambda contactor: moved.append(contactor.drive)
+    with pytest.raises(ContactError, match="closed S1 inverter"):
+        Run(bench)(Sweep(string="S1"))
+    assert 201 not in moved and bench.is_latched()
+
+
 def test_a_new_controller_tells_a_kill_from_a_hand(bench):
     with bench.rig.control(), bench.rig.on_tracer("S1", 0.02, 10):
         restarted(bench).make_safe()
