@@ -16,7 +16,7 @@ from instruments.errors import (
 )
 from instruments.rig.memory import Lockout
 from instruments.rig.rig import Rig, RigState
-from sequences.steps import Inject, Sweep, Wait
+from sequences.steps import Clear, Inject, Sweep, Wait
 from tests.instruments.test_rig import (
     OTHERS_PRODUCING,
     SERIES_FAULT,
@@ -53,7 +53,7 @@ def test_after_the_emergency_stop_nothing_closes_until_reset(bench):
     bench.rig.look()
     bench.rig.make_safe()
     with pytest.raises(LatchedError, match="ivbench reset"), bench.rig.control():
-        pass
+        pytest.fail("control was given")
     assert bench.is_latched() and not any("CLOS" in text for text in drive_commands(bench))
 
     assert "emergency stop" in bench.rig.reset().problem
@@ -150,6 +150,16 @@ def test_every_contactor_is_read_between_sweeps_that_follow_each_other(tmp_path)
         with pytest.raises(ContactError, match="S2 inverter dropped out"):
             run(*[Sweep(string="S1")] * 10)
         assert len(run.traces) == 3
+
+
+def test_every_contactor_is_read_in_a_run_with_no_sweep_or_wait(tmp_path):
+    with live_bench(two_strings(tmp_path)) as bench:
+        aux, run = bench.rig.wiring.strings["S2"].inverter.aux, Run(bench)
+        bench.plant.call_later(1, lambda: force_input(bench, aux, 0.0))
+        start = bench.clock.now()
+        with pytest.raises(ContactError, match="S2 inverter dropped out"):
+            run(*[Inject(string="S1", fault=RELAY_FAULTS["S1"]), Clear()] * 100)
+        assert bench.clock.now() - start < 30
 
 
 def test_a_reset_that_loses_the_link_stays_latched(bench):
