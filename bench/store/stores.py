@@ -14,6 +14,8 @@ from bench.store.log import Log, entry_time
 from bench.store.points import PointStore
 from bench.store.traces import TraceStore
 
+_LATCH_KINDS = ("bench_latched", "bench_reset")
+
 
 class Stores:
     """A workspace's traces, operating points and logs. Making this reads and writes nothing."""
@@ -39,6 +41,8 @@ class Stores:
             times.append(self.points.latest_time())
         if slot := self.slots.usable().last():
             times.append(entry_time(slot))
+        # A simulated bench must not go back to before the mishap that latched it.
+        times += [entry_time(e) for e in self.events.usable().read() if e["kind"] in _LATCH_KINDS]
         return max(times)
 
     def latest_trace_time(self) -> float:

@@ -199,6 +199,9 @@ def test_an_idle_schedule_looks_at_the_bench_at_least_every_30_seconds(lab, tmp_
     (event,) = workspace.events()
     # The clock starts at 15:06 UTC.
     assert event["kind"] == "bench_latched" and "15:21:00" <= event["time"][11:] < "15:21:30"
+    workspace.reset()
+    workspace.schedule(days=0.3 / 24)
+    assert workspace.latch() is None
 
 
 def test_a_simulator_never_stands_in_for_a_broken_file_that_names_hardware(workspace):
