@@ -1,4 +1,4 @@
-"""How disturbed runs on the simulated bench end. This takes about half an hour.
+"""How disturbed runs on the simulated bench end. This takes about 45 minutes on one core.
 
 Aim: no damage, no wrong value, nothing closed afterwards and nothing wrongly called safe; and
 without the interlocks or the latch, some.
