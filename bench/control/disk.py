@@ -33,7 +33,8 @@ class DiskThread:
         self._calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
         self._calls = queue.SimpleQueue()
         self._last: Future[Any] | None = None
-        threading.Thread(target=self._run, name=name, daemon=True).start()
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self._thread.start()
 
     def submit(self, function: Callable[[], _Result]) -> Future[_Result]:
         """Queue a call, and return at once."""
@@ -49,6 +50,8 @@ class DiskThread:
     def close(self) -> None:
         """End the thread once it has run what is queued."""
         self._calls.put(None)
+        if self.wait(0):
+            self._thread.join()
 
     def _run(self) -> None:
         while call := self._calls.get():

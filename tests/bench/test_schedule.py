@@ -52,11 +52,11 @@ def test_days_with_a_clock_change_outages_faults_and_a_restart(tmp_path):
     # Each night is longer than this, so it counts as blind.
     hook = f"blind_after_days = 0.5\ncommand = {json.dumps([sys.executable, '-Sc', KEEP_EVENTS])}"
     workspace = long_schedule.site(tmp_path, "2026-10-30", faults, outages, extra=hook)
-    threads = threading.active_count()
+    threads = set(threading.enumerate())
     workspace.schedule(days=1.5)
     assert len(ivbench_json("-C", tmp_path, "log", "--open")) == 3
     Workspace(tmp_path).schedule(days=2.5)
-    assert threading.active_count() == threads
+    wait_until(lambda: set(threading.enumerate()) <= threads)
 
     audit, events = long_schedule.audit(workspace), list(workspace.events())
     assert (audit.slot_errors, audit.fault_errors, audit.false_alerts) == ([], [], 0)

@@ -243,10 +243,11 @@ def test_a_string_that_recovers_alone_names_those_that_have_not(lab):
     configure(lab, "alerts", {"blind_after_days": 1.3 / 48})
     configure(lab, "schedule", {"min_irradiance": 1500})
     run(lab, 2)
-    configure(lab, "schedule", {"min_irradiance": 200, "strings": "S2"})
+    configure(lab, "schedule", {"min_irradiance": 200})
+    lab.lockout("S1", "S3", "S4", reason="rewiring")
     run(lab, 1)
     assert story(lab) == [("dim", STRINGS), ("seeing", ["S2"])]
-    assert heard(lab)[-1]["still_blind"] == ["S1", "S3", "S4"]
+    assert heard(lab, "schedule_seeing")[-1]["still_blind"] == ["S1", "S3", "S4"]
 
 
 # Files
