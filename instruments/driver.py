@@ -4,9 +4,10 @@ import contextlib
 import logging
 import re
 from collections.abc import Callable
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 from instruments.errors import BenchError, InstrumentError, WrongInstrumentError
+from instruments.instrument import Connection, Instrument
 from instruments.link import replies
 from instruments.link.link import Link
 
@@ -17,30 +18,34 @@ _Parsed = TypeVar("_Parsed")
 _MAX_QUEUED_ERRORS = 32
 
 
-class Driver:
-    """One instrument, which is connected on first use and again after a link failure.
+class Driver(Instrument):
+    """One SCPI instrument, which is connected on first use and again after a link failure.
 
     Each new session starts with `*IDN?`, so no command reaches the wrong instrument.
 
     Attributes:
-        role: "load", "source_meter" or "switch".
-        description: The model's name for messages, such as "an ACME L500 load".
         identity_pattern: A regular expression that the start of the `*IDN?` reply must match.
         message_gap: The minimum seconds between two messages.
-        identity: The reply to `*IDN?`, or None before the first session.
-        sessions: How many sessions have been opened so far.
     """
 
-    role: ClassVar[str]
-    description: ClassVar[str]
     identity_pattern: ClassVar[str]
     message_gap: ClassVar[float] = 0.0
 
     def __init__(self, link: Link) -> None:
+        Instrument.__init__(self, Connection(link.name, link.address, link.clock))
         self.link = link
-        self.identity: str | None = None
-        self.sessions = 0
         link.message_gap = self.message_gap
+
+    @classmethod
+    def from_connection(cls, connection: Connection) -> Self:
+        return cls(link_to(connection))
+
+    @property
+    def is_connected(self) -> bool:
+        return self.link.is_open
+
+    def disconnect(self) -> None:
+        self.link.close()
 
     def take_control(self) -> None:
         """Set the instrument up at the start of each session, such as for remote control.
@@ -122,3 +127,8 @@ class Driver:
                 break
             errors.append(f"{text} ({code})")
         return errors
+
+
+def link_to(connection: Connection) -> Link:
+    """Return a SCPI link, not yet open, for this connection."""
+    return Link(connection.name, connection.address, connection.clock, connection.transcript)

@@ -3,15 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
-from instruments.driver import Driver
-from instruments.errors import InstrumentResetError, InterlockError
+from instruments.driver import Driver, link_to
+from instruments.errors import InstrumentError, InstrumentResetError, InterlockError
+from instruments.instrument import Connection, Instrument
 from instruments.link.link import Link
 
 # A tracer's limits are set this far above the string's worst case, so that they do not shape its
 # curve. Chosen by judgement.
 HEADROOM = 1.1
+# Seconds to wait before each check that the current has died away. Chosen by judgement.
+_CURRENT_DECAY_PAUSES = (0.0, 0.02, 0.1, 0.5)
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,8 @@ class SweepTime(NamedTuple):
     connected: float
 
 
-class Tracer(Driver, ABC):
-    """Base class for loads and source-meters.
+class Tracer(Instrument, ABC):
+    """The role of a load or a source-meter: what the rig needs of it, over any kind of link.
 
     For dry runs, `seconds_to_prepare` is the typical time to set up a sweep, and `seconds_a_point`
     the time to measure a point, beyond its dwell. The built-in drivers' figures were set from their
@@ -82,10 +85,15 @@ class Tracer(Driver, ABC):
     seconds_to_prepare: ClassVar[float] = 0.1
     seconds_a_point: ClassVar[float] = 0.01
 
-    def __init__(self, link: Link, options: TracerOptions | None = None) -> None:
-        super().__init__(link)
-        self.options = options or TracerOptions()
-        self._setup_session = 0  # The link's session at the last `prepare`.
+    options = TracerOptions()
+    _setup_session = 0  # The session at the last `prepare`.
+
+    @classmethod
+    def with_options(cls, connection: Connection, options: TracerOptions) -> Self:
+        """Make the driver, with its settings from bench.toml. It opens no link."""
+        tracer = cls.from_connection(connection)
+        tracer.options = options
+        return tracer
 
     @classmethod
     def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
@@ -110,6 +118,12 @@ class Tracer(Driver, ABC):
         Return only once no more than `trickle` amperes can flow; otherwise raise.
         """
 
+    def require_off(self) -> None:
+        """Raise InstrumentError if something else has turned the input on. It changes nothing.
+
+        It is called around each move of a tracer contact. A driver that cannot tell leaves it.
+        """
+
     @abstractmethod
     def raise_alarms(self) -> None:
         """Raise if a protection tripped or a setting was refused since `prepare`."""
@@ -126,18 +140,18 @@ class Tracer(Driver, ABC):
         self._setup_session = self.sessions
 
     def _require_same_session(self) -> None:
-        if not self.link.is_open or self.sessions != self._setup_session:
+        if not self.is_connected or self.sessions != self._setup_session:
             raise InstrumentResetError(
-                f"{self.link.name} lost its link after it was set up, so it may have been "
+                f"{self.name} lost its link after it was set up, so it may have been "
                 "restarted; sweep again"
             )
 
     def _require_settings(self, are_kept: bool) -> None:
         if not are_kept:
             # A serial link outlives a power cycle. A new session takes remote control again.
-            self.link.close()
+            self.disconnect()
             raise InstrumentResetError(
-                f"{self.link.name} lost its settings, by a reset, a power cycle or its front "
+                f"{self.name} lost its settings, by a reset, a power cycle or its front "
                 "panel; sweep again once nobody else is using it"
             )
 
@@ -154,7 +168,7 @@ class Tracer(Driver, ABC):
         if not own:
             raise InterlockError(
                 f"the ratings of {self.identity!r} are not known; copy them from its label into "
-                f"[instruments.{self.link.name}] as rating = {{ voltage = , current = , power = }}"
+                f"[instruments.{self.name}] as rating = {{ voltage = , current = , power = }}"
             )
         return own
 
@@ -165,12 +179,74 @@ class Tracer(Driver, ABC):
             if rating.holds(string):
                 return rating
         raise InterlockError(
-            f"cold and bright it gives {string}, but {self.link.name} takes at most "
+            f"cold and bright it gives {string}, but {self.name} takes at most "
             f"{', or '.join(map(str, ratings))}; use a larger instrument or a smaller string"
         )
 
 
-class ListTracer(Tracer, ABC):
+class SteppedTracer(Tracer, ABC):
+    """A tracer in constant-voltage mode that is stepped and polled, and measures while it is off."""
+
+    role = "load"
+
+    @abstractmethod
+    def turn_on(self, voltage: float) -> None:
+        """Set a voltage, in V, and turn the input on."""
+
+    @abstractmethod
+    def turn_off(self) -> None:
+        """Send the command that turns the input off. `make_dead` confirms it."""
+
+    @abstractmethod
+    def is_on(self) -> bool:
+        """Ask the load whether its input is on."""
+
+    @abstractmethod
+    def set_voltage(self, voltage: float) -> None:
+        """Set the voltage, in V, that the load holds its input at."""
+
+    @abstractmethod
+    def measure(self) -> tuple[float, float]:
+        """Measure the voltage (V) and current (A).
+
+        If they are two acquisitions, take the current first. A trip between them then shows in the
+        voltage, and the sweep measures again.
+        """
+
+    def require_off(self) -> None:
+        if self.is_on():
+            raise InstrumentError(f"something else turned {self.name} on")
+
+    def make_dead(self, trickle: float) -> None:
+        """Turn the input off, and confirm that at most `trickle` amperes are measured."""
+        self.turn_off()
+        for pause in _CURRENT_DECAY_PAUSES:
+            self.clock.sleep(pause)
+            _, current = self.measure()
+            # Asked last, so that an input that is switched on meanwhile is seen.
+            if self.is_on():
+                # It may have left remote control, which a new session takes back.
+                self.disconnect()
+                raise InstrumentError(f"{self.name} keeps its input on")
+            # A failed transistor conducts whatever the load reports, so the meter must agree.
+            if abs(current) <= trickle:
+                return
+        raise InstrumentError(f"{self.name} says it is off, but measures {current:g} A")
+
+
+class ScpiTracer(Tracer, Driver, ABC):
+    """A tracer on a SCPI link."""
+
+    def __init__(self, link: Link, options: TracerOptions | None = None) -> None:
+        Driver.__init__(self, link)
+        self.options = options or TracerOptions()
+
+    @classmethod
+    def with_options(cls, connection: Connection, options: TracerOptions) -> Self:
+        return cls(link_to(connection), options)
+
+
+class ListTracer(ScpiTracer, ABC):
     """A tracer that runs a list of voltages by itself, and stores the readings."""
 
     @abstractmethod

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from analysis.quantities import IRRADIANCE, MODULE_TEMP
+
 # Set while sweeping or importing, and stored with the trace.
 IRRADIANCE_DRIFT = "irradiance_drift"
 NOT_REGULATING = "not_regulating"
@@ -16,6 +18,14 @@ SWEEP_FAILED = "sweep_failed"
 TIME_ZONE_ASSUMED = "time_zone_assumed"
 DATE_ORDER_ASSUMED = "date_order_assumed"
 SENSOR_ASSUMED = "sensor_assumed"
+# A sensor's reading was left out, for this reason.
+SENSOR_SILENT = "sensor_silent"
+SENSOR_STALE = "sensor_stale"
+SENSOR_IMPLAUSIBLE = "sensor_implausible"
+# The device was not lit, on purpose.
+DARK = "dark"
+# The sweep covered only the voltages that were asked for.
+PARTIAL_SWEEP = "partial_sweep"
 
 # Computed from the points and the conditions.
 NO_CURVE = "no_curve"
@@ -36,6 +46,7 @@ IMPLAUSIBLE_CONDITIONS = "implausible_conditions"
 NO_HEALTHY_REFERENCE = "no_healthy_reference"
 DATASHEET_REFERENCE = "datasheet_reference"
 SHAPE_ONLY = "shape_only"
+NO_REAR_IRRADIANCE = "no_rear_irradiance"
 
 # The sweep stopped before its last point.
 CUT_SHORT = frozenset({ABORTED, LINK_LOST, PROTECTION_TRIP, SWEEP_FAILED})
@@ -45,6 +56,11 @@ _INFORMATIONAL = frozenset(
         TIME_ZONE_ASSUMED,
         DATE_ORDER_ASSUMED,
         SENSOR_ASSUMED,
+        SENSOR_SILENT,
+        SENSOR_STALE,
+        SENSOR_IMPLAUSIBLE,
+        PARTIAL_SWEEP,
+        NO_REAR_IRRADIANCE,
         ISC_EXTRAPOLATED,
         VOC_EXTRAPOLATED,
         SPIKES,
@@ -56,9 +72,8 @@ _INFORMATIONAL = frozenset(
     }
 )
 
-# In W/m² and °C, chosen by judgement.
-MIN_IRRADIANCE, MAX_IRRADIANCE = 100.0, 2000.0
-_MIN_MODULE_TEMP, _MAX_MODULE_TEMP = -60.0, 120.0
+# In W/m². The lower one is chosen by judgement.
+MIN_IRRADIANCE, MAX_IRRADIANCE = 100.0, float(IRRADIANCE.high)
 
 
 def any_invalidating(flags: Iterable[str]) -> bool:
@@ -68,7 +83,7 @@ def any_invalidating(flags: Iterable[str]) -> bool:
 
 def is_plausible_temp(module_temp: float) -> bool:
     """Return whether a module could really be at this temperature, in °C."""
-    return _MIN_MODULE_TEMP < module_temp < _MAX_MODULE_TEMP
+    return MODULE_TEMP.low < module_temp < MODULE_TEMP.high
 
 
 def for_conditions(irradiance: float | None, module_temp: float | None) -> tuple[str, ...]:

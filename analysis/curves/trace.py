@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import islice
@@ -15,6 +15,7 @@ from analysis.arrays import Floats
 from analysis.curves import flags
 from analysis.curves.key_points import KeyPoints, batch_key_points, key_points
 from analysis.curves.points import usable_points
+from analysis.quantities import QUANTITIES
 
 # Traces. Enough to be quick, and few enough to bound the memory; chosen by judgement.
 _BATCH_SIZE = 1000
@@ -25,7 +26,8 @@ class Trace:
     """One I-V sweep: its raw points in measured order (V, A), and its conditions (W/m², °C).
 
     `id` is a digest of the measurement, so the same curve imported twice is one trace.
-    `elapsed` gives each point's seconds since `time`, where that is known.
+    `elapsed` gives each point's seconds since `time`, where that is known. `other_conditions` has
+    any further quantities of `analysis.quantities`, by name.
     """
 
     string: str
@@ -40,6 +42,7 @@ class Trace:
     recorded_flags: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
     id: str = ""
+    other_conditions: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.id:
@@ -51,6 +54,35 @@ class Trace:
         points = self.voltage.astype("<f8").tobytes() + self.current.astype("<f8").tobytes()
         return hashlib.blake2b(header.encode() + points, digest_size=8).hexdigest()
 
+    @property
+    def conditions(self) -> dict[str, float]:
+        """Every quantity that is known for this trace, by name."""
+        main = {"irradiance": self.irradiance, "module_temp": self.module_temp}
+        known = {name: value for name, value in main.items() if value is not None}
+        return {**known, **self.other_conditions}
+
+    @property
+    def sources(self) -> Mapping[str, str]:
+        """Where each of the conditions came from, by name, as far as that was recorded."""
+        sources: Mapping[str, str] = self.provenance.get("sources", {})
+        return sources
+
+    @property
+    def irradiance_uncertainty(self) -> float:
+        """The standard deviation, in W/m², that moving light adds to the sensor's usual error."""
+        return float(self.provenance.get("irradiance_uncertainty", 0.0))
+
+    def with_conditions(self, values: Mapping[str, float], sources: Mapping[str, str]) -> "Trace":
+        """Return this trace, with its id, and with these conditions in place of its own."""
+        conditions = {**self.conditions, **values}
+        return replace(
+            self,
+            irradiance=conditions.pop("irradiance", None),
+            module_temp=conditions.pop("module_temp", None),
+            other_conditions=conditions,
+            provenance={**self.provenance, "sources": {**self.sources, **sources}},
+        )
+
     def to_pvlib(self) -> dict[str, Any]:
         """Return the points, key points and conditions under pvlib's names, with NaN for unknown.
 
@@ -61,6 +93,7 @@ class Trace:
         names = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
         values = {name: getattr(self.key_points, name) for name in names}
         values |= {"poa_global": self.irradiance, "temp_module": self.module_temp}
+        values |= {QUANTITIES[name].pvlib_name: v for name, v in self.other_conditions.items()}
         scalars = {name: np.nan if value is None else value for name, value in values.items()}
         return {"voltage": voltage[order], "current": current[order], **scalars}
 

@@ -42,6 +42,10 @@ class Datasheet(Table):
     bypass_volts: float | None = Field(default=None, gt=0, le=5)
     bypass_ohm: float = Field(default=0.02, gt=0, le=5)
     diode: DiodeTable | None = None
+    # The rear side's current as a fraction of the front's, in the same light.
+    bifaciality: float = Field(default=0, ge=0, le=1)
+    # In cm², as for the importer.
+    area: float | None = Field(default=None, gt=0, le=1e6)
 
     @model_validator(mode="after")
     def _check_plausible(self) -> Self:
@@ -72,10 +76,11 @@ class Datasheet(Table):
 
 @dataclass(frozen=True)
 class StringDesign:
-    """Identical modules in series."""
+    """Identical modules in series, and `parallel` such strings joined under one name."""
 
     module: Datasheet
     modules: int
+    parallel: int = 1
 
     def v_oc(self, temp_cell: float) -> float:
         """Return the string's Voc (V) at 1000 W/m² and `temp_cell` (°C)."""
@@ -83,9 +88,10 @@ class StringDesign:
 
     def i_sc(self, irradiance: float) -> float:
         """Return the string's Isc (A) at `irradiance` (W/m²) and 25 °C."""
-        return self.module.i_sc * irradiance / STC_IRRADIANCE
+        return self.parallel * self.module.i_sc * irradiance / STC_IRRADIANCE
 
     def p_mp(self, irradiance: float, temp_cell: float) -> float:
         """Return a rough Pmp (W) for checking ratings. Vmp moves with temperature as Voc does."""
         v_mp = self.module.v_mp + self.module.beta_voc * (temp_cell - STC_TEMP)
-        return self.modules * v_mp * self.module.i_mp * irradiance / STC_IRRADIANCE
+        i_mp = self.parallel * self.module.i_mp * irradiance / STC_IRRADIANCE
+        return self.modules * v_mp * i_mp

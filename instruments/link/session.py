@@ -4,10 +4,12 @@ import contextlib
 import select
 import socket
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from pyvisa.resources import MessageBasedResource
+
+_SCPI_BAUD_RATE = 9600
 
 
 @dataclass(frozen=True)
@@ -15,14 +17,19 @@ class Address:
     """Where an instrument is, and how to talk to it. Times are in seconds.
 
     A link that is quiet for `keep_alive` is sent `*IDN?`. The default is below the 5 s after which
-    an EA load closes an idle connection.
+    an EA load closes an idle connection. The fields from `unit` on are for Modbus. Those of them,
+    and `baud_rate`, that are None take the model's factory setting.
     """
 
     resource: str
     timeout: float = 2.0
     visa_library: str = "@py"
-    baud_rate: int = 9600
+    baud_rate: int | None = None
     keep_alive: float | None = 3.0
+    unit: int | None = None
+    parity: Literal["none", "even", "odd"] | None = None
+    stop_bits: int | None = None
+    framing: Literal["tcp", "rtu"] | None = None
 
 
 class Session:
@@ -51,7 +58,7 @@ class Session:
         resource.timeout = 1000 * address.timeout
         resource.read_termination = resource.write_termination = "\n"
         if isinstance(resource, SerialInstrument):
-            resource.baud_rate = address.baud_rate
+            resource.baud_rate = address.baud_rate or _SCPI_BAUD_RATE
         self._disable_nagle(resource)
 
     def _disable_nagle(self, resource: "MessageBasedResource") -> None:

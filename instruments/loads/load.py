@@ -1,60 +1,15 @@
-"""The base class of electronic loads."""
+"""The base class of SCPI electronic loads."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Mapping
 
-from instruments.errors import InstrumentError, ProtectionTripError
+from instruments.errors import ProtectionTripError
 from instruments.link import replies
-from instruments.tracer import HEADROOM, Envelope, Tracer
-
-# Seconds to wait before each check that the current has died away. Chosen by judgement.
-_CURRENT_DECAY_PAUSES = (0.0, 0.02, 0.1, 0.5)
+from instruments.tracer import HEADROOM, Envelope, ScpiTracer, SteppedTracer
 
 
-class Load(Tracer, ABC):
-    """An electronic load in constant-voltage mode, which can be stepped and polled."""
-
-    role = "load"
-
-    @abstractmethod
-    def turn_on(self, voltage: float) -> None:
-        """Set a voltage, in V, and turn the input on."""
-
-    @abstractmethod
-    def turn_off(self) -> None:
-        """Send the command that turns the input off. `make_dead` confirms it."""
-
-    @abstractmethod
-    def is_on(self) -> bool:
-        """Ask the load whether its input is on."""
-
-    @abstractmethod
-    def set_voltage(self, voltage: float) -> None:
-        """Set the voltage, in V, that the load holds its input at."""
-
-    @abstractmethod
-    def measure(self) -> tuple[float, float]:
-        """Measure the voltage (V) and current (A).
-
-        If they are two acquisitions, take the current first. A trip between them then shows in the
-        voltage, and the sweep measures again.
-        """
-
-    def make_dead(self, trickle: float) -> None:
-        """Turn the input off, and confirm that at most `trickle` amperes are measured."""
-        self.turn_off()
-        for pause in _CURRENT_DECAY_PAUSES:
-            self.link.clock.sleep(pause)
-            _, current = self.measure()
-            # Asked last, so that an input that is switched on meanwhile is seen.
-            if self.is_on():
-                # It may have left remote control, which a new session takes back.
-                self.link.close()
-                raise InstrumentError(f"{self.link.name} keeps its input on")
-            # A failed transistor conducts whatever the load reports, so the meter must agree.
-            if abs(current) <= trickle:
-                return
-        raise InstrumentError(f"{self.link.name} says it is off, but measures {current:g} A")
+class Load(SteppedTracer, ScpiTracer, ABC):
+    """An electronic load that is stepped and polled over SCPI."""
 
     def limits_for(self, string: Envelope) -> Envelope:
         """Return limits to set: the rated voltage, and a current and power above the string's."""

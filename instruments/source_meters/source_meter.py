@@ -90,6 +90,10 @@ class SourceMeter(ListTracer, ABC):
         if output.is_on and not self._sweep_has_started:
             raise InstrumentResetError(f"something else turned {self.link.name} on")
 
+    def require_off(self) -> None:
+        if self.off_state() != "HIMP":
+            raise InstrumentError(f"something else turned {self.name} on, or reset it")
+
     def off_state(self) -> str | None:
         """Ask how the output is off, which is "HIMP" for high impedance; None if it is on."""
         output = self._output()

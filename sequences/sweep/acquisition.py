@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from analysis.curves import sampling
 from instruments.clock import Clock
 from instruments.errors import InstrumentError, InstrumentResetError, InterlockError
-from instruments.loads.load import Load
-from instruments.tracer import ListTracer
+from instruments.tracer import ListTracer, SteppedTracer
 from sequences.events import PointMeasured, Publish
 from sequences.stop import StopRequest
 from sequences.sweep.readings import Point, Readings
@@ -32,7 +31,7 @@ class Acquisition:
     publish: Publish
     stop: StopRequest
 
-    def measure_v_oc(self, load: Load) -> float:
+    def measure_v_oc(self, load: SteppedTracer) -> float:
         """Measure the open-circuit voltage, in V, with the load's input off.
 
         Raises InterlockError if the polarity is reversed, or if the voltage is above the worst
@@ -51,7 +50,7 @@ class Acquisition:
             )
         return max(v_oc, 0.0)
 
-    def run_steps(self, load: Load, v_oc: float) -> None:
+    def run_steps(self, load: SteppedTracer, v_oc: float) -> None:
         """Step a load through the curve: in even steps first, then around the power peaks.
 
         A return pass uses the same voltages, so that the two passes differ only in direction.
@@ -72,11 +71,11 @@ class Acquisition:
         load.raise_alarms()
         if not is_still_on:
             raise InstrumentResetError(
-                f"{load.link.name} was turned off during the sweep, by a reset, its front panel or "
+                f"{load.name} was turned off during the sweep, by a reset, its front panel or "
                 "its timer; sweep again once nobody else is using it"
             )
 
-    def _measure_at(self, load: Load, level: float) -> float:
+    def _measure_at(self, load: SteppedTracer, level: float) -> float:
         """Record the point at one voltage, and return its current."""
         self.stop.check()
         load.set_voltage(level)
@@ -107,7 +106,7 @@ class Acquisition:
                 tracer.confirm_setup()
                 tracer.raise_alarms()
                 raise InstrumentError(
-                    f"{tracer.link.name} did not end its sweep in {timeout:.0f} s"
+                    f"{tracer.name} did not end its sweep in {timeout:.0f} s"
                 )
 
     def read_list(

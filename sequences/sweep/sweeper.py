@@ -16,9 +16,8 @@ from instruments.errors import (
     ProtectionTripError,
     StateUnknownError,
 )
-from instruments.loads.load import Load
 from instruments.rig.rig import Rig
-from instruments.tracer import ListTracer
+from instruments.tracer import ListTracer, SteppedTracer
 from sequences.events import Notice, Publish, SweepStarted, TraceTaken
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.acquisition import Acquisition
@@ -121,21 +120,21 @@ class Sweeper:
             string, settings.settle_time, max_seconds, levels, before_switching
         ) as (tracer, list_seconds):
             # A source-meter cannot measure with its output off.
-            v_oc = acquisition.measure_v_oc(tracer) if isinstance(tracer, Load) else 0.0
+            v_oc = acquisition.measure_v_oc(tracer) if isinstance(tracer, SteppedTracer) else 0.0
             # A list that would stop short of Voc is not used.
             if isinstance(tracer, ListTracer) and list_seconds is not None and v_oc <= max(levels):
                 timeout = max_seconds + _LIST_TIMEOUT_FACTOR * list_seconds
                 list_times = acquisition.run_list(tracer, list_seconds, timeout)
-            elif isinstance(tracer, Load):
+            elif isinstance(tracer, SteppedTracer):
                 acquisition.run_steps(tracer, v_oc)
             else:
-                raise InterlockError(f'{tracer.link.name} cannot be stepped; set method = "auto"')
+                raise InterlockError(f'{tracer.name} cannot be stepped; set method = "auto"')
         readings.conditions_after = self.rig.conditions(string)
         # A list is fetched only now, when the string is back on the inverter.
         if list_times and isinstance(tracer, ListTracer):
             acquisition.read_list(tracer, levels, *list_times)
         if not readings.points:
-            raise ProtectionTripError(f"{tracer.link.name} ended its sweep before the first point")
+            raise ProtectionTripError(f"{tracer.name} ended its sweep before the first point")
 
     def _list_levels(self, readings: Readings) -> list[float]:
         """Return the voltages for a list sweep, up to just above the expected Voc."""
