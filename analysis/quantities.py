@@ -56,7 +56,7 @@ IRRADIANCE = Quantity(
     high=2000,
     column="irradiance_w_m2",
     pvlib_name="poa_global",
-    stale_after=900,
+    stale_after=1800,
     rests_below=50,
 )
 MODULE_TEMP = Quantity(

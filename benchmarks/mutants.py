@@ -54,7 +54,7 @@ GUARDS = {
         _RIG_TESTS,
     ),
     "A floating auxiliary contact reads as open": (
-        "instruments/rig/sensors.py",
+        "instruments/switches/switch_unit.py",
         "if _MAX_OPEN_LEVEL < level < _MIN_CLOSED_LEVEL:",
         "if False:",
         _RIG_TESTS,

@@ -1,6 +1,6 @@
 """The built-in drivers, by the model name that bench.toml uses."""
 
-from instruments.driver import Driver
+from instruments.instrument import Instrument
 from instruments.loads.bk_8600 import Bk8600, ItechIt8800
 from instruments.loads.chroma_63200a import Chroma63200a
 from instruments.loads.ea_elr import EaLoad
@@ -9,7 +9,7 @@ from instruments.source_meters.keithley_2450 import Keithley2450, Keithley2460, 
 from instruments.switches.keithley_daq6510 import KeithleyDaq6510
 from instruments.switches.keysight_daq import Keysight34970a, Keysight34980a, KeysightDaq970a
 
-DRIVERS: dict[str, type[Driver]] = {
+DRIVERS: dict[str, type[Instrument]] = {
     "ea-elr": EaLoad,
     "chroma-63200a": Chroma63200a,
     "bk-8600": Bk8600,

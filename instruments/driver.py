@@ -28,6 +28,7 @@ class Driver(Instrument):
         message_gap: The minimum seconds between two messages.
     """
 
+    protocol = "scpi"
     identity_pattern: ClassVar[str]
     message_gap: ClassVar[float] = 0.0
 

@@ -185,7 +185,7 @@ class Tracer(Instrument, ABC):
 
 
 class SteppedTracer(Tracer, ABC):
-    """A tracer in constant-voltage mode that is stepped and polled, and measures while it is off."""
+    """A constant-voltage tracer that is stepped and polled, and can measure while it is off."""
 
     role = "load"
 

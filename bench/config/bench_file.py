@@ -10,10 +10,12 @@ from typing import Self
 
 from bench.config.checks import first_problem
 from bench.config.rating_checks import bus_rating_problems
+from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError
 from bench.files.atomic import atomic_write
 from bench.files.toml import TomlFile
+from instruments.instrument import Instrument
 
 logger = logging.getLogger(__name__)
 
@@ -90,7 +92,13 @@ class BenchFile:
         self.require_instruments()
         if self.config.simulation:
             return []
-        for name, instrument in self.config.instruments.items():
+        # A user's own class may take any text as its resource, or need none.
+        linked = {
+            name: self.config.instruments[name]
+            for name, model in instruments_of_role(self.config, Instrument).items()
+            if model.protocol
+        }
+        for name, instrument in linked.items():
             # A vendor's library also knows aliases.
             if instrument.resource and not instrument.visa_library.endswith("@py"):
                 continue
@@ -102,7 +110,7 @@ class BenchFile:
                     f"{instrument.resource!r} is not a VISA address; write one like "
                     '"TCPIP0::<host>::5025::SOCKET"',
                 ) from None
-        return [instrument.resource for instrument in self.config.instruments.values()]
+        return [instrument.resource for instrument in linked.values()]
 
     def update_table(self, name: str, values: Mapping[str, object]) -> "BenchFile":
         """Set keys of one table in the file on disk, and return the changed file.

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from bench.errors import BadInputError
 from instruments.catalog import DRIVERS
-from instruments.driver import Driver
+from instruments.instrument import Instrument
 
 logger = logging.getLogger(__name__)
 
@@ -21,9 +21,9 @@ def model_names() -> list[str]:
 
 
 @cache
-def driver_class(model: str) -> type[Driver] | None:
+def driver_class(model: str) -> type[Instrument] | None:
     """Return the driver class for `model`, or None if there is none."""
-    return DRIVERS.get(model) or load_plugin(_DRIVER_ENTRY_POINTS, model, Driver)
+    return DRIVERS.get(model) or load_plugin(_DRIVER_ENTRY_POINTS, model, Instrument)
 
 
 def load_plugin(group: str, model: str, base: type[_Base]) -> type[_Base] | None:

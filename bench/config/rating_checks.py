@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from analysis.physics.faults import Fault, GroundFault, SeriesResistance, Shunt
 from bench.config.schema import BenchConfig
-from bench.config.wiring import WiredContact, contacts, worst_case
+from bench.config.switch_channels import WiredContact, contacts
+from bench.config.wiring import worst_case
 from bench.files.toml import Problem
 
 

@@ -15,11 +15,14 @@ from analysis.physics.faults import Fault
 from analysis.table import Table
 from bench.config import cec
 from bench.config.monitor import Channel, MonitorSettings, taps_of
+from bench.config.sensor_tables import Sensors
 from bench.config.simulation_tables import Simulation
 from sequences.schedule.settings import ScheduleSettings
 from sequences.sweep.settings import SweepSettings
 
 _FORMAT_VERSION = 1
+# A channel of a switch unit, or a relay or an input of a relay board, which count from 0.
+SwitchChannel = Annotated[int, Field(ge=0, le=65535)]
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -78,25 +81,25 @@ class Rating(Table):
 
 
 class Instrument(Table):
-    """[instruments.NAME]: an instrument's model, its VISA address and the link's settings."""
+    """[instruments.NAME]: an instrument's model, its VISA address and the link's settings.
+
+    `unit`, `parity`, `stop_bits` and `framing` are for Modbus, and default to the model's factory
+    settings. A switch's `other_drives` switch something other than a contactor.
+    """
 
     model: str
     resource: str = ""
     timeout: float = Field(default=2.0, ge=0.05, le=60)
     visa_library: str = "@py"
-    baud_rate: int = Field(default=9600, ge=9600, le=921_600)
+    baud_rate: int = Field(default=9600, ge=1200, le=921_600)
     rating: Rating | None = None
     four_wire: bool = False
     nplc: float = Field(default=1, ge=0.01, le=10)
-
-
-class Sensors(Table):
-    """[sensors]: the reference cell's channel and scale, and how the other inputs are read."""
-
-    reference_cell: Channel | None = None
-    volts_per_sun: float = Field(default=0.1, gt=0, le=300)
-    thermocouple_type: Literal["B", "E", "J", "K", "N", "R", "S", "T"] = "T"
-    wetting_voltage: float = Field(default=24, ge=1, le=300)
+    unit: int | None = Field(default=None, ge=0, le=255)
+    parity: Literal["none", "even", "odd"] | None = None
+    stop_bits: Literal[1, 2] | None = None
+    framing: Literal["tcp", "rtu"] | None = None
+    other_drives: list[SwitchChannel] = []
 
 
 class ContactorType(Table):
@@ -118,12 +121,18 @@ class Crosspoint(Table):
 
 
 class Contact(Table):
-    """One contactor: its type, the channel that drives its coil, and its auxiliary input."""
+    """One contactor: its type, the channel that drives its coil, and its auxiliary input.
+
+    A bench with several switches names the drive's in `instrument`. The auxiliary input is on the
+    same one, unless `aux_instrument` names another.
+    """
 
     contactor: str
-    drive: Channel | None = None
+    instrument: str | None = None
+    drive: SwitchChannel | None = None
     crosspoint: Crosspoint | None = None
-    aux: Channel | None = None
+    aux_instrument: str | None = None
+    aux: SwitchChannel | None = None
 
     @model_validator(mode="after")
     def _has_one_drive(self) -> Self:
@@ -141,10 +150,17 @@ class FaultRelay(Table):
 
 
 class String(Table):
-    """[strings.NAME]: identical modules in series, with their thermocouple and contacts."""
+    """[strings.NAME]: identical modules in series, with their thermocouple and contacts.
+
+    `parallel` such strings may be joined under the one name. `tilt` and `azimuth` give its plane,
+    if that is not the site's.
+    """
 
     module: str
     modules: int = Field(ge=1, le=200)
+    parallel: int = Field(default=1, ge=1, le=100)
+    tilt: float | None = Field(default=None, ge=0, le=90)
+    azimuth: float | None = Field(default=None, ge=0, le=360)
     thermocouple: Channel | None = None
     tracer: Contact | None = None
     inverter: Contact | None = None
@@ -170,7 +186,7 @@ class Safety(Table):
 
     check_seconds: float = Field(default=25, ge=1, le=30)
     resume_after_power_cut: bool = False
-    other_drives: list[Channel] = []
+    other_drives: list[SwitchChannel] = []
 
 
 class BenchConfig(Table):
@@ -199,6 +215,6 @@ class BenchConfig(Table):
     def designs(self) -> dict[str, StringDesign]:
         """Each string's module type and number of modules, by the string's name."""
         return {
-            name: StringDesign(self.modules[string.module], string.modules)
+            name: StringDesign(self.modules[string.module], string.modules, string.parallel)
             for name, string in self.strings.items()
         }

@@ -9,8 +9,10 @@ from analysis.curves.trace import Trace
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, VOC_PER_LOG_SUN, StringDesign
 from bench.config.rating_checks import bus_rating_problems, max_resistor_power
 from bench.control.placed_faults import PlacedFault
+from bench.control.sensor_checklist import check_sensors
 from bench.control.session import BenchSession
 from instruments.errors import BenchError, LockedOutError, StateUnknownError
+from instruments.sensor import Sensor
 from sequences.events import ItemChecked
 
 _Result = tuple[Literal["pass", "warn", "fail"], str]
@@ -23,8 +25,6 @@ _VOC_TOLERANCE_WITHOUT_TEMP = 0.25
 _ISC_TOLERANCE = 0.15
 # A fault relay that costs less than this fraction of the power is within the sweeps' noise.
 _MIN_FAULT_LOSS = 0.005
-# In W/m². A sensor in the dark may read slightly below zero.
-_MIN_IRRADIANCE, _MAX_IRRADIANCE = -20, 2000
 # These say nothing about the wiring.
 _IGNORED_FLAGS = {
     flags.IRRADIANCE_DRIFT,
@@ -53,7 +53,8 @@ class Checklist:
             self._rig.make_safe(reconnect=not any(bus_rating_problems(self._config)))
             self._add("safe state", "pass", "confirmed")
             is_within_ratings = self._check_ratings()
-            self._check_sensors()
+            for item in check_sensors(self._config, self._rig):
+                self._add(item.subject, item.status, item.detail)
             if is_within_ratings:
                 self._check_moving_parts()
             if latch := self._rig.memory.latch:
@@ -71,11 +72,13 @@ class Checklist:
 
     def _check_links(self) -> None:
         for driver in self._rig.drivers:
+            if isinstance(driver, Sensor) and not driver.protocol:
+                continue  # A user's own class may hang, so only a reading, with its deadline, asks.
             try:
                 driver.connect()
-                self._add(f"instrument {driver.link.name}", "pass", driver.identity or "")
+                self._add(f"instrument {driver.name}", "pass", driver.identity or "")
             except BenchError as error:
-                self._add(f"instrument {driver.link.name}", "fail", str(error))
+                self._add(f"instrument {driver.name}", "fail", str(error))
 
     def _check_ratings(self) -> bool:
         """Return whether the tracer and the contacts are rated for every string."""
@@ -106,21 +109,6 @@ class Checklist:
         if any(watts):
             detail += f", and resistors for up to {max(watts):.0f} W"
         return detail
-
-    def _check_sensors(self) -> None:
-        for number, (name, string) in enumerate(self._rig.wiring.strings.items()):
-            try:
-                conditions = self._rig.conditions(name)
-            except BenchError as error:
-                self._add(f"{name} sensors", "fail", str(error))
-                continue
-            irradiance, temp = conditions.irradiance, conditions.module_temp
-            if number == 0:
-                channel = self._config.sensors.reference_cell
-                ok = irradiance is not None and _MIN_IRRADIANCE < irradiance < _MAX_IRRADIANCE
-                self._add("reference cell", *_check_sensor(channel, irradiance, "W/m²", ok))
-            ok = temp is not None and flags.is_plausible_temp(temp)
-            self._add(f"{name} thermocouple", *_check_sensor(string.thermocouple, temp, "°C", ok))
 
     def _check_moving_parts(self) -> None:
         """Check the watchdog and each string's wiring, for as long as the bench is not latched."""
@@ -174,17 +162,6 @@ class Checklist:
         return self._sweeper.sweep(string, None, {})
 
 
-def _check_sensor(channel: int | None, value: float | None, unit: str, plausible: bool) -> _Result:
-    if channel is None:
-        return "warn", "none is wired, so traces cannot be diagnosed"
-    if value is None:
-        return "fail", f"channel {channel} is open or overloaded"
-    detail = f"channel {channel} reads {value:.0f} {unit}"
-    if not plausible:
-        return "fail", f"{detail}; check its wiring"
-    return "pass", detail
-
-
 def _check_curve(trace: Trace, design: StringDesign) -> _Result:
     """Compare a healthy sweep's Voc and Isc with the datasheet's."""
     if flags.LOW_LIGHT in trace.flags:
@@ -201,7 +178,7 @@ def _check_curve(trace: Trace, design: StringDesign) -> _Result:
         expected_i_sc = design.i_sc(trace.irradiance)
         detail += f" (expected {expected_i_sc:.3g})"
         if abs(i_sc / expected_i_sc - 1) > _ISC_TOLERANCE:
-            return "fail", f"{detail}; check volts_per_sun, and for shade"
+            return "fail", f"{detail}; check the irradiance sensor's scale and plane, and for shade"
     return "pass", detail
 
 

@@ -5,15 +5,15 @@ from contextlib import ExitStack, closing, contextmanager
 
 from bench.config import catalog
 from bench.config.bench_file import BenchFile
-from bench.config.schema import BenchConfig, Instrument
+from bench.config.schema import BenchConfig
+from bench.config.schema import Instrument as InstrumentTable
 from bench.config.wiring import rig_wiring
 from instruments.clock import Clock, SystemClock
-from instruments.driver import Driver
-from instruments.link.link import Link, Transcript
+from instruments.instrument import Connection, Instrument
+from instruments.link.link import Transcript
 from instruments.link.session import Address
 from instruments.rig.memory import RigMemory
 from instruments.rig.rig import Rig, RigStatus
-from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Envelope, Tracer, TracerOptions
 from sequences.fault_injector import ManualFaultInjector
 
@@ -56,20 +56,25 @@ def open_rig(
     with ExitStack() as stack:
         drivers = []
         for name, entry in config.instruments.items():
-            address = Address(
-                resources[name], entry.timeout, entry.visa_library, entry.baud_rate, keep_alive
-            )
-            driver = _make_driver(entry, Link(name, address, clock, transcript))
+            address = _address(entry, resources.get(name, entry.resource), keep_alive)
+            driver = _make_driver(entry, Connection(name, address, clock, transcript))
             drivers.append(stack.enter_context(closing(driver)))
-        tracer = next(driver for driver in drivers if isinstance(driver, Tracer))
-        switch = next((driver for driver in drivers if isinstance(driver, SwitchUnit)), None)
-        yield Rig(tracer, switch, rig_wiring(config), on_status, memory)
+        rig = Rig(drivers, rig_wiring(config), on_status, memory)
+        with closing(rig.sensors):
+            yield rig
 
 
-def _make_driver(entry: Instrument, link: Link) -> Driver:
+def _address(entry: InstrumentTable, resource: str, keep_alive: float | None) -> Address:
+    # Each model has its own factory setting, so the table's default is not passed on.
+    baud_rate = entry.baud_rate if "baud_rate" in entry.model_fields_set else None
+    modbus = entry.unit, entry.parity, entry.stop_bits, entry.framing
+    return Address(resource, entry.timeout, entry.visa_library, baud_rate, keep_alive, *modbus)
+
+
+def _make_driver(entry: InstrumentTable, connection: Connection) -> Instrument:
     driver_class = catalog.driver_class(entry.model)
     assert driver_class, "bench.toml has been checked"
     if not issubclass(driver_class, Tracer):
-        return driver_class(link)
+        return driver_class.from_connection(connection)
     rating = Envelope(**entry.rating.model_dump()) if entry.rating else None
-    return driver_class(link, TracerOptions(rating, entry.four_wire, entry.nplc))
+    return driver_class.with_options(connection, TracerOptions(rating, entry.four_wire, entry.nplc))

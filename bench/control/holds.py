@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Literal
 
 from bench.config.bench_file import BenchFile
-from bench.config.wiring import drives_by_string
-from bench.control import remote
+from bench.config.switch_channels import drives_by_string
+from bench.control import remote, stored_drives
 from bench.control.lock import BenchHeldError, is_locked
 from bench.errors import BadInputError, StoreError
 from bench.store.bench_state import BenchState
@@ -36,7 +36,7 @@ class Holds:
 
     def lock_out(self, strings: Sequence[str], reason: str, now: float) -> None:
         """Store the lock-outs, then have the strings' contactors opened and confirmed."""
-        drives = drives_by_string(self.bench.config)
+        drives = stored_drives.drive_keys_by_string(self.bench.config)
         self._require_known(strings, drives)
         reason = " ".join(reason.split())
         if not 0 < len(reason) <= _MAX_REASON_CHARACTERS:
@@ -65,12 +65,12 @@ class Holds:
             problem = f"the lock-out is stored, but no contactor was opened: {error}"
             raise StateUnknownError(problem) from None
         if not (is_done_here or self.bench.config.simulation):
-            self._require_recorded_open([drive for name in strings for drive in drives[name]])
+            self._require_recorded_open(strings)
 
     def release(self, strings: Sequence[str]) -> None:
         """End the lock-outs, and have the strings put back on the inverter unless it is latched."""
         self.bench.require_fit_to_switch()
-        drives = drives_by_string(self.bench.config)
+        drives = stored_drives.drive_keys_by_string(self.bench.config)
         lockouts = self.state.lockouts(drives)
         self._require_known(strings, {*drives, *lockouts})
         for string in strings:
@@ -115,13 +115,16 @@ class Holds:
                 if not is_locked(root):
                     raise
 
-    def _require_recorded_open(self, drives: Sequence[int]) -> None:
+    def _require_recorded_open(self, strings: Sequence[str]) -> None:
         """The process that holds the bench may have started with another bench.toml."""
+        config = self.bench.config
         try:
-            recorded = self.state.drives().drives
+            recorded = stored_drives.from_file(config, self.state.drives())
         except ValueError:
             recorded = {}
-        if unconfirmed := [str(drive) for drive in drives if recorded.get(drive) is not False]:
+        drives = [drive for name in strings for drive in drives_by_string(config)[name]]
+        not_open = [drive for drive in drives if recorded.get(drive) is not False]
+        if unconfirmed := [str(stored_drives.drive_key(config, drive)) for drive in not_open]:
             raise StateUnknownError(
                 "the lock-out is stored, but the process that holds the bench has not recorded "
                 f"drive {', '.join(unconfirmed)} as open; end it with ivbench abort"

@@ -13,7 +13,7 @@ from bench.config import catalog
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig
 from bench.config.simulation_tables import Simulation
-from bench.config.wiring import WiredContact, contacts, drive_channel
+from bench.config.switch_channels import WiredContact, contacts, drive_channel
 from sim_instruments.bench import SimulatedBench
 from sim_instruments.catalog import SIMULATORS
 from sim_instruments.clock import ControllerClock, TimeSource, VirtualClock
@@ -134,7 +134,7 @@ def _contactor(config: BenchConfig, wired: WiredContact) -> Contactor:
     return Contactor(
         wired.string,
         wired.purpose,
-        drive_channel(config, wired.contact),
+        drive_channel(config, wired.contact).number,
         wired.contact.aux,
         _OPERATE_FRACTION * contactor_type.settle_time,
         contactor_type.max_voltage,

@@ -6,13 +6,12 @@ from functools import partial
 from zoneinfo import ZoneInfo
 
 from bench.config.schema import BenchConfig
-from bench.config.wiring import drives_by_string, instruments_of_role
+from bench.control import stored_drives
 from bench.control.disk import DiskThread
 from bench.errors import StoreError
 from bench.store.bench_state import BenchState, DrivesFile
 from instruments.clock import Clock
 from instruments.rig.memory import Drives, Latch, Lockout, RigMemory
-from instruments.switches.switch_unit import SwitchUnit
 from sequences import events
 
 # The longest that a move waits for its record to be stored. Chosen by judgement.
@@ -21,10 +20,10 @@ _RECORD_SECONDS = 1.0
 
 def read_lockouts(state: BenchState, config: BenchConfig) -> dict[str, Lockout]:
     """Return the stored lock-outs by string, with their times in the site's zone."""
-    zone = ZoneInfo(config.site.timezone)
+    zone, drives = ZoneInfo(config.site.timezone), stored_drives.drive_keys_by_string(config)
     return {
         string: Lockout(string, lockout.time.astimezone(zone), lockout.reason)
-        for string, lockout in state.lockouts(drives_by_string(config)).items()
+        for string, lockout in state.lockouts(drives).items()
     }
 
 
@@ -47,8 +46,6 @@ class StoredMemory(RigMemory):
         self._disk, self._publish = disk, publish
         self._has_warned = self._is_disk_slow = False
         self.latch, self.lockouts = state.latch(), read_lockouts(state, config)
-        units = instruments_of_role(config, SwitchUnit)
-        self._switch = "".join(config.instruments[name].model for name in units)
         self._unannounced_latch: Latch | None = None
         try:
             stored = state.drives()
@@ -61,9 +58,9 @@ class StoredMemory(RigMemory):
                 self._write(partial(state.write_latch, self.latch))
             self._write(state.forget_drives)
         self._announced = stored.locked_out
-        # Another model numbers its channels differently, and a simulated plant is new each time.
-        if stored.switch == self._switch and not config.simulation:
-            self.drives = stored.drives
+        # A simulated plant is new each time.
+        if not config.simulation:
+            self.drives = stored_drives.from_file(config, stored)
 
     def refresh_lockouts(self) -> bool:
         """Read the lock-outs again, from any thread. Return whether they have changed."""
@@ -118,9 +115,7 @@ class StoredMemory(RigMemory):
         self._write_drives()
 
     def _write_drives(self) -> None:
-        stored = DrivesFile(
-            switch=self._switch, drives=dict(self.drives), locked_out=self._announced
-        )
+        stored = stored_drives.to_file(self._config, self.drives, self._announced)
         self._write(partial(self._state.write_drives, stored))
 
     def _write(self, write: Callable[[], None]) -> None:

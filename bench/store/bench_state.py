@@ -18,6 +18,8 @@ from bench.files.atomic import as_store_error, atomic_write
 from instruments.rig.memory import Latch, Lockout
 
 _File = TypeVar("_File", bound=BaseModel)
+# A drive channel: its number, or on a bench with several switches its number and its switch.
+DriveKey = int | str
 
 
 class _LatchFile(BaseModel):
@@ -33,15 +35,22 @@ class _LockoutFile(BaseModel):
     string: str
     time: AwareDatetime
     reason: str
-    drives: list[int]
+    drives: list[DriveKey]
 
 
-class DrivesFile(BaseModel):
-    """What the last controller left: its `switch` model's `drives`, and the lock-outs it logged."""
+class SwitchDrives(BaseModel):
+    """Where the `drives` of the instrument `name`, whose model is `switch`, were left."""
 
-    format: Literal[1] = 1
+    name: str = ""
     switch: str = ""
     drives: dict[int, bool | None] = {}
+
+
+class DrivesFile(SwitchDrives):
+    """What the last controller left: each switch's drives, and the lock-outs that it logged."""
+
+    format: Literal[1] = 1
+    other_switches: list[SwitchDrives] = []
     locked_out: list[str] = []
 
 
@@ -93,7 +102,7 @@ class BenchState:
         """Let the next controller take the drives as it finds them."""
         _remove(self._drives)
 
-    def lockouts(self, drives_by_string: Mapping[str, Collection[int]]) -> dict[str, Lockout]:
+    def lockouts(self, drives_by_string: Mapping[str, Collection[DriveKey]]) -> dict[str, Lockout]:
         """Return the lock-outs, by the name that each string has in `drives_by_string`.
 
         Strings may be renamed or renumbered meanwhile, so one holds both the string that has its
@@ -102,7 +111,7 @@ class BenchState:
         return {lockout.string: lockout for _, lockout in self._lockout_files(drives_by_string)}
 
     def lock_out(
-        self, lockout: Lockout, drives: Collection[int], freed: Collection[int] = ()
+        self, lockout: Lockout, drives: Collection[DriveKey], freed: Collection[DriveKey] = ()
     ) -> None:
         """Store a lock-out. It keeps an earlier one's time, reason and drives, except `freed`."""
         path, time, reason = self._lockout_path(lockout.string), lockout.time, lockout.reason
@@ -112,11 +121,11 @@ class BenchState:
                 is_repeat = f"; {reason}; " in f"; {earlier.reason}; "
                 reason = earlier.reason if is_repeat else f"{earlier.reason}; {reason}"
         stored = _LockoutFile(
-            string=lockout.string, time=time, reason=reason, drives=sorted(drives)
+            string=lockout.string, time=time, reason=reason, drives=sorted(drives, key=str)
         )
         _write_or_touch(path, stored)
 
-    def release(self, string: str, drives_by_string: Mapping[str, Collection[int]]) -> None:
+    def release(self, string: str, drives_by_string: Mapping[str, Collection[DriveKey]]) -> None:
         """Remove a string's lock-out, and no other string's."""
         files = self._lockout_files(drives_by_string)
         released = {path for path, lockout in files if lockout.string == string}
@@ -143,7 +152,7 @@ class BenchState:
         return self._lockouts / f"{key}.json"
 
     def _lockout_files(
-        self, drives_by_string: Mapping[str, Collection[int]]
+        self, drives_by_string: Mapping[str, Collection[DriveKey]]
     ) -> list[tuple[Path, Lockout]]:
         own_paths = {self._lockout_path(string): string for string in drives_by_string}
         try:
@@ -167,7 +176,7 @@ class BenchState:
 
 
 def _present_names(
-    stored: _LockoutFile, drives_by_string: Mapping[str, Collection[int]]
+    stored: _LockoutFile, drives_by_string: Mapping[str, Collection[DriveKey]]
 ) -> list[str]:
     names = [
         name

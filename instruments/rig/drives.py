@@ -1,30 +1,30 @@
 """Reads and sets the channels that power the contactors' coils, and notices who else does."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 
 from instruments.errors import InstrumentError, LinkError, PowerCutError
 from instruments.rig.memory import RigMemory
-from instruments.rig.wiring import Wiring
-from instruments.switches.switch_unit import SwitchUnit
+from instruments.rig.wiring import Channel, Wiring
+from instruments.switch import Switch
 
 logger = logging.getLogger(__name__)
 
 
 class DriveChannels:
-    """A switch unit's drive channels: those that the wiring lists, and the rest of their cards.
+    """One switch's drive channels: those that the wiring lists, and the rest of their cards.
 
     Attributes:
         closed: Whether each channel was closed when last read.
     """
 
-    def __init__(self, unit: SwitchUnit, wiring: Wiring, memory: RigMemory) -> None:
+    def __init__(self, unit: Switch, wiring: Wiring, memory: RigMemory) -> None:
         self.closed: dict[int, bool] = {}
         self._unit, self._wiring, self._memory = unit, wiring, memory
-        self._listed = [contact.drive for contact in wiring.contacts]
+        self._listed = self._own(contact.drive_channel for contact in wiring.contacts)
         self._unlisted: list[int] | None = None
         # A channel that the rig is moving, or has never read, has no expected state.
-        self._expected = {c: state for c, state in memory.drives.items() if state is not None}
+        self._expected = {c: state for c, state in self._stored().items() if state is not None}
         self._has_lost_power = False
         unit.notes_power_cuts = wiring.resumes_after_power_cut
 
@@ -51,7 +51,7 @@ class DriveChannels:
         for channel in moved:
             del self._expected[channel]
         if is_power_cut:
-            raise PowerCutError(f"{self._unit.link.name} lost power, which opened every contactor")
+            raise PowerCutError(f"{self._unit.name} lost power, which opened its contactors")
         if with_unlisted:
             self._expected.update({c: closed[c] for c in self._unlisted or ()})
         return moved
@@ -69,19 +69,19 @@ class DriveChannels:
         self._expected.pop(channel, None)
         self._unit.drive(channel, closed)
 
-    def record_moving(self, channels: Collection[int]) -> None:
-        """Store that these may be found anywhere, so that a kill is not taken for a person."""
-        drives = {**self._memory.drives, **dict.fromkeys(channels)}
-        if drives != self._memory.drives:
-            self._memory.save_drives(drives, before_moving=True)
+    def to_record(self) -> dict[Channel, bool | None]:
+        """Return where the next controller should find the channels."""
+        drives = self._stored()
+        if self._unlisted is not None:
+            drives = {c: self._expected.get(c) for c in self._listed + self._unlisted}
+        return {Channel(self._unit.name, number): state for number, state in drives.items()}
 
-    def record(self) -> None:
-        """Store where the channels are, for the next controller to compare with."""
-        if self._unlisted is None:
-            return
-        drives = {c: self._expected.get(c) for c in self._listed + self._unlisted}
-        if drives != self._memory.drives:
-            self._memory.save_drives(drives)
+    def _stored(self) -> dict[int, bool | None]:
+        drives = self._memory.drives.items()
+        return {c.number: state for c, state in drives if c.switch == self._unit.name}
+
+    def _own(self, channels: Iterable[Channel]) -> list[int]:
+        return [channel.number for channel in channels if channel.switch == self._unit.name]
 
     def _ask_for_power_cut(self) -> bool:
         if self._unit.has_lost_power():
@@ -91,10 +91,10 @@ class DriveChannels:
     def _unlisted_channels(self) -> list[int]:
         """Return the cards' other channels, and any that an earlier wiring may have left closed."""
         if self._unlisted is None:
-            known = {*self._listed, *self._wiring.other_drives}
-            earlier = [c for c, state in self._memory.drives.items() if state is not False]
+            known = {*self._listed, *self._own(self._wiring.other_drives)}
+            earlier = [c for c, state in self._stored().items() if state is not False]
             unlisted: list[int] = []
-            for group in (*self._wiring.drive_cards, earlier):
+            for group in (*map(self._own, self._wiring.drive_cards), earlier):
                 channels = sorted(set(group) - known - set(unlisted))
                 if channels and self._can_read(channels):
                     unlisted += channels
@@ -112,8 +112,8 @@ class DriveChannels:
             else:
                 return True
         self._memory.warn(
-            f"{self._unit.link.name} does not answer for its channels {channels[0]} to "
+            f"{self._unit.name} does not answer for its channels {channels[0]} to "
             f"{channels[-1]}, so one that is closed would go unseen; add those that its cards "
-            "lack to other_drives in [safety]"
+            f"lack to other_drives in [instruments.{self._unit.name}]"
         )
         return False

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from instruments.rig.wiring import Channel
+
 # By channel: True (closed), False (open), or None if the rig may have been moving it.
-Drives = Mapping[int, bool | None]
+Drives = Mapping[Channel, bool | None]
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class RigMemory:
         """Record that the rig has acted on the latch and the lock-outs as they now are."""
 
     def note_power_cut(self) -> None:
-        """Record that the switch unit lost power, and that the bench goes on with no latch."""
+        """Record that a switch lost power, and that the bench goes on with no latch."""
 
     def warn(self, text: str) -> None:
         """Pass on something that the rig's user should know."""

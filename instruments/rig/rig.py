@@ -9,22 +9,22 @@ from enum import StrEnum
 
 from instruments.errors import (
     BenchError,
-    InstrumentError,
     InterlockError,
     LatchedError,
     LinkError,
     LockedOutError,
     StateUnknownError,
 )
-from instruments.loads.load import Load
+from instruments.instrument import Instrument
 from instruments.rig.contactors import Contactors
 from instruments.rig.memory import Latch, RigMemory
 from instruments.rig.safe_state import SafeState
 from instruments.rig.sensors import Conditions, Sensors
 from instruments.rig.wiring import Contact, StringWiring, Wiring
-from instruments.source_meters.source_meter import SourceMeter
+from instruments.sensor import Sensor
+from instruments.switch import Switch
 from instruments.switches.switch_unit import SwitchUnit
-from instruments.tracer import Envelope, ListTracer, SweepSetup, Tracer
+from instruments.tracer import Envelope, ListTracer, SteppedTracer, SweepSetup, Tracer
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class RigStatus:
 
 
 class Rig:
-    """The tracer, the switch unit and the wiring of one bench, behind their interlocks.
+    """The tracer, the switches, the sensors and the wiring of one bench, behind their interlocks.
 
     Strings are switched only inside `control`. An error in the middle of a move leads to the safe
     state. `on_status` is called whenever the state or a contactor's position changes.
@@ -59,8 +59,7 @@ class Rig:
 
     def __init__(
         self,
-        tracer: Tracer,
-        switch: SwitchUnit | None,
+        drivers: Sequence[Instrument],
         wiring: Wiring,
         on_status: Callable[[RigStatus], None] = lambda status: None,
         memory: RigMemory | None = None,
@@ -68,13 +67,17 @@ class Rig:
         self.wiring = wiring
         self.memory = memory or RigMemory()
         self._last_look = self._last_partial_look = -math.inf
-        self.clock = tracer.link.clock
-        self.drivers = [driver for driver in (tracer, switch) if driver]
-        self._tracer = tracer
-        self._on_status = on_status
-        self._sensors = Sensors(switch, wiring)
+        (self._tracer,) = (driver for driver in drivers if isinstance(driver, Tracer))
+        self.drivers = [self._tracer, *(driver for driver in drivers if driver is not self._tracer)]
+        self.clock, self._on_status = self._tracer.clock, on_status
+        for unit in drivers:
+            if isinstance(unit, SwitchUnit):
+                unit.use_inputs(wiring.unit_inputs[unit.name])
+        sensors = {driver.name: driver for driver in drivers if isinstance(driver, Sensor)}
+        switches = {driver.name: driver for driver in drivers if isinstance(driver, Switch)}
+        self.sensors = Sensors(sensors, wiring.switches, self.clock)
         self._contactors = Contactors(
-            switch, self._sensors, wiring, self.memory, self.clock, self._report_status
+            switches, wiring, self.memory, self.clock, self._report_status
         )
         self._last_status: RigStatus | None = None
         self._state = RigState.UNKNOWN
@@ -112,8 +115,8 @@ class Rig:
 
     @property
     def identities(self) -> dict[str, str | None]:
-        """Each instrument's reply to `*IDN?`, by name; None if it has not been connected yet."""
-        return {driver.link.name: driver.identity for driver in self.drivers}
+        """What each instrument says it is, by name; None if it has not been connected yet."""
+        return {driver.name: driver.identity for driver in self.drivers}
 
     @contextmanager
     def control(self) -> Iterator[None]:
@@ -198,16 +201,24 @@ class Rig:
             raise LockedOutError(f"{lockout}. When that work is done, run ivbench release {string}")
 
     def conditions(self, string: str) -> Conditions:
-        """Measure the irradiance and this string's module temperature."""
-        return self._sensors.conditions(self.wiring.strings[string])
+        """Measure every quantity that this string has a source for."""
+        inputs = self.wiring.strings[string].inputs
+        readings = self.sensors.read(inputs.values())
+        by_quantity = {name: readings[wired] for name, wired in inputs.items()}
+        return Conditions.of(by_quantity, self.clock.monotonic())
 
-    def irradiance(self) -> float | None:
-        """Measure the irradiance in W/m²; None if no sensor is wired or it has failed."""
-        return self.conditions(next(iter(self.wiring.strings))).irradiance
+    def irradiance(self, string: str | None = None) -> float | None:
+        """Measure a string's irradiance in W/m², or else that of the first one with a sensor.
 
-    def read_inputs(self, channels: Sequence[int]) -> Mapping[int | None, float | None]:
-        """Measure input channels of the switch unit, in V or °C. No contactor moves."""
-        return self._sensors.read(channels)
+        It is None if no sensor is wired, or if it has failed.
+        """
+        lit = (name for name, own in self.wiring.strings.items() if "irradiance" in own.inputs)
+        string = string or next(lit, None)
+        return self.conditions(string).irradiance if string else None
+
+    def read_inputs(self, channels: Sequence[int]) -> Mapping[int, float | None]:
+        """Measure the monitor's input channels, in V or °C. No contactor moves."""
+        return self.sensors.read_channels(self.wiring.monitor_unit, channels)
 
     def rating_for(self, string: str) -> Envelope:
         """Return the tracer's rating that covers this string, or raise InterlockError."""
@@ -256,7 +267,7 @@ class Rig:
             self._disconnect_inverter(wiring)
             self.require_released(string)
             if wiring.tracer:
-                self._contactors.move(wiring.tracer, True, check=self._require_input_off)
+                self._contactors.move(wiring.tracer, True, check=self._tracer.require_off)
             yield self._tracer, list_seconds
             self._disconnect_tracer(wiring)
             self._return_to_idle(wiring)
@@ -331,20 +342,12 @@ class Rig:
                 self.require_released(wiring.name)
             self._update_inverter(wiring)
         tracer = self._tracer
-        if not isinstance(tracer, Load) or self._state is RigState.UNKNOWN:
+        if not isinstance(tracer, SteppedTracer) or self._state is RigState.UNKNOWN:
             self._turn_tracer_off()
         elif tracer.is_on():
-            self.memory.warn(f"something else turned {tracer.link.name} on, and it is turned off")
+            self.memory.warn(f"something else turned {tracer.name} on, and it is turned off")
             self._turn_tracer_off()
         self._set_idle_state()
-
-    def _require_input_off(self) -> None:
-        """Ask whether someone has turned the input on, as a tracer contact is about to move."""
-        tracer = self._tracer
-        if isinstance(tracer, Load) and tracer.is_on():
-            raise InstrumentError(f"something else turned {tracer.link.name} on")
-        if isinstance(tracer, SourceMeter) and tracer.off_state() != "HIMP":
-            raise InstrumentError(f"something else turned {tracer.link.name} on, or reset it")
 
     def _turn_tracer_off(self) -> None:
         self._tracer.make_dead(self.wiring.zero_current_limit)
@@ -380,7 +383,7 @@ class Rig:
         if wiring.tracer:
             self._contactors.confirm_in_place(wiring.tracer)
             self._turn_tracer_off()
-            self._contactors.move(wiring.tracer, False, relays, self._require_input_off)
+            self._contactors.move(wiring.tracer, False, relays, self._tracer.require_off)
         else:
             self._turn_tracer_off()
             self._contactors.read_positions(relays)

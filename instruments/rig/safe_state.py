@@ -7,6 +7,7 @@ off the inverter.
 """
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from instruments.errors import (
@@ -41,7 +42,7 @@ class SafeState:
 
     def reach(self) -> None:
         """Go to the safe state, with retries. Raises StateUnknownError naming what still fails."""
-        clock = self.tracer.link.clock
+        clock = self.tracer.clock
         deadline = clock.monotonic() + _RETRY_DEADLINE
         errors = self._attempt()
         for pause in _RETRY_PAUSES:
@@ -76,6 +77,12 @@ class SafeState:
         return []
 
     def _move_contacts(self, input_is_off: bool) -> list[BenchError]:
+        # A switch that does not answer must not keep the others' strings from being made safe.
+        with self.contactors.despite_failures() as failures:
+            errors = self._move_each_string(input_is_off, failures)
+            return list(failures.values()) + errors
+
+    def _move_each_string(self, input_is_off: bool, failed: Collection[str]) -> list[BenchError]:
         try:
             self.contactors.read_positions(self.wiring.contacts)
         except BenchError as error:
@@ -83,7 +90,12 @@ class SafeState:
         errors: list[BenchError] = []
         for string in self.wiring.strings.values():
             if self._is_held_off(string):
-                errors += self._open_all(string, input_is_off)
+                errors += self._release(string.inverter)
+                errors += self._open_test_contacts(string, input_is_off)
+                continue
+            if any(name in failed for contact in string.contacts for name in contact.switches):
+                # A lost link alone is no cause to take a producing string off the inverter.
+                errors += self._open_test_contacts(string, input_is_off)
                 continue
             try:
                 self._restore(string, input_is_off)
@@ -108,9 +120,9 @@ class SafeState:
         if string.inverter and self.reconnects:
             self.contactors.move(string.inverter, True)
 
-    def _open_all(self, string: StringWiring, input_is_off: bool) -> list[BenchError]:
-        """Release every drive of a string, but no tracer contact under load. Return the errors."""
-        errors = self._release(string.inverter)
+    def _open_test_contacts(self, string: StringWiring, input_is_off: bool) -> list[BenchError]:
+        """Release the fault relays, and the tracer contact unless under load. Return the errors."""
+        errors: list[BenchError] = []
         try:
             self._require_no_load(string, input_is_off)
         except StateUnknownError as error:

@@ -1,100 +1,188 @@
-"""Reads the switch unit's inputs: the reference cell, thermocouples and auxiliary contacts."""
+"""Reads the conditions of a sweep from whichever sensors the bench has, and judges each reading."""
 
-import contextlib
+import logging
+import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from enum import StrEnum
 
-from instruments.errors import InstrumentError
-from instruments.rig.wiring import StringWiring, Wiring
-from instruments.switches.switch_unit import Inputs, SwitchUnit
+from instruments.clock import Clock
+from instruments.errors import BenchError
+from instruments.link.worker import Worker
+from instruments.rig.wiring import SensorInput
+from instruments.sensor import Sensor, Signal
 
-# The irradiance of standard test conditions, in W/m².
-_ONE_SUN = 1000.0
-# The input of an auxiliary contact, as a fraction of the wetting voltage. Between the two it is
-# floating. Chosen by judgement.
-_MAX_OPEN_LEVEL = 0.25
-_MIN_CLOSED_LEVEL = 0.75
-# No type of thermocouple gives this many volts. Type E gives the most: 76 mV at 1000 °C.
-_MAX_THERMOCOUPLE_VOLTS = 0.1
+logger = logging.getLogger(__name__)
+
+# These were chosen by judgement. A sensor that has failed this many times in a row is left alone
+# for this many seconds, so that its timeouts do not slow every sweep.
+_MAX_FAILURES, _RETRY_SECONDS = 2, 10.0
+# Seconds beyond its `timeout` that a user's own sensor class is waited for.
+_GRACE_SECONDS = 0.5
+# A reading is stale only after this many equal ones. One sweep takes three.
+_MIN_EQUAL_READINGS = 5
+
+_Signals = Mapping[Signal, float | None]
+
+
+class SensorProblem(StrEnum):
+    """Why a reading was left out. Each is also the flag that the trace gets."""
+
+    SILENT = "sensor_silent"
+    STALE = "sensor_stale"
+    IMPLAUSIBLE = "sensor_implausible"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One quantity from one source. If there is no `value`, `problem` and `detail` say why.
+
+    `response_time` is the seconds that the sensor takes to cover 95 % of a step.
+    """
+
+    value: float | None
+    source: str
+    problem: SensorProblem | None = None
+    detail: str = ""
+    response_time: float = 0.0
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Irradiance in W/m² and module temperature in °C; None for a missing or failed sensor."""
+    """Irradiance in W/m² and module temperature in °C; None for a missing or failed sensor.
+
+    `readings` has every quantity that has a source, by name. `time` is by the clock's `monotonic`.
+    """
 
     irradiance: float | None
     module_temp: float | None
+    readings: Mapping[str, Reading] = field(default_factory=dict, compare=False, repr=False)
+    time: float = field(default=0.0, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, readings: Mapping[str, Reading], time: float) -> "Conditions":
+        """Return the conditions that these readings give."""
+        values = {name: reading.value for name, reading in readings.items()}
+        return cls(values.get("irradiance"), values.get("module_temp"), readings, time)
+
+    @property
+    def values(self) -> dict[str, float | None]:
+        """The value of each quantity, by name."""
+        values = {name: reading.value for name, reading in self.readings.items()}
+        return values | {"irradiance": self.irradiance, "module_temp": self.module_temp}
+
+
+@dataclass
+class UnchangedReading:
+    """A signal that has read `value` in `count` readings, from `since` in seconds since 1970."""
+
+    value: float
+    since: float
+    count: int = 0
 
 
 class Sensors:
-    """The measuring side of the switch unit. With no unit, every reading is missing."""
+    """All the sensors of a bench. One that fails gives no reading, and raises nothing.
 
-    def __init__(self, unit: SwitchUnit | None, wiring: Wiring) -> None:
-        self._unit = unit
-        self._wiring = wiring
-        self._configured_session: int | None = None
+    The exception is an instrument in `essential`, which also serves the contactors. Its error is
+    raised, since no sweep is safe without it.
 
-    def conditions(self, string: StringWiring) -> Conditions:
-        """Measure the irradiance and the string's module temperature, in one scan."""
-        sensors = self._wiring.sensors
-        readings = self.read({sensors.reference_cell, string.thermocouple})
-        volts = readings.get(sensors.reference_cell)
-        irradiance = None if volts is None else _ONE_SUN * volts / sensors.volts_per_sun
-        return Conditions(irradiance, readings.get(string.thermocouple))
+    Attributes:
+        unchanged: By source, how long each input has read the same.
+    """
 
-    def auxiliary_contacts(self, channels: Collection[int]) -> dict[int, bool | None]:
-        """Read auxiliary contacts: True (closed), False (open) or None (floating or overloaded)."""
-        readings = self.read(channels)
-        return {channel: self._is_closed(readings[channel]) for channel in channels}
+    def __init__(
+        self, sensors: Mapping[str, Sensor], essential: Collection[str], clock: Clock
+    ) -> None:
+        self.unchanged: dict[str, UnchangedReading] = {}
+        self._sensors, self._essential, self._clock = sensors, essential, clock
+        self._workers: dict[str, Worker] = {}
+        # By instrument: how many failures in a row, when the last was, and what it was.
+        self._failures: dict[str, tuple[int, float, str]] = {}
 
-    def read(self, channels: Collection[int | None]) -> dict[int | None, float | None]:
-        """Measure input channels, in V or °C. A channel of None is not wired, and is skipped."""
-        wired_channels = [channel for channel in channels if channel is not None]
-        if not (wired_channels and self._unit):
-            return {}
-        # A lost link may mean a restarted unit, which has forgotten how its channels were set up.
-        self._unit.connect()
-        if self._configured_session == self._unit.sessions:
-            # After *RST, a unit may refuse to scan a channel that has no function.
-            with contextlib.suppress(InstrumentError):
-                if not self._may_be_volts(readings := self._unit.read(wired_channels)):
-                    return dict(readings.items())
-        self.forget_setup()
-        self._unit.configure(self._inputs)
-        readings = self._unit.read(wired_channels)
-        if self._may_be_volts(readings):
-            # Either it is 0 °C, or the unit was reset while it was being set up.
-            self._unit.configure(self._inputs)
-            readings = self._unit.read(wired_channels)
-        self._configured_session = self._unit.sessions
-        return dict(readings.items())
+    def read(self, inputs: Collection[SensorInput]) -> dict[SensorInput, Reading]:
+        """Measure these inputs, with one call to each instrument."""
+        by_instrument: dict[str, list[SensorInput]] = defaultdict(list)
+        readings = {}
+        for each in dict.fromkeys(inputs):
+            if each.instrument is None:
+                readings[each] = Reading(each.offset, each.source)
+            else:
+                by_instrument[each.instrument].append(each)
+        for name, group in by_instrument.items():
+            signals, failure = self._read_signals(name, {each.signal for each in group})
+            for each in group:
+                readings[each] = self._judge(each, signals.get(each.signal), failure)
+        return readings
 
-    def forget_setup(self) -> None:
-        """Have the unit's inputs set up again before the next reading."""
-        self._configured_session = None
+    def read_channels(self, unit: str, channels: Collection[int]) -> dict[int, float | None]:
+        """Measure channels of a switch unit, in V or °C, with no judgement."""
+        signals = self._read_signals(unit, channels)[0] if channels else {}
+        return {channel: signals.get(channel) for channel in channels}
 
-    def _may_be_volts(self, readings: Mapping[int, float | None]) -> bool:
-        """Return whether a thermocouple's reading could be its voltage, as it is after a reset."""
-        temperatures = (readings.get(channel) for channel in self._inputs.thermocouples)
-        return any(t is not None and abs(t) < _MAX_THERMOCOUPLE_VOLTS for t in temperatures)
+    def close(self) -> None:
+        """End the threads that users' own sensor classes ran on."""
+        while self._workers:
+            self._workers.popitem()[1].stop(_GRACE_SECONDS)
 
-    def _is_closed(self, volts: float | None) -> bool | None:
-        if volts is None:
-            return None
-        level = abs(volts) / self._wiring.sensors.wetting_voltage
-        if _MAX_OPEN_LEVEL < level < _MIN_CLOSED_LEVEL:
-            return None
-        return level >= _MIN_CLOSED_LEVEL
+    def _read_signals(self, name: str, signals: Collection[Signal]) -> tuple[_Signals, str]:
+        """Return an instrument's signals, or else none and what went wrong."""
+        if name in self._essential:
+            return self._sensors[name].read_signals(signals), ""
+        failures, last_time, failure = self._failures.get(name, (0, -math.inf, ""))
+        if failures >= _MAX_FAILURES and self._clock.monotonic() - last_time < _RETRY_SECONDS:
+            return {}, failure
+        try:
+            values = self._read_with_deadline(self._sensors[name], signals)
+        except Exception as error:  # A user's own class can fail in any way.
+            failure = str(error) if isinstance(error, BenchError) else f"{name} failed: {error!r}"
+            logger.info("no reading from a sensor: %s", failure)
+            self._failures[name] = failures + 1, self._clock.monotonic(), failure
+            return {}, failure
+        self._failures.pop(name, None)
+        return values, ""
 
-    @cached_property
-    def _inputs(self) -> Inputs:
-        """Every wired input channel, by how it is measured."""
-        sensors, strings = self._wiring.sensors, self._wiring.strings.values()
-        voltages = [sensors.reference_cell, *sensors.voltages]
-        thermocouples = [*(string.thermocouple for string in strings), *sensors.thermocouples]
-        return Inputs(
-            [channel for channel in voltages if channel],
-            [contact.aux for contact in self._wiring.contacts if contact.aux],
-            {channel: sensors.thermocouple_type for channel in thermocouples if channel},
-        )
+    def _read_with_deadline(self, sensor: Sensor, signals: Collection[Signal]) -> _Signals:
+        def read() -> _Signals:
+            values = sensor.read_signals(signals)
+            return {signal: None if v is None else float(v) for signal, v in values.items()}
+
+        if sensor.protocol:  # Our own links have deadlines.
+            return read()
+        if sensor.name not in self._workers:
+            self._workers[sensor.name] = Worker(sensor.name, None, lambda: None, lambda: None)
+        return self._workers[sensor.name].call(read, sensor.address.timeout + _GRACE_SECONDS)
+
+    def _judge(self, wired: SensorInput, signal: float | None, failure: str) -> Reading:
+        """Scale a signal, and leave it out if it is missing, implausible or stale."""
+
+        def left_out(problem: SensorProblem, detail: str) -> Reading:
+            return Reading(None, wired.source, problem, detail)
+
+        if failure:
+            return left_out(SensorProblem.SILENT, failure)
+        if signal is None or math.isnan(signal) or signal in wired.missing:
+            detail = f"{wired.source} is open or overloaded, or has no valid reading"
+            return left_out(SensorProblem.SILENT, detail)
+        value = wired.gain * signal + wired.offset
+        reads = f"{wired.source} reads {value:.4g} {wired.unit}"
+        if not wired.signal_range[0] <= signal <= wired.signal_range[1]:
+            detail = f"{wired.source} is outside 3.6 to 21 mA, so its loop is broken or faulty"
+            return left_out(SensorProblem.SILENT, detail)
+        if not wired.plausible[0] <= value <= wired.plausible[1]:
+            return left_out(SensorProblem.IMPLAUSIBLE, f"{reads}, which cannot be right")
+        if seconds := self._seconds_stale(wired, value):
+            detail = f"{reads}, and has not changed for {seconds / 60:.0f} min"
+            return left_out(SensorProblem.STALE, detail)
+        return Reading(value, wired.source, response_time=wired.response_time)
+
+    def _seconds_stale(self, wired: SensorInput, value: float) -> float:
+        """Return for how long a stale input has read the same, or 0 if it is not stale."""
+        now, unchanged = self._clock.now(), self.unchanged.get(wired.source)
+        if unchanged is None or unchanged.value != value or value < wired.rests_below:
+            unchanged = self.unchanged[wired.source] = UnchangedReading(value, now)
+        unchanged.count += 1
+        seconds = now - unchanged.since
+        is_stale = seconds > wired.stale_after and unchanged.count >= _MIN_EQUAL_READINGS
+        return seconds if is_stale else 0.0

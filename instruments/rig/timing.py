@@ -1,9 +1,13 @@
 """Estimates how long the rig's operations take, for dry runs."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from instruments.instrument import Instrument
 from instruments.rig.wiring import Contact, StringWiring, Wiring
+from instruments.sensor import Sensor
+from instruments.switch import Switch
 from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import SweepTime
 
@@ -17,11 +21,12 @@ _TURN_OFF_SECONDS = 0.04
 class RigTiming:
     """Typical durations in seconds, from the drivers' figures and the contactors' settle times.
 
-    `tracer` is the tracer's own share of one sweep.
+    `models` has each instrument's driver class, by name. `tracer` is the tracer's own share of
+    one sweep.
     """
 
     wiring: Wiring
-    switch: type[SwitchUnit] | None
+    models: Mapping[str, type[Instrument]]
     tracer: SweepTime
 
     def safe_state(self) -> float:
@@ -38,18 +43,21 @@ class RigTiming:
         drives = self._read_drives()
         return drives + max(contact.settle_time, drives) + self._read_auxiliaries([contact])
 
-    def conditions(self) -> float:
-        """Return the seconds to measure irradiance and module temperature."""
-        if self.switch is None:
-            return 0.0
-        has_thermocouple = any(string.thermocouple for string in self.wiring.strings.values())
-        has_reference_cell = self.wiring.sensors.reference_cell is not None
-        sensor_count = sum([has_thermocouple, has_reference_cell])
-        return self._scan(sensor_count) + sensor_count * self.switch.seconds_a_sensor
+    def conditions(self, string: StringWiring | None = None) -> float:
+        """Return the seconds to measure a string's conditions, or else the first string's."""
+        inputs = (string or next(iter(self.wiring.strings.values()))).inputs.values()
+        seconds = 0.0
+        for name, count in Counter(each.instrument for each in inputs if each.instrument).items():
+            model = self.models[name]
+            if issubclass(model, SwitchUnit):
+                seconds += self._scan(name, count) + count * model.seconds_a_sensor
+            elif issubclass(model, Sensor):
+                seconds += model.seconds_a_reading
+        return seconds
 
     def sweep(self, string: StringWiring) -> SweepTime:
         """Return the seconds to sweep one string, without the moves of its contactors."""
-        sensors = _CONDITION_SCANS_PER_SWEEP * self.conditions()
+        sensors = _CONDITION_SCANS_PER_SWEEP * self.conditions(string)
         interlocks = self.read_positions(self.wiring.contacts_checked_for(string))
         afterwards = self._read_auxiliaries(list(string.faults.values()))
         if string.tracer:
@@ -61,13 +69,18 @@ class RigTiming:
         )
 
     def _read_drives(self) -> float:
-        channel_count = sum(map(len, self.wiring.drive_cards))
-        return channel_count * self.switch.seconds_a_drive if self.switch else 0.0
+        channels = (channel for card in self.wiring.drive_cards for channel in card)
+        return sum(self._switch(channel.switch).seconds_a_drive for channel in channels)
 
     def _read_auxiliaries(self, contacts: Sequence[Contact]) -> float:
-        return self._scan(sum(contact.aux is not None for contact in contacts))
+        counts = Counter(contact.aux_switch for contact in contacts if contact.aux is not None)
+        return sum(self._scan(name, count) for name, count in counts.items())
 
-    def _scan(self, channel_count: int) -> float:
-        if not (self.switch and channel_count):
-            return 0.0
-        return self.switch.seconds_a_scan + channel_count * self.switch.seconds_a_channel
+    def _scan(self, name: str, channel_count: int) -> float:
+        switch = self._switch(name)
+        return switch.seconds_a_scan + channel_count * switch.seconds_a_channel
+
+    def _switch(self, name: str) -> type[Switch]:
+        model = self.models[name]
+        assert issubclass(model, Switch), "bench.toml has been checked"
+        return model

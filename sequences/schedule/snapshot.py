@@ -20,25 +20,28 @@ from instruments.rig.rig import Rig
 
 
 def read_snapshot(rig: Rig, taps: Sequence[Tap]) -> Snapshots:
-    """Read every tap and thermocouple once. Nothing moves.
+    """Read every tap and module temperature once. Nothing moves.
 
     The scan takes seconds, so the irradiance is read before and after it.
     """
-    thermocouples = [
-        Tap(string.thermocouple, ArrayLocation(string.name), TEMP, 1.0)
-        for string in rig.wiring.strings.values()
-        if string.thermocouple
-    ]
-    locations = tuple(sorted({ARRAY, *(tap.location for tap in (*thermocouples, *taps))}))
+    thermometers = {
+        ArrayLocation(name): string.inputs["module_temp"]
+        for name, string in rig.wiring.strings.items()
+        if "module_temp" in string.inputs
+    }
+    locations = tuple(sorted({ARRAY, *thermometers, *(tap.location for tap in taps)}))
     locked_out = rig.memory.lockouts
     time, irradiance_before = rig.clock.now(), rig.irradiance()
-    readings = rig.read_inputs([tap.channel for tap in (*thermocouples, *taps)])
+    readings = rig.read_inputs([tap.channel for tap in taps])
+    temps = rig.sensors.read(thermometers.values())
     irradiance = np.array([irradiance_before, rig.irradiance()], dtype=float)
 
     values = np.full((len(locations), len(QUANTITIES)), np.nan)
-    for tap in (*taps, *thermocouples):
+    for tap in taps:
         if (reading := readings[tap.channel]) is not None:
             values[locations.index(tap.location), tap.quantity] = reading * tap.gain
+    for location, thermometer in thermometers.items():
+        values[locations.index(location), TEMP] = temps[thermometer].value
     # A string that is off the inverter on purpose must not look like lost power.
     for row, location in zip(values, locations, strict=True):
         if location.string in locked_out or (locked_out and location == ARRAY):

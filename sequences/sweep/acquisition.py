@@ -105,9 +105,7 @@ class Acquisition:
             if self.clock.monotonic() - started > timeout:
                 tracer.confirm_setup()
                 tracer.raise_alarms()
-                raise InstrumentError(
-                    f"{tracer.name} did not end its sweep in {timeout:.0f} s"
-                )
+                raise InstrumentError(f"{tracer.name} did not end its sweep in {timeout:.0f} s")
 
     def read_list(
         self, tracer: ListTracer, levels: Sequence[float], start_time: float, end_time: float

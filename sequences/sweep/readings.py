@@ -12,6 +12,7 @@ from analysis.curves import flags, sweep_quality
 from analysis.curves.trace import Trace
 from instruments.rig.sensors import Conditions
 from instruments.rig.wiring import StringWiring
+from sequences.sweep.conditions import trace_conditions
 from sequences.sweep.settings import SweepSettings
 
 # Drift is taken relative to at least this irradiance, in W/m², so that the sensor's noise in the
@@ -37,6 +38,7 @@ class Readings:
     """Everything that one sweep has measured so far.
 
     `method` is "step" or "list". `failure_flag` says why the sweep was cut short, if it was.
+    `condition_series` has every reading of the conditions, in order.
     """
 
     string: StringWiring
@@ -46,24 +48,29 @@ class Readings:
     method: str = "step"
     points: list[Point] = field(default_factory=list)
     failure_flag: str | None = None
+    condition_series: list[Conditions] = field(default_factory=list)
 
     def to_trace(self, label: str | None, provenance: Mapping[str, Any]) -> Trace:
         """Build the trace, with its mean conditions and quality flags. It needs one point."""
         before = self.conditions_before
         after = self.conditions_after or before
+        conditions = trace_conditions(before, after, self.condition_series)
+        others = dict(conditions.values)
         start_time = self.points[0].time
         hysteresis = self._hysteresis()
         return Trace(
             self.string.name,
             *_curve(self.points),
             time=datetime.fromtimestamp(start_time, UTC),
-            irradiance=_mean(before.irradiance, after.irradiance),
-            module_temp=_mean(before.module_temp, after.module_temp),
+            irradiance=others.pop("irradiance", None),
+            module_temp=others.pop("module_temp", None),
+            other_conditions=others,
             label=label,
             elapsed=np.array([point.time - start_time for point in self.points]),
-            recorded_flags=self._flags(hysteresis),
+            recorded_flags=self._flags(hysteresis) + conditions.flags,
             provenance={
                 **provenance,
+                **conditions.provenance,
                 "settings": self.settings.model_dump() | {"method": self.method},
                 "irradiance_before": before.irradiance,
                 "irradiance_after": after.irradiance if self.conditions_after else None,
@@ -115,10 +122,3 @@ class Readings:
 def _curve(points: list[Point]) -> tuple[Floats, Floats]:
     """Return the points' voltages and currents."""
     return np.array([p.voltage for p in points]), np.array([p.current for p in points])
-
-
-def _mean(before: float | None, after: float | None) -> float | None:
-    """Average a sensor's two readings. If either failed, the other is not trusted."""
-    if before is None or after is None:
-        return None
-    return round((before + after) / 2, 2)

@@ -9,6 +9,7 @@ from typing import Any
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.physics.datasheet import StringDesign
+from analysis.quantities import QUANTITIES
 from instruments.errors import (
     InstrumentResetError,
     InterlockError,
@@ -17,10 +18,12 @@ from instruments.errors import (
     StateUnknownError,
 )
 from instruments.rig.rig import Rig
+from instruments.rig.sensors import Conditions
 from instruments.tracer import ListTracer, SteppedTracer
 from sequences.events import Notice, Publish, SweepStarted, TraceTaken
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.acquisition import Acquisition
+from sequences.sweep.conditions import seconds_to_see_slope
 from sequences.sweep.readings import Readings
 from sequences.sweep.settings import SweepSettings
 from sequences.watch import Watch
@@ -77,6 +80,7 @@ class Sweeper:
         self.rig.require_released(string)
         conditions = self.rig.conditions(string)
         readings = Readings(self.rig.wiring.strings[string], self.settings, conditions)
+        readings.condition_series.append(conditions)
         self.publish(SweepStarted(string, conditions))
         disturbances = self.rig.disturbances
         try:
@@ -93,6 +97,9 @@ class Sweeper:
             if readings.points:
                 trace = readings.to_trace(label, {**provenance, "instruments": self.rig.identities})
                 self.publish(TraceTaken(trace))
+                for name, detail in trace.provenance.get("sensor_problems", {}).items():
+                    words = QUANTITIES[name].words
+                    self.publish(Notice(f"the sweep of {string} has no {words}: {detail}"))
         logger.debug("swept %s: %d points by %s", string, len(readings.points), readings.method)
         return trace
 
@@ -114,7 +121,7 @@ class Sweeper:
         def before_switching() -> None:
             # Loading a list can take seconds, in which the irradiance changes.
             self.stop.check()
-            readings.conditions_before = self.rig.conditions(string)
+            readings.conditions_before = self._read_conditions(readings)
 
         with self.rig.on_tracer(
             string, settings.settle_time, max_seconds, levels, before_switching
@@ -129,12 +136,19 @@ class Sweeper:
                 acquisition.run_steps(tracer, v_oc)
             else:
                 raise InterlockError(f'{tracer.name} cannot be stepped; set method = "auto"')
-        readings.conditions_after = self.rig.conditions(string)
+        readings.conditions_after = self._read_conditions(readings)
         # A list is fetched only now, when the string is back on the inverter.
         if list_times and isinstance(tracer, ListTracer):
             acquisition.read_list(tracer, levels, *list_times)
         if not readings.points:
             raise ProtectionTripError(f"{tracer.name} ended its sweep before the first point")
+        if seconds := seconds_to_see_slope(readings.condition_series):
+            self.rig.clock.sleep(seconds, self.stop.is_requested)
+            self._read_conditions(readings)
+
+    def _read_conditions(self, readings: Readings) -> Conditions:
+        readings.condition_series.append(self.rig.conditions(readings.string.name))
+        return readings.condition_series[-1]
 
     def _list_levels(self, readings: Readings) -> list[float]:
         """Return the voltages for a list sweep, up to just above the expected Voc."""

@@ -234,7 +234,7 @@ def test_an_open_thermocouple_is_no_temperature(tmp_path, switch):
     with live_bench(two_strings(tmp_path, switch=switch)) as bench:
         bench.add_mishap("open_thermocouple", "switch", channel=102)
         (trace,) = Run(bench)(S1)
-        assert (trace.module_temp, trace.flags) == (None, ("no_module_temp",))
+        assert (trace.module_temp, trace.flags) == (None, ("sensor_silent", "no_module_temp"))
 
 
 @pytest.mark.parametrize(

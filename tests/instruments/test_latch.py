@@ -16,6 +16,7 @@ from instruments.errors import (
 )
 from instruments.rig.memory import Lockout
 from instruments.rig.rig import Rig, RigState
+from instruments.rig.wiring import Channel
 from sequences.steps import Clear, Inject, Sweep, Wait
 from tests.instruments.test_rig import (
     OTHERS_PRODUCING,
@@ -34,7 +35,7 @@ def lock_out(bench, *strings):
 
 
 def restarted(bench):
-    return Rig(*bench.rig.drivers, bench.rig.wiring, memory=bench.rig.memory)
+    return Rig(bench.rig.drivers, bench.rig.wiring, memory=bench.rig.memory)
 
 
 def with_safety(workspace, **keys):
@@ -311,7 +312,7 @@ def test_channels_that_the_card_lacks_do_not_stand_in_the_way(tmp_path):
 
 def test_a_formerly_listed_drive_on_another_card_is_still_asked_for(tmp_path):
     with live_bench(two_strings(tmp_path)) as bench:
-        bench.rig.memory.drives = {301: True}
+        bench.rig.memory.drives = {Channel("switch", 301): True}
         bench.happen("hand_move", channel=301)
         with pytest.raises(StateUnknownError, match="drive 301 is closed"):
             restarted(bench).make_safe()

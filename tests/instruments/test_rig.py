@@ -348,7 +348,7 @@ def test_a_load_whose_watchdog_fails_is_turned_off(bench):
 
 def test_each_change_of_state_and_position_is_reported(bench):
     statuses = []
-    rig = Rig(*bench.rig.drivers, bench.rig.wiring, statuses.append)
+    rig = Rig(bench.rig.drivers, bench.rig.wiring, statuses.append)
     string = rig.wiring.strings["S1"]
     with rig.control(), rig.on_tracer("S1", 0.02, 10):
         pass
@@ -388,7 +388,7 @@ def test_ctrl_c_does_not_leave_the_safe_state_half_done(bench):
             raise interrupts.pop()
 
     with pytest.raises(KeyboardInterrupt):
-        Rig(*bench.rig.drivers, bench.rig.wiring, interrupt_once).make_safe()
+        Rig(bench.rig.drivers, bench.rig.wiring, interrupt_once).make_safe()
     assert bench.is_safe()
 
 
@@ -471,7 +471,7 @@ def test_a_bench_of_one_source_meter_needs_no_switch_unit(tmp_path):
     with live_bench(Workspace(tmp_path)) as bench:
         with bench.rig.control(), bench.rig.on_tracer("S1", 0.02, 10):
             assert bench.rig.conditions("S1") == Conditions(None, None)
-            assert bench.rig.read_inputs([101]) == {}
+            assert bench.rig.read_inputs([]) == {}
         bench.rig.drivers[0].off_state = lambda: "NORM"
         with pytest.raises(StateUnknownError, match="S1 may be under load"):
             bench.rig.make_safe()

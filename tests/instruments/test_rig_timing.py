@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from instruments.rig.timing import RigTiming
-from instruments.rig.wiring import Contact, SensorWiring, StringWiring, Wiring
+from instruments.rig.wiring import Channel, Contact, SensorInput, StringWiring, Wiring
 from instruments.switches.keysight_daq import KeysightDaq970a
 from instruments.tracer import Envelope, SweepTime
 
@@ -18,23 +18,29 @@ class SlowSwitch(KeysightDaq970a):
     seconds_a_sensor = 10
 
 
+def contact(name, drive, aux):
+    return Contact(name, drive, aux, settle_time=0.5, switch="daq", aux_switch="daq")
+
+
 WORST_CASE = Envelope(600, 7, 3000)
+CELL, THERMOCOUPLE = SensorInput("cell", "daq", 101), SensorInput("thermocouple", "daq", 102)
 S1 = StringWiring(
     "S1",
     WORST_CASE,
-    tracer=Contact("S1 tracer", 201, 301, settle_time=0.5),
-    inverter=Contact("S1 inverter", 202, 302, settle_time=0.5),
-    faults={"open string": Contact("S1 fault", 203, None, settle_time=0.5)},
-    thermocouple=102,
+    tracer=contact("S1 tracer", 201, 301),
+    inverter=contact("S1 inverter", 202, 302),
+    faults={"open string": contact("S1 fault", 203, None)},
+    inputs={"irradiance": CELL, "module_temp": THERMOCOUPLE},
 )
 S2 = StringWiring(
     "S2",
     WORST_CASE,
-    tracer=Contact("S2 tracer", 204, 304, settle_time=0.5),
-    inverter=Contact("S2 inverter", 205, 305, settle_time=0.5),
+    tracer=contact("S2 tracer", 204, 304),
+    inverter=contact("S2 inverter", 205, 305),
+    inputs={"irradiance": CELL},
 )
-WIRING = Wiring({"S1": S1, "S2": S2}, SensorWiring(101, 0.1, "T", 24))
-TIMING = RigTiming(WIRING, SlowSwitch, SweepTime(2, 3))
+WIRING = Wiring({"S1": S1, "S2": S2})
+TIMING = RigTiming(WIRING, {"daq": SlowSwitch}, SweepTime(2, 3))
 
 
 def test_a_move_is_its_settle_time_and_a_scan_of_its_auxiliary_contact():
@@ -44,7 +50,8 @@ def test_a_move_is_its_settle_time_and_a_scan_of_its_auxiliary_contact():
 
 def test_a_slow_link_adds_two_readings_of_the_drives_to_a_move():
     slow = type("Slow", (SlowSwitch,), {"seconds_a_drive": 1})
-    timing = replace(TIMING, switch=slow, wiring=replace(WIRING, drive_cards=[range(201, 221)]))
+    card = [Channel("daq", number) for number in range(201, 221)]
+    timing = replace(TIMING, models={"daq": slow}, wiring=replace(WIRING, drive_cards=[card]))
     assert timing.move(S1.tracer) == 1140
 
 
@@ -62,12 +69,13 @@ def test_a_sweep_reads_the_conditions_three_times_and_the_tracer_bus_once():
 
 
 def test_a_bench_with_no_switch_unit_takes_only_the_tracers_time():
-    assert replace(TIMING, switch=None).sweep(S1) == (2, 3)
+    alone = StringWiring("S1", WORST_CASE, tracer=None, inverter=None)
+    assert RigTiming(Wiring({"S1": alone}), {}, SweepTime(2, 3)).sweep(alone) == (2, 3)
 
 
 def test_the_simulated_bench_confirms_the_safe_state_in_the_estimated_time(bench):
     bench.rig.make_safe()
     start = bench.clock.now()
     bench.rig.make_safe()
-    timing = RigTiming(bench.rig.wiring, KeysightDaq970a, SweepTime(0, 0))
+    timing = RigTiming(bench.rig.wiring, {"switch": KeysightDaq970a}, SweepTime(0, 0))
     assert bench.clock.now() - start == pytest.approx(timing.safe_state(), rel=0.2)

@@ -90,7 +90,7 @@ def _judge(bench, run, kind, channel):
 
 
 def _new_rig(bench):
-    return Rig(*bench.rig.drivers, bench.rig.wiring, memory=bench.rig.memory)
+    return Rig(bench.rig.drivers, bench.rig.wiring, memory=bench.rig.memory)
 
 
 def _restart(bench):
