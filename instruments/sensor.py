@@ -29,7 +29,7 @@ Signal = str | int | Register
 class Sensor(Instrument):
     """The role of a sensor. Most need only `outputs` and `measure`.
 
-    Whatever it raises, and however long it hangs, the sweep goes on and its trace is flagged.
+    If it fails, the sweep goes on and its trace is flagged.
 
     Attributes:
         outputs: The names of what `measure` returns. One that is named as a quantity, such as

@@ -12,7 +12,6 @@ from bench.control.placed_faults import PlacedFault
 from bench.control.sensor_checklist import check_sensors
 from bench.control.session import BenchSession
 from instruments.errors import BenchError, LockedOutError, StateUnknownError
-from instruments.sensor import Sensor
 from sequences.events import ItemChecked
 
 _Result = tuple[Literal["pass", "warn", "fail"], str]
@@ -72,8 +71,6 @@ class Checklist:
 
     def _check_links(self) -> None:
         for driver in self._rig.drivers:
-            if isinstance(driver, Sensor) and not driver.protocol:
-                continue  # A user's own class may hang, so only a reading, with its deadline, asks.
             try:
                 driver.connect()
                 self._add(f"instrument {driver.name}", "pass", driver.identity or "")

@@ -8,12 +8,16 @@ from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig
 from bench.config.schema import Instrument as InstrumentTable
 from bench.config.wiring import rig_wiring
+from instruments.catalog import DRIVERS
 from instruments.clock import Clock, SystemClock
+from instruments.guarded_sensor import GuardedSensor
 from instruments.instrument import Connection, Instrument
 from instruments.link.link import Transcript
 from instruments.link.session import Address
 from instruments.rig.memory import RigMemory
 from instruments.rig.rig import Rig, RigStatus
+from instruments.sensor import Sensor
+from instruments.switch import Switch
 from instruments.tracer import Envelope, Tracer, TracerOptions
 from sequences.fault_injector import ManualFaultInjector
 
@@ -59,9 +63,7 @@ def open_rig(
             address = _address(entry, resources.get(name, entry.resource), keep_alive)
             driver = _make_driver(entry, Connection(name, address, clock, transcript))
             drivers.append(stack.enter_context(closing(driver)))
-        rig = Rig(drivers, rig_wiring(config), on_status, memory)
-        with closing(rig.sensors):
-            yield rig
+        yield Rig(drivers, rig_wiring(config), on_status, memory)
 
 
 def _address(entry: InstrumentTable, resource: str, keep_alive: float | None) -> Address:
@@ -74,6 +76,9 @@ def _address(entry: InstrumentTable, resource: str, keep_alive: float | None) ->
 def _make_driver(entry: InstrumentTable, connection: Connection) -> Instrument:
     driver_class = catalog.driver_class(entry.model)
     assert driver_class, "bench.toml has been checked"
+    is_plug_in = entry.model not in DRIVERS
+    if is_plug_in and issubclass(driver_class, Sensor) and not issubclass(driver_class, Switch):
+        return GuardedSensor(driver_class, connection)
     if not issubclass(driver_class, Tracer):
         return driver_class.from_connection(connection)
     rating = Envelope(**entry.rating.model_dump()) if entry.rating else None

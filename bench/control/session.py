@@ -184,6 +184,8 @@ def open_session(
         if _is_undisturbed_simulation(config) and not transcript:
             session.watch.interval = _UNDISTURBED_LOOK_SECONDS
         if records:
+            rig.sensors.unchanged = state.unchanged_readings()
+            stack.callback(_store_unchanged_readings, rig, state, state_disk)
             if config.sweep.cooling_time:
                 session.sweeper.last_sweep_end = stores.latest_trace_time()
             events.subscribe_blocking(StoreWriter(stores, session.on_disk).on_event)
@@ -208,6 +210,12 @@ def _raise_with_state(error: Exception, state: RigState | None, rig: Rig) -> Non
         raise StateUnknownError(f"the safe state was cut short by {error!r}") from error
     if isinstance(error, ContactError | LinkError | InstrumentError):
         rig.require_unlatched()
+
+
+def _store_unchanged_readings(rig: Rig, state: BenchState, disk: DiskThread) -> None:
+    """Keep the sensors that repeat one value. If that fails, one is only found stale later."""
+    repeating = {name: each for name, each in rig.sensors.unchanged.items() if each.count > 1}
+    disk.submit(partial(state.write_unchanged_readings, repeating))
 
 
 def _is_undisturbed_simulation(config: BenchConfig) -> bool:

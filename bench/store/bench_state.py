@@ -1,4 +1,4 @@
-"""The files in `state/`: the latch, the lock-outs, a pause, and where the drives were left.
+"""The files in `state/`: the latch, the lock-outs, a pause, and how the bench was left.
 
 A file that is there but cannot be read is taken in the way that keeps the strings off.
 """
@@ -16,6 +16,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from bench.errors import StoreError
 from bench.files.atomic import as_store_error, atomic_write
 from instruments.rig.memory import Latch, Lockout
+from instruments.rig.sensors import UnchangedReading
 
 _File = TypeVar("_File", bound=BaseModel)
 # A drive channel: its number, or on a bench with several switches its number and its switch.
@@ -54,6 +55,11 @@ class DrivesFile(SwitchDrives):
     locked_out: list[str] = []
 
 
+class _SensorsFile(BaseModel):
+    format: Literal[1] = 1
+    unchanged: dict[str, UnchangedReading]
+
+
 class BenchState:
     """Reads and writes one workspace's `state/`. Making this reads and writes nothing.
 
@@ -64,6 +70,7 @@ class BenchState:
         self.folder = root / "state"
         self._latch, self._drives = self.folder / "latch.json", self.folder / "drives.json"
         self._lockouts, self._paused = self.folder / "lockouts", self.folder / "paused"
+        self._sensors = self.folder / "sensors.json"
         self._unstored_latch: Latch | None = None
 
     def latch(self) -> Latch | None:
@@ -101,6 +108,21 @@ class BenchState:
     def forget_drives(self) -> None:
         """Let the next controller take the drives as it finds them."""
         _remove(self._drives)
+
+    def unchanged_readings(self) -> dict[str, UnchangedReading]:
+        """Return, by source, the sensors that were repeating one value when last read."""
+        with contextlib.suppress(ValueError):
+            if stored := _read(self._sensors, _SensorsFile):
+                return stored.unchanged
+        return {}
+
+    def write_unchanged_readings(self, unchanged: Mapping[str, UnchangedReading]) -> None:
+        """Store them, so that a sensor is found stale although each sweep is a new process."""
+        if not unchanged:
+            _remove(self._sensors)
+            return
+        with atomic_write(self._sensors) as file:
+            file.write(_SensorsFile(unchanged=dict(unchanged)).model_dump_json().encode())
 
     def lockouts(self, drives_by_string: Mapping[str, Collection[DriveKey]]) -> dict[str, Lockout]:
         """Return the lock-outs, by the name that each string has in `drives_by_string`.

@@ -9,7 +9,6 @@ from enum import StrEnum
 
 from instruments.clock import Clock
 from instruments.errors import BenchError
-from instruments.link.worker import Worker
 from instruments.rig.wiring import SensorInput
 from instruments.sensor import Sensor, Signal
 
@@ -18,8 +17,6 @@ logger = logging.getLogger(__name__)
 # These were chosen by judgement. A sensor that has failed this many times in a row is left alone
 # for this many seconds, so that its timeouts do not slow every sweep.
 _MAX_FAILURES, _RETRY_SECONDS = 2, 10.0
-# Seconds beyond its `timeout` that a user's own sensor class is waited for.
-_GRACE_SECONDS = 0.5
 # A reading is stale only after this many equal ones. One sweep takes three.
 _MIN_EQUAL_READINGS = 5
 
@@ -97,7 +94,6 @@ class Sensors:
     ) -> None:
         self.unchanged: dict[str, UnchangedReading] = {}
         self._sensors, self._essential, self._clock = sensors, essential, clock
-        self._workers: dict[str, Worker] = {}
         # By instrument: how many failures in a row, when the last was, and what it was.
         self._failures: dict[str, tuple[int, float, str]] = {}
 
@@ -121,11 +117,6 @@ class Sensors:
         signals = self._read_signals(unit, channels)[0] if channels else {}
         return {channel: signals.get(channel) for channel in channels}
 
-    def close(self) -> None:
-        """End the threads that users' own sensor classes ran on."""
-        while self._workers:
-            self._workers.popitem()[1].stop(_GRACE_SECONDS)
-
     def _read_signals(self, name: str, signals: Collection[Signal]) -> tuple[_Signals, str]:
         """Return an instrument's signals, or else none and what went wrong."""
         if name in self._essential:
@@ -134,25 +125,14 @@ class Sensors:
         if failures >= _MAX_FAILURES and self._clock.monotonic() - last_time < _RETRY_SECONDS:
             return {}, failure
         try:
-            values = self._read_with_deadline(self._sensors[name], signals)
-        except Exception as error:  # A user's own class can fail in any way.
-            failure = str(error) if isinstance(error, BenchError) else f"{name} failed: {error!r}"
+            values = self._sensors[name].read_signals(signals)
+        except BenchError as error:
+            failure = str(error)
             logger.info("no reading from a sensor: %s", failure)
             self._failures[name] = failures + 1, self._clock.monotonic(), failure
             return {}, failure
         self._failures.pop(name, None)
         return values, ""
-
-    def _read_with_deadline(self, sensor: Sensor, signals: Collection[Signal]) -> _Signals:
-        def read() -> _Signals:
-            values = sensor.read_signals(signals)
-            return {signal: None if v is None else float(v) for signal, v in values.items()}
-
-        if sensor.protocol:  # Our own links have deadlines.
-            return read()
-        if sensor.name not in self._workers:
-            self._workers[sensor.name] = Worker(sensor.name, None, lambda: None, lambda: None)
-        return self._workers[sensor.name].call(read, sensor.address.timeout + _GRACE_SECONDS)
 
     def _judge(self, wired: SensorInput, signal: float | None, failure: str) -> Reading:
         """Scale a signal, and leave it out if it is missing, implausible or stale."""
@@ -173,7 +153,10 @@ class Sensors:
         if not wired.plausible[0] <= value <= wired.plausible[1]:
             return left_out(SensorProblem.IMPLAUSIBLE, f"{reads}, which cannot be right")
         if seconds := self._seconds_stale(wired, value):
-            detail = f"{reads}, and has not changed for {seconds / 60:.0f} min"
+            detail = (
+                f"{reads}, and has not changed for {seconds / 60:.0f} min; if it is really that "
+                "steady, give its input stale_after = 0"
+            )
             return left_out(SensorProblem.STALE, detail)
         return Reading(value, wired.source, response_time=wired.response_time)
 
