@@ -4,7 +4,13 @@ from collections.abc import Collection
 from functools import partial
 
 from instruments.link import replies
-from instruments.switches.switch_unit import TIMEOUT_PER_CHANNEL, Inputs, SwitchUnit, channel_list
+from instruments.switches.switch_unit import (
+    TIMEOUT_PER_CHANNEL,
+    Inputs,
+    Rtd,
+    SwitchUnit,
+    channel_list,
+)
 
 # The bit of ROUT:STAT? that means closed.
 _CLOSED_BIT = 1
@@ -22,6 +28,9 @@ class KeithleyDaq6510(SwitchUnit):
     slots = 2
     matrix_shape = (6, 8)
     drives_per_card = 20
+    # As on the 7700 multiplexer.
+    rtd_sense_step = 10
+    current_places = (21, 22)
 
     @classmethod
     def place_of_crosspoint(cls, row: int, column: int) -> int:
@@ -44,6 +53,26 @@ class KeithleyDaq6510(SwitchUnit):
                 # The default junction is a simulated one at 23 °C.
                 f"SENS:TEMP:TC:RJUN:RSEL INT,{target}",
             )
+        for channel, rtd in inputs.rtds.items():
+            self._configure_rtd(channel_list([channel]), rtd)
+        if inputs.currents:
+            self.command(f"SENS:FUNC 'CURR:DC',{channel_list(inputs.currents)}")
+
+    def _configure_rtd(self, target: str, rtd: Rtd) -> None:
+        transducer, wires = ("FRTD", "FOUR") if rtd.wires == 4 else ("RTD", "TWO")
+        element = [f"SENS:TEMP:RTD:{wires} PT100,{target}"]
+        if rtd.ohm != 100:
+            # The unit has no name for a Pt1000.
+            element = [
+                f"SENS:TEMP:RTD:{wires} USER,{target}",
+                f"SENS:TEMP:RTD:ZERO {rtd.ohm},{target}",
+            ]
+        self.command(
+            f"SENS:FUNC 'TEMP',{target}",
+            f"SENS:TEMP:TRAN {transducer},{target}",
+            *element,
+            f"SENS:TEMP:UNIT CELS,{target}",
+        )
 
     def read(self, channels: Collection[int]) -> dict[int, float | None]:
         ascending = sorted(set(channels))

@@ -11,6 +11,8 @@ _MAKERS = r"(Keysight|Agilent|HEWLETT-PACKARD)[^,]*,\s*"
 # be read much faster.
 _VOLTAGE_NPLC = 1
 _LEVEL_NPLC = 0.02
+# Keysight's name for platinum with the usual coefficient, 0.00385 /K.
+_IEC_RTD_TYPE = 85
 
 
 class KeysightDaq970a(SwitchUnit):
@@ -21,6 +23,9 @@ class KeysightDaq970a(SwitchUnit):
     slots = 3
     matrix_shape = (4, 8)
     drives_per_card = 20
+    # As on the 34901A and DAQM901A multiplexers.
+    rtd_sense_step = 10
+    current_places = (21, 22)
 
     @classmethod
     def place_of_crosspoint(cls, row: int, column: int) -> int:
@@ -49,6 +54,16 @@ class KeysightDaq970a(SwitchUnit):
                 f"SENS:TEMP:TRAN:TC:CHECK ON,{target}",
                 f"UNIT:TEMP C,{target}",
             )
+        for channel, rtd in inputs.rtds.items():
+            target, transducer = channel_list([channel]), "FRTD" if rtd.wires == 4 else "RTD"
+            self.command(
+                f"CONF:TEMP {transducer},{_IEC_RTD_TYPE},{target}",
+                # This must follow CONF, which resets the channel to 100 Ω.
+                f"SENS:TEMP:TRAN:{transducer}:RES {rtd.ohm},{target}",
+                f"UNIT:TEMP C,{target}",
+            )
+        if inputs.currents:
+            self.command(f"CONF:CURR:DC AUTO,DEF,{channel_list(inputs.currents)}")
 
     def read(self, channels: Collection[int]) -> dict[int, float | None]:
         # Readings come in ascending channel order, whatever the order of the list.
@@ -87,6 +102,9 @@ class Keysight34980a(KeysightDaq970a):
     slots = 8
     slot_step = 1000
     matrix_shape = (8, 16)
+    # As on the 34921A multiplexer.
+    rtd_sense_step = 20
+    current_places = (41, 42, 43, 44)
 
     @classmethod
     def place_of_crosspoint(cls, row: int, column: int) -> int:

@@ -5,7 +5,7 @@ import pytest
 from instruments.errors import InstrumentError, LinkError
 from instruments.switches.keithley_daq6510 import KeithleyDaq6510
 from instruments.switches.keysight_daq import Keysight34970a, Keysight34980a, KeysightDaq970a
-from instruments.switches.switch_unit import Inputs
+from instruments.switches.switch_unit import Inputs, Rtd
 from tests.instruments.scripted import scripted
 
 NO_ERROR = ("SYST:ERR?", '+0,"No error"')
@@ -90,6 +90,33 @@ def test_a_daq6510_is_configured_scanned_and_driven():
         assert unit.read([102, 101]) == {101: 0.0915, 102: None}
         unit.drive(201, False)
         assert unit.commanded([201, 202]) == {201: False, 202: True}
+
+
+RTDS_AND_A_LOOP = Inputs([], [], {}, rtds={101: Rtd(100, 4), 102: Rtd(1000, 2)}, currents=[121])
+
+
+def test_a_keysight_unit_is_set_up_for_rtds_and_a_current_loop():
+    with scripted(
+        *DAQ970A,
+        *("CONF:TEMP FRTD,85,(@101)", "SENS:TEMP:TRAN:FRTD:RES 100,(@101)"),
+        *("UNIT:TEMP C,(@101)", NO_ERROR),
+        *("CONF:TEMP RTD,85,(@102)", "SENS:TEMP:TRAN:RTD:RES 1000,(@102)"),
+        *("UNIT:TEMP C,(@102)", NO_ERROR),
+        *("CONF:CURR:DC AUTO,DEF,(@121)", NO_ERROR),
+    ) as link:
+        KeysightDaq970a(link).configure(RTDS_AND_A_LOOP)
+
+
+def test_a_daq6510_is_set_up_for_rtds_and_a_current_loop():
+    with scripted(
+        *DAQ6510,
+        *("SENS:FUNC 'TEMP',(@101)", "SENS:TEMP:TRAN FRTD,(@101)"),
+        *("SENS:TEMP:RTD:FOUR PT100,(@101)", "SENS:TEMP:UNIT CELS,(@101)", NO_ERROR),
+        *("SENS:FUNC 'TEMP',(@102)", "SENS:TEMP:TRAN RTD,(@102)", "SENS:TEMP:RTD:TWO USER,(@102)"),
+        *("SENS:TEMP:RTD:ZERO 1000,(@102)", "SENS:TEMP:UNIT CELS,(@102)", NO_ERROR),
+        *("SENS:FUNC 'CURR:DC',(@121)", NO_ERROR),
+    ) as link:
+        KeithleyDaq6510(link).configure(RTDS_AND_A_LOOP)
 
 
 def test_a_daq6510_that_refuses_the_scan_mode_is_not_started():
