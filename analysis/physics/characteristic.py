@@ -48,6 +48,10 @@ class Characteristic:
         voltage = self.voltage - watts / np.maximum(self.current, min_current)
         return Characteristic(np.minimum.accumulate(voltage), self.current), min_current
 
+    def copies_in_parallel(self, count: int) -> "Characteristic":
+        """Return `count` copies of this, connected in parallel."""
+        return Characteristic(self.voltage, count * self.current)
+
     def with_parallel(self, ohm: float) -> "Characteristic":
         """Return this with a resistor (Ω) across it."""
         return Characteristic(self.voltage, self.current - self.voltage / ohm)

@@ -6,6 +6,7 @@ diodes and no reverse breakdown. The tests compare it with ngspice.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,8 @@ from analysis.physics.substring import Bypass, BypassDiode, tabulate
 # A short is given this resistance, to avoid a division by zero.
 _SHORT_OHM = 1e-6
 _DEFAULT_BYPASS = BypassDiode()
+# In A. The tables of unlit strings are spaced as if for this photocurrent.
+_MIN_PHOTOCURRENT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class StringCircuit:
 
     `cells` has the shape (modules, substrings): each entry is its whole module's parameters at that
     substring's irradiance and temperature. `arc_volts` and `arc_watts` map a module to the constant
-    voltage and the constant power of an arc in it.
+    voltage and the constant power of an arc in it. `neighbours` is the number of further strings
+    in parallel under the same name, each with the circuit `neighbour`.
     """
 
     cells: DiodeParameters
@@ -45,6 +49,8 @@ class StringCircuit:
     arc_volts: Mapping[int, float] = field(default_factory=dict)
     is_open: bool = False
     arc_watts: Mapping[int, float] = field(default_factory=dict)
+    neighbour: "StringCircuit | None" = None
+    neighbours: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,22 @@ class ModulePoints:
 
 
 class Solution:
-    """The I-V curve of strings in parallel, with its key points in V, A and W."""
+    """The I-V curve of strings in parallel, with its key points in V, A and W.
 
-    def __init__(self, strings: Sequence[StringCircuit]) -> None:
-        photocurrent = max(float(np.max(string.cells.photocurrent)) for string in strings)
-        self._strings = [_SolvedString(string, photocurrent, len(strings)) for string in strings]
-        connected = [string.terminals for string in self._strings if not string.circuit.is_open]
+    The curve runs a little past Isc and Voc. With `forced_current`, it runs on until a string
+    carries that many amperes in either direction, as a source-meter can make it.
+    """
+
+    def __init__(self, strings: Sequence[StringCircuit], forced_current: float = 0.0) -> None:
+        circuits = [*strings, *(string.neighbour for string in strings if string.neighbour)]
+        photocurrent = max(float(np.max(circuit.cells.photocurrent)) for circuit in circuits)
+        reach = _Reach(
+            photocurrent=max(photocurrent, _MIN_PHOTOCURRENT),
+            backfeed=sum(1 + string.neighbours for string in strings),
+            forced_current=forced_current,
+        )
+        self._strings = [_SolvedString(string, reach) for string in strings]
+        connected = [branch for string in self._strings for branch in string.branches]
         no_output = Characteristic(np.zeros(1), np.zeros(1))
         self._terminals = in_parallel(connected) if connected else no_output
 
@@ -73,21 +89,37 @@ class Solution:
         self.v_mp, self.i_mp = float(voltage[peak]), float(current[peak])
         self.p_mp = self.v_mp * self.i_mp
 
+    def has_voltage(self, voltage: float) -> bool:
+        """Return whether the curve reaches this voltage (V)."""
+        return bool(self._terminals.voltage[-1] <= voltage <= self._terminals.voltage[0])
+
+    def has_current(self, current: float) -> bool:
+        """Return whether the curve reaches this current (A)."""
+        return bool(self._terminals.current[0] <= current <= self._terminals.current[-1])
+
     def current_at(self, voltage: ArrayLike) -> Floats:
-        """Return the current (A) at each voltage, from 0 V to Voc."""
+        """Return the current (A) at each voltage. It is held level beyond the curve's ends."""
         return self._terminals.current_at(voltage)
 
     def voltage_at(self, current: ArrayLike) -> Floats:
-        """Return the voltage (V) at each current, from 0 A to Isc."""
+        """Return the voltage (V) at each current. It is held level beyond the curve's ends."""
         return self._terminals.voltage_at(current)
 
     def string_currents(self, voltage: float) -> Floats:
-        """Return each string's current (A), with the terminals at `voltage` (V)."""
+        """Return each string's current (A), with its neighbours', at this terminal voltage (V)."""
         return np.array([string.current_at(voltage) for string in self._strings])
 
     def module_points(self, voltage: float) -> list[ModulePoints]:
         """Return each string's module operating points, with the terminals at `voltage` (V)."""
         return [string.module_points(voltage) for string in self._strings]
+
+
+class _Reach(NamedTuple):
+    """How far the substrings' tables must reach. These are arguments of `tabulate`."""
+
+    photocurrent: float
+    backfeed: float
+    forced_current: float
 
 
 @dataclass(frozen=True)
@@ -102,9 +134,12 @@ class _Span:
 
 
 class _SolvedString:
-    """One string's characteristic, and the tree of spans that it was built from."""
+    """One string's characteristic, and the tree of spans that it was built from.
 
-    def __init__(self, circuit: StringCircuit, photocurrent: float, backfeed: float) -> None:
+    `branches` has the characteristics that conduct: its own, and its neighbours' together.
+    """
+
+    def __init__(self, circuit: StringCircuit, reach: _Reach) -> None:
         self.circuit = circuit
         rows = np.stack(np.broadcast_arrays(*circuit.cells), axis=-1)
         self._modules, substrings, _ = rows.shape
@@ -114,11 +149,15 @@ class _SolvedString:
         distinct, kinds = np.unique(rows.reshape(-1, 5), axis=0, return_inverse=True)
         self._kinds = kinds.reshape(self._modules, substrings)
         cells = DiodeParameters(*distinct.T[:, :, np.newaxis])
-        self._tables = tabulate(cells, circuit.bypass, photocurrent, backfeed)
+        self._tables = tabulate(cells, circuit.bypass, *reach)
 
         resistors = _outermost_first(circuit.resistors, self._modules)
         self._whole = self._span(0, self._modules, None, resistors)
         self.terminals = self._whole.terminals.with_series(circuit.series_ohm, 0.0)
+        self.branches = [] if circuit.is_open else [self.terminals]
+        if circuit.neighbour and circuit.neighbours:
+            neighbour = _SolvedString(circuit.neighbour, reach).terminals
+            self.branches.append(neighbour.copies_in_parallel(circuit.neighbours))
 
     def _span(self, low: int, high: int, ohm: float | None, resistors: list[Resistor]) -> _Span:
         """Solve the modules between two nodes, with `ohm` across them and `resistors` inside."""
@@ -143,11 +182,12 @@ class _SolvedString:
         return _Span(modules, inner, chain, terminals, min_arc_current)
 
     def current_at(self, voltage: float) -> float:
-        return 0.0 if self.circuit.is_open else float(self.terminals.current_at(voltage))
+        return sum((float(branch.current_at(voltage)) for branch in self.branches), 0.0)
 
     def module_points(self, voltage: float) -> ModulePoints:
         points = ModulePoints(np.empty(self._modules), np.empty(self._modules))
-        self._fill(points, self._whole, self.current_at(voltage))
+        own_current = 0.0 if self.circuit.is_open else float(self.terminals.current_at(voltage))
+        self._fill(points, self._whole, own_current)
         return points
 
     def _fill(self, points: ModulePoints, span: _Span, terminal_current: float) -> None:

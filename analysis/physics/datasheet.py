@@ -82,6 +82,15 @@ class StringDesign:
     modules: int
     parallel: int = 1
 
+    def effective_irradiance(self, front: float, rear: float | None) -> float:
+        """Return the front irradiance (W/m²) that alone would give the same current.
+
+        It is front + bifaciality × rear, as in IEC TS 60904-1-2. An unknown rear adds nothing.
+        """
+        if rear is None or not rear > 0:
+            return front
+        return front + self.module.bifaciality * rear
+
     def v_oc(self, temp_cell: float) -> float:
         """Return the string's Voc (V) at 1000 W/m² and `temp_cell` (°C)."""
         return self.modules * (self.module.v_oc + self.module.beta_voc * (temp_cell - STC_TEMP))

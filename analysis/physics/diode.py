@@ -4,7 +4,7 @@ After De Soto et al., "Improvement and validation of a model for photovoltaic ar
 Solar Energy 80, 78-88 (2006), doi:10.1016/j.solener.2005.06.010.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from pvlib.ivtools.sdm import fit_desoto_batzelis
 from pvlib.pvsystem import calcparams_desoto
 
 from analysis.arrays import Floats
-from analysis.physics.datasheet import StringDesign
+from analysis.physics.datasheet import Datasheet, StringDesign
 
 # In W/m². De Soto's shunt resistance is infinite in the dark.
 _MIN_IRRADIANCE = 1e-3
@@ -84,8 +84,22 @@ class DeSotoModel:
 
     @classmethod
     def of_string(cls, design: StringDesign) -> Self:
-        """Return the model of a whole healthy string, as one device."""
-        sheet, count = design.module, design.modules
+        """Return the model of a healthy string and those in parallel with it, as one device."""
+        return cls._in_series(design.module, design.modules).in_parallel(design.parallel)
+
+    def in_parallel(self, count: float) -> Self:
+        """Return the model of `count` such devices in parallel."""
+        return replace(
+            self,
+            alpha_sc=self.alpha_sc * count,
+            I_L_ref=self.I_L_ref * count,
+            I_o_ref=self.I_o_ref * count,
+            R_sh_ref=self.R_sh_ref / count,
+            R_s=self.R_s / count,
+        )
+
+    @classmethod
+    def _in_series(cls, sheet: Datasheet, count: int) -> Self:
         if diode := sheet.diode:
             a_ref, shunt, series = count * diode.a_ref, count * diode.R_sh_ref, count * diode.R_s
             return cls(sheet.alpha_sc, a_ref, diode.I_L_ref, diode.I_o_ref, shunt, series)

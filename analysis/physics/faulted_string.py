@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import assert_never
 
 import numpy as np
@@ -20,14 +21,21 @@ def string_circuit(
     temp_cell: ArrayLike,
     faults: Sequence[kinds.Fault] = (),
 ) -> StringCircuit:
-    """Return the circuit of one string with these faults.
+    """Return the circuit of a string with these faults, and of those in parallel with it.
 
     `irradiance` (W/m²) and `temp_cell` (°C) broadcast to (modules, substrings).
     """
     one_module = DeSotoModel.of_string(StringDesign(design.module, 1))
     shape = design.modules, max(design.module.bypass_diodes, 1)
     bypass = _bypass(design.module)
-    return circuit_of_modules(one_module, shape, bypass, irradiance, temp_cell, faults)
+    first = circuit_of_modules(one_module, shape, bypass, irradiance, temp_cell, faults)
+    opened = [fault.strings_opened for fault in faults if isinstance(fault, kinds.OpenString)]
+    neighbours = design.parallel - max(opened, default=1)
+    if neighbours <= 0:
+        return first
+    shared = [fault for fault in faults if fault.acts_on_every_string]
+    neighbour = circuit_of_modules(one_module, shape, bypass, irradiance, temp_cell, shared)
+    return replace(first, neighbour=neighbour, neighbours=neighbours)
 
 
 def circuit_of_modules(
@@ -38,7 +46,7 @@ def circuit_of_modules(
     temp_cell: ArrayLike,
     faults: Sequence[kinds.Fault],
 ) -> StringCircuit:
-    """Do as `string_circuit` does, from a module's model. `shape` is (modules, substrings)."""
+    """Return one string's circuit, from a module's model. `shape` is (modules, substrings)."""
     effective_irradiance = np.ones(shape) * np.asarray(irradiance, dtype=float)
     series_ohm, is_open = 0.0, False
     resistors: list[Resistor] = []

@@ -1,6 +1,8 @@
 """The physical faults that a string can be given, and the verdict that each should get.
 
 Users write these in bench and sequence files, so modules count from 1, at the negative end.
+Of several strings in parallel under one name, a fault acts on the first. Only soiling, and shade
+that names no modules, act on them all.
 """
 
 from abc import abstractmethod
@@ -21,6 +23,11 @@ class _Fault(Table):
 
     # Whether a relay can switch the fault in. The others are placed by hand.
     made_by_relay: ClassVar[bool] = True
+
+    @property
+    def acts_on_every_string(self) -> bool:
+        """Whether it acts on all the strings in parallel under one name, or only on the first."""
+        return False
 
     @abstractmethod
     def verdict(self, design: StringDesign) -> str:
@@ -50,6 +57,10 @@ class Shade(_Fault):
     light: float = Field(ge=0, lt=1)
     modules: Annotated[list[_Position], Field(min_length=1)] | None = None
     substring: _Position | None = None
+
+    @property
+    def acts_on_every_string(self) -> bool:
+        return self.modules is None
 
     def verdict(self, design: StringDesign) -> str:
         every_module = self.modules is None or len(set(self.modules)) == design.modules
@@ -81,6 +92,10 @@ class Soiling(_Fault):
 
     kind: Literal["soiling"] = "soiling"
     loss: float = Field(gt=0, lt=1)
+
+    @property
+    def acts_on_every_string(self) -> bool:
+        return True
 
     def verdict(self, design: StringDesign) -> str:
         return verdicts.LOW_CURRENT
@@ -190,15 +205,26 @@ class GroundFault(_Fault):
 
 
 class OpenString(_Fault):
-    """A break in the string."""
+    """A break in the string, or in `count` of the strings in parallel under its name."""
 
     kind: Literal["open_string"] = "open_string"
+    count: _Position | None = None
+
+    @property
+    def strings_opened(self) -> int:
+        """The number of strings that it opens."""
+        return self.count or 1
 
     def verdict(self, design: StringDesign) -> str:
         return verdicts.OPEN_CIRCUIT
 
+    def incompatibility(self, design: StringDesign) -> str | None:
+        if self.strings_opened > design.parallel:
+            return f"it opens {self.count} strings, but `parallel` is {design.parallel}"
+        return None
+
     def __str__(self) -> str:
-        return "open string"
+        return "open string" if self.strings_opened == 1 else f"{self.count} open strings"
 
 
 Fault = Annotated[

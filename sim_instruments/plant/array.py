@@ -5,30 +5,46 @@ doi:10.1016/j.solener.2005.06.010, which `analysis.physics` solves.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.physics.circuit import Solution
-from analysis.physics.datasheet import StringDesign
+from analysis.physics.circuit import Solution, StringCircuit
+from analysis.physics.datasheet import STC_IRRADIANCE, StringDesign
 from analysis.physics.faulted_string import string_circuit
 from analysis.physics.faults import Fault
 
 # Circuits are solved on a grid of conditions, and cached. The current is then scaled to the true
-# irradiance, which leaves errors of about 0.01 % in voltage. These four are chosen by judgement.
+# irradiance, which leaves errors of about 0.01 % in voltage. These five are chosen by judgement.
 _LOG_IRRADIANCE_STEP = 0.004
+_SHARE_STEP = 0.001  # of the brightest string's irradiance
 _TEMP_STEP = 0.05  # K
 _MIN_IRRADIANCE = 0.01  # W/m². Below this it is dark, and a string gives nothing.
 _CACHE_SIZE = 32
+# De Soto's shunt resistance is infinite in the dark. This multiple of its value at STC is the
+# default of the PVsyst model for crystalline silicon.
+_DARK_SHUNT_RATIO = 4.0
+# In A. No simulated instrument can force more through a string.
+_MAX_FORCED_CURRENT = 1000.0
+
+# One value for all the strings, or one for each by name.
+ByString = float | Mapping[str, float]
 
 
 @dataclass(frozen=True)
 class Source:
-    """The I-V curve at an instrument's terminals. With no `solution`, nothing is connected."""
+    """The I-V curve at an instrument's terminals, in all quadrants.
+
+    `solution` is the curve of lit strings, and None in the dark. `forced` gives the curve far past
+    Isc and Voc, which is slower to solve and seldom needed. With neither, nothing is connected.
+    """
 
     solution: Solution | None = None
     current_scale: float = 1.0
+    forced: Callable[[], Solution] | None = None
 
     @property
     def v_oc(self) -> float:
@@ -36,16 +52,27 @@ class Source:
         return self.solution.v_oc if self.solution else 0.0
 
     def current_at(self, voltage: float) -> float:
-        """Return the current out of the source, in A, at this voltage."""
-        if self.solution is None:
-            return 0.0
-        return self.current_scale * float(self.solution.current_at(voltage))
+        """Return the current out of the source, in A, at this voltage. Past Voc it is negative."""
+        curve = self._curve(voltage, Solution.has_voltage)
+        return self.current_scale * float(curve.current_at(voltage)) if curve else 0.0
 
     def voltage_at(self, current: float) -> float:
         """Return the voltage, in V, at which the source gives this current."""
-        if self.solution is None:
-            return 0.0
-        return float(self.solution.voltage_at(current / self.current_scale))
+        current /= self.current_scale
+        curve = self._curve(current, Solution.has_current)
+        return float(curve.voltage_at(current)) if curve else 0.0
+
+    def _curve(self, value: float, reaches: Callable[[Solution, float], bool]) -> Solution | None:
+        """Return the cheapest curve that reaches a voltage or current, or None at a dark 0, 0."""
+        is_enough = reaches(self.solution, value) if self.solution else value == 0
+        return self.solution if is_enough or not self.forced else self.forced()
+
+
+class _GridPoint(NamedTuple):
+    """A string's conditions on the grid, in W/m² and °C."""
+
+    irradiance: float
+    temp_cell: float
 
 
 class Array:
@@ -61,25 +88,61 @@ class Array:
         self._gains = {
             name: rng.normal(1, mismatch, (design.modules, 1)) for name, design in strings.items()
         }
-        self._cache: dict[tuple[str, int, int], Solution] = {}
+        self._cache: dict[tuple[str, tuple[_GridPoint, ...]], Source] = {}
 
     def source(
-        self, faults: Mapping[str, Sequence[Fault]], irradiance: float, temp_cell: float
+        self, faults: Mapping[str, Sequence[Fault]], irradiance: ByString, temp_cell: ByString
     ) -> Source:
-        """Return the one or more strings in `faults`, in parallel, at this W/m² and °C."""
-        if irradiance < _MIN_IRRADIANCE:
-            return Source()
-        irradiance_index = round(math.log(irradiance) / _LOG_IRRADIANCE_STEP)
-        temp_index = round(temp_cell / _TEMP_STEP)
-        grid_irradiance = math.exp(irradiance_index * _LOG_IRRADIANCE_STEP)
-        grid_temp = temp_index * _TEMP_STEP
-        key = (repr(faults), irradiance_index, temp_index)
+        """Return the one or more strings in `faults`, in parallel, at this W/m² and °C.
+
+        For a bifacial string, give the effective irradiance. At 0 W/m² a string is a dark diode.
+        """
+        brightest = max(_of(name, irradiance) for name in faults)
+        on_grid, scale = 0.0, 1.0
+        if brightest >= _MIN_IRRADIANCE:
+            on_grid = math.exp(_rounded(math.log(brightest), _LOG_IRRADIANCE_STEP))
+            scale = brightest / on_grid
+        points = tuple(
+            _GridPoint(
+                on_grid and on_grid * _rounded(_of(name, irradiance) / brightest, _SHARE_STEP),
+                _rounded(_of(name, temp_cell), _TEMP_STEP),
+            )
+            for name in faults
+        )
+        key = repr(faults), points
         if key not in self._cache:
             if len(self._cache) >= _CACHE_SIZE:
                 del self._cache[next(iter(self._cache))]  # The oldest.
-            circuits = []
-            for name in faults:
-                design, by_module = self._designs[name], grid_irradiance * self._gains[name]
-                circuits.append(string_circuit(design, by_module, grid_temp, faults[name]))
-            self._cache[key] = Solution(circuits)
-        return Source(self._cache[key], irradiance / grid_irradiance)
+            self._cache[key] = self._solve({name: tuple(faults[name]) for name in faults}, points)
+        cached = self._cache[key]
+        return Source(cached.solution, scale, cached.forced)
+
+    def _solve(self, faults: Mapping[str, Sequence[Fault]], points: Sequence[_GridPoint]) -> Source:
+        @cache
+        def circuits() -> list[StringCircuit]:
+            return list(map(self._circuit, faults, faults.values(), points))
+
+        is_lit = any(point.irradiance for point in points)
+        forced = cache(lambda: Solution(circuits(), _MAX_FORCED_CURRENT))
+        return Source(Solution(circuits()) if is_lit else None, forced=forced)
+
+    def _circuit(self, name: str, faults: Sequence[Fault], point: _GridPoint) -> StringCircuit:
+        circuit = partial(string_circuit, self._designs[name], temp_cell=point.temp_cell)
+        if point.irradiance:
+            return circuit(point.irradiance * self._gains[name], faults=faults)
+        unshaded = circuit(STC_IRRADIANCE).cells
+        cells = unshaded._replace(
+            photocurrent=np.zeros_like(unshaded.photocurrent),
+            resistance_shunt=_DARK_SHUNT_RATIO * unshaded.resistance_shunt,
+        )
+        wired = circuit(STC_IRRADIANCE, faults=faults)
+        neighbour = wired.neighbour and replace(wired.neighbour, cells=cells)
+        return replace(wired, cells=cells, neighbour=neighbour)
+
+
+def _of(name: str, values: ByString) -> float:
+    return values[name] if isinstance(values, Mapping) else values
+
+
+def _rounded(value: float, step: float) -> float:
+    return round(value / step) * step
