@@ -15,7 +15,7 @@ from analysis.arrays import Floats
 from analysis.curves import flags
 from analysis.curves.key_points import KeyPoints, batch_key_points, key_points
 from analysis.curves.points import usable_points
-from analysis.quantities import QUANTITIES
+from analysis.quantities import other_quantities
 
 # Traces. Enough to be quick, and few enough to bound the memory; chosen by judgement.
 _BATCH_SIZE = 1000
@@ -50,7 +50,9 @@ class Trace:
 
     def _digest(self) -> str:
         seconds = self.time.timestamp() if self.time else None
-        header = json.dumps([self.name, self.string, seconds, self.irradiance, self.module_temp])
+        irradiance = None if "irradiance" in self.joined else self.irradiance
+        module_temp = None if "module_temp" in self.joined else self.module_temp
+        header = json.dumps([self.name, self.string, seconds, irradiance, module_temp])
         points = self.voltage.astype("<f8").tobytes() + self.current.astype("<f8").tobytes()
         return hashlib.blake2b(header.encode() + points, digest_size=8).hexdigest()
 
@@ -66,6 +68,17 @@ class Trace:
         """Where each of the conditions came from, by name, as far as that was recorded."""
         sources: Mapping[str, str] = self.provenance.get("sources", {})
         return sources
+
+    @property
+    def joined(self) -> tuple[str, ...]:
+        """The names of the conditions that a weather log gave. They are no part of the id."""
+        return tuple(self.provenance.get("joined", ()))
+
+    @property
+    def area(self) -> float | None:
+        """The device's area in cm², or None if it is not known."""
+        area = self.provenance.get("area")
+        return float(area) if isinstance(area, int | float) and area > 0 else None
 
     @property
     def irradiance_uncertainty(self) -> float:
@@ -93,7 +106,9 @@ class Trace:
         names = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
         values = {name: getattr(self.key_points, name) for name in names}
         values |= {"poa_global": self.irradiance, "temp_module": self.module_temp}
-        values |= {QUANTITIES[name].pvlib_name: v for name, v in self.other_conditions.items()}
+        for quantity in other_quantities():
+            if quantity.name in self.other_conditions:
+                values[quantity.pvlib_name] = self.other_conditions[quantity.name]
         scalars = {name: np.nan if value is None else value for name, value in values.items()}
         return {"voltage": voltage[order], "current": current[order], **scalars}
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace, batches, precompute_key_points
+from analysis.quantities import REAR_IRRADIANCE
 from bench.cli.output import print_json
 from bench.report import formatting, records
 from bench.store.trace_ids import SHORT_ID_LENGTH
@@ -21,6 +22,9 @@ _TRACE_HEADINGS = ("Isc A", "Voc V", "Pmp W", "FF", "label")
 _DIAGNOSIS_HEADINGS = ("Pmp W", "verdict", "prob", "lost W (95 %)", "label")
 _STC_HEADINGS = ("STC Isc", "STC Voc", "STC Pmp", "% healthy")
 _INDENT = "    "
+# Below this, in A, V or W, plain decimals would overrun the column.
+_MIN_WITHOUT_PREFIX = 0.1
+_PREFIXES = (("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
 
 
 class Listing:
@@ -55,13 +59,13 @@ class Listing:
             print_json(records.trace_record(trace))
             return
         points = trace.key_points
-        figures = map(formatting.significant, (points.i_sc, points.v_oc, points.p_mp))
         cells = (
-            *figures,
+            *map(_figure, (points.i_sc, points.v_oc, points.p_mp)),
             formatting.number(points.fill_factor, 2),
             trace.label or formatting.MISSING,
         )
-        self._print(trace, "{:>6} {:>6} {:>6} {:>4}  {}", _TRACE_HEADINGS, cells, trace.flags)
+        layout = "{:>6} {:>6} {:>6} {:>4}  {}"
+        self._print(trace, layout, _TRACE_HEADINGS, cells, trace.flags, _per_area_notes(trace))
 
     def diagnosis(self, diagnosis: "Diagnosis", explained: bool = False) -> None:
         """Print a trace's verdict and loss, and if `explained` the reason."""
@@ -70,7 +74,7 @@ class Listing:
             return
         trace, loss = diagnosis.trace, diagnosis.loss
         cells = (
-            formatting.significant(trace.key_points.p_mp),
+            _figure(trace.key_points.p_mp),
             diagnosis.verdict,
             formatting.probability(diagnosis.probability),
             formatting.interval(loss.watts, loss.low, loss.high) if loss else formatting.MISSING,
@@ -91,7 +95,7 @@ class Listing:
             print_json(records.translation_record(translated, procedure))
             return
         points = translated.at_stc.key_points if translated.at_stc else KeyPoints()
-        figures = map(formatting.significant, (points.i_sc, points.v_oc, points.p_mp))
+        figures = map(_figure, (points.i_sc, points.v_oc, points.p_mp))
         percent_of_healthy = None
         if points.p_mp is not None and translated.healthy_p_mp:
             percent_of_healthy = 100 * points.p_mp / translated.healthy_p_mp
@@ -107,6 +111,7 @@ class Listing:
         headings: tuple[str, ...],
         cells: tuple[str, ...],
         flags: tuple[str, ...],
+        notes: Iterable[str] = (),
     ) -> None:
         layout = (
             f"{{:{self._name_width}}} {{:19}} {{:{self._string_width}}} {{:>5}} {{:>5}} {layout}"
@@ -122,6 +127,31 @@ class Listing:
             formatting.number(trace.module_temp, 1),
             *cells,
         )
+        if (rear := trace.other_conditions.get(REAR_IRRADIANCE.name)) is not None:
+            line += f"  rear {formatting.number(rear)} {REAR_IRRADIANCE.unit}"
+        line = "  ".join([line, *notes])
         if (hysteresis := trace.provenance.get("hysteresis")) is not None:
             line += f"  hysteresis {hysteresis:+z.2%}"
         print(f"{line}  [{', '.join(flags)}]" if flags else line, flush=True)
+
+
+def _figure(value: float | None) -> str:
+    """Format four significant digits, and a small value with an SI prefix: `3.512m`."""
+    if value and abs(value) < _MIN_WITHOUT_PREFIX:
+        for prefix, size in _PREFIXES:
+            if abs(value) >= size:
+                return formatting.significant(value / size) + prefix
+    return formatting.significant(value)
+
+
+def _per_area_notes(trace: Trace) -> Iterator[str]:
+    figures = records.per_area(trace)
+    for key, words, unit in (
+        ("j_sc", "Jsc", "mA/cm²"),
+        ("j_mp", "Jmp", "mA/cm²"),
+        ("efficiency", "efficiency", "%"),
+    ):
+        if figures[key] is not None:
+            yield f"{words} {formatting.significant(figures[key])} {unit}"
+    if trace.area:
+        yield f"area {trace.area:,.6g} cm²"

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
+from bench.errors import BadInputError
+
 if TYPE_CHECKING:
     from bench.importer.options import Hints
 
@@ -69,6 +71,14 @@ class ImportHints(OptionGroup):
     current_column: _Column = None
     irradiance_column: _Column = None
     temperature_column: _Column = None
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="QUANTITY=COLUMN",
+            help="The column of any condition, as in rear_irradiance=G2.",
+            rich_help_panel=_HINTS_PANEL,
+        ),
+    ] = None
     voltage_unit: _Unit = None
     current_unit: _Unit = None
     area: Annotated[
@@ -87,7 +97,12 @@ class ImportHints(OptionGroup):
     @property
     def hints(self) -> "Hints":
         """The options, as keywords for `Workspace.import_files`."""
-        return cast("Hints", vars(self))
+        hints = dict(vars(self))
+        pairs = [text.partition("=") for text in hints.pop("column") or ()]
+        for quantity, _, column in pairs:
+            if not column:
+                raise BadInputError(f"--column is {quantity!r}; write it like rear_irradiance=G2")
+        return cast("Hints", hints | {"columns": {name: column for name, _, column in pairs}})
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

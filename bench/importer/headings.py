@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
+from analysis.quantities import QUANTITIES, Quantity, other_quantities
 from bench.importer import vocabulary as vocab
 from bench.importer.vocabulary import CURRENT, CURVE, MODULE_TEMP, POWER, TIME, VOLTAGE
 from bench.store import exchange_csv
@@ -13,6 +14,8 @@ from bench.store import exchange_csv
 UNKNOWN_UNIT = "?"
 # Limits chosen by judgement. Longer text is prose, and so is a lone letter among more words.
 _MAX_CHARACTERS, _MAX_WORDS_WITH_SYMBOL = 120, 3
+# A heading as short as `wind` does not say what is measured.
+_MAX_VAGUE_CHARACTERS = 4
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT[-+:.\dZ]+")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _PER_AREA = re.compile(
@@ -21,7 +24,23 @@ _PER_AREA = re.compile(
 _DEGREES = re.compile(r"(?i)(?:Â?[°º˚\ufffd]|(?<![a-z])deg(?:rees?)?)[\s_.]*([cfk])(?![a-z])")
 _QUANTITY_WORDS = frozenset().union(*vocab.QUANTITY_WORDS.values())
 _KEY_WORDS = frozenset().union(*vocab.KEY_WORDS.values())
-_KNOWN_WORDS = _QUANTITY_WORDS | _KEY_WORDS
+_OTHER_WORDS = frozenset(word for each in other_quantities() for word in each.headings)
+_KNOWN_WORDS = _QUANTITY_WORDS | _KEY_WORDS | _OTHER_WORDS
+# Irradiance and module temperature by their unit, which other conditions may share.
+_MAIN_CONDITIONS = {QUANTITIES[name].unit: name for name in vocab.CONDITIONS}
+_LONG_WORDS = {
+    name: tuple(word for word in vocab.QUANTITY_WORDS[name] if len(word) > 2)
+    for name in vocab.CONDITIONS
+}
+# Words that are written without a space, as in `airtemp` and `Grear`.
+_COMPOUNDS = {
+    first + second: len(first)
+    for each in other_quantities()
+    for word in vocab.QUANTITY_WORDS.get(_MAIN_CONDITIONS.get(each.unit, ""), ())
+    for marker in each.headings
+    if len(marker) > 2
+    for first, second in ((word, marker), (marker, word))
+}
 _UNIT_WORDS = frozenset().union(*vocab.UNITS.values())
 _NON_UNITS = (
     vocab.MEASURED_WORDS | vocab.DERIVED_WORDS | vocab.ON_MODULE_WORDS | vocab.QUANTITY_FILLERS
@@ -72,8 +91,22 @@ class Heading:
 def parse_unit(meaning: str, unit: str) -> Heading | None:
     """Return the heading of a quantity in `unit`, or None if the quantity has no such unit."""
     name = _joined_words(_normalise(unit))
-    scale = vocab.UNITS.get(_QUANTITY_OF_KEY_POINT.get(meaning, meaning), {}).get(name)
+    if meaning in vocab.OTHER_CONDITIONS:
+        name = name or unit.strip()  # such as %
+        scale = _units_of(QUANTITIES[meaning]).get(name)
+    else:
+        scale = vocab.UNITS.get(_QUANTITY_OF_KEY_POINT.get(meaning, meaning), {}).get(name)
     return Heading(meaning, *scale, unit=name) if scale else None
+
+
+def _units_of(quantity: Quantity) -> dict[str, tuple[float, float]]:
+    own = _joined_words(_normalise(quantity.unit)) or quantity.unit
+    return {own: (1.0, 0.0)} | vocab.OTHER_UNITS[quantity.name]
+
+
+def words_of(text: str) -> set[str]:
+    """Return the words of a heading and of its unit, in lower case and without accents."""
+    return set(map(str.lower, _split_words(_normalise(text))))
 
 
 def is_electrical_unit(unit: str) -> bool:
@@ -89,13 +122,65 @@ def parse_heading(text: str) -> Heading | None:
         return None
     if _ISO_TIME.fullmatch(text):
         return None
+    column = re.sub(r"[\s-]+", "_", text.lower())
+    if heading := _optional_exchange_heading(column):
+        return heading
     normalised = _normalise(text)
     bracketed = list(map(_joined_words, _BRACKETS.findall(normalised)))
     words = _split_words(_BRACKETS.sub(" ", normalised))
+    if other := _find_other_condition(words, bracketed, normalised):
+        return _parse_other_condition(other, words, normalised)
     heading = _parse_key(words, bracketed) or _parse_quantity(words, bracketed, normalised)
-    if heading and re.sub(r"[\s-]+", "_", text.lower()) in exchange_csv.COLUMNS:
+    if heading and column in exchange_csv.COLUMNS:
         return replace(heading, rank=Rank.CERTAIN)
     return heading
+
+
+def _optional_exchange_heading(column: str) -> Heading | None:
+    if column == exchange_csv.SWEEP_KIND:
+        return Heading(vocab.SWEEP_KIND, rank=Rank.CERTAIN)
+    for quantity in other_quantities():
+        if column == quantity.column:
+            return Heading(quantity.name, unit=next(iter(_units_of(quantity))), rank=Rank.CERTAIN)
+    return None
+
+
+def _find_other_condition(words: list[str], bracketed: list[str], text: str) -> Quantity | None:
+    """Return the condition that a heading names, unless it is one of the two main ones."""
+    lower = list(map(str.lower, words))
+    all_words = set(map(str.lower, _split_words(text)))
+    measured, _ = _find_quantity(lower, bracketed)
+    for quantity in other_quantities():
+        names = (quantity.name, quantity.words, quantity.pvlib_name)
+        if "".join(lower) in map(_joined_words, names):
+            return quantity
+        if all_words.isdisjoint(quantity.headings):
+            continue
+        has_unit = not _units_of(quantity).keys().isdisjoint([*bracketed, *lower[-1:]])
+        main = _MAIN_CONDITIONS.get(quantity.unit)
+        if main:  # `Lufttemperatur` names it alone, but `back` or `air` do not
+            is_named = any(word.endswith(_LONG_WORDS[main]) for word in lower)
+        else:
+            is_named = len(text) > _MAX_VAGUE_CHARACTERS
+        if has_unit or (measured == main if measured else is_named):
+            return quantity
+    return None
+
+
+def _parse_other_condition(quantity: Quantity, words: list[str], text: str) -> Heading | None:
+    all_words = set(map(str.lower, _split_words(text)))
+    # `Dry bulb` is a name of the air's temperature.
+    if (all_words - {*quantity.headings, "bulb", "external", "ext"}) & vocab.EXCLUDED_WORDS:
+        return None
+    remarks = _BRACKETS.findall(text)
+    endings = ("".join(words[start:]) for start in range(1, len(words)))
+    units = (parse_unit(quantity.name, unit) for unit in (*remarks, *endings, *words[:0:-1]))
+    heading = next(filter(None, units), None)
+    if heading is None:
+        is_unknown = "%" in text or any(map(_may_be_unit, remarks))
+        heading = Heading(quantity.name, unit=UNKNOWN_UNIT if is_unknown else "")
+    is_derived = all_words & (vocab.DERIVED_WORDS | _PEAK_WORDS) - {"ref", "reference"}
+    return replace(heading, rank=Rank.DERIVED if is_derived else Rank.NORMAL)
 
 
 def _normalise(text: str) -> str:
@@ -122,9 +207,13 @@ def _split_compound(word: str) -> list[str]:
         return ["V", "dc"]
     if lower in _KNOWN_WORDS or lower in _UNIT_WORDS:
         return [word]
+    if cut := _COMPOUNDS.get(lower):
+        return [word[:cut], word[cut:]]
     if numbered := re.fullmatch(r"(\D+)(\d+)", word):
         stem = _split_compound(numbered[1])
-        is_quantity = numbered[1].lower() not in _KEY_WORDS and stem[0].lower() in _QUANTITY_WORDS
+        is_quantity = numbered[1].lower() not in _KEY_WORDS and (
+            stem[0].lower() in _QUANTITY_WORDS or stem[0].lower() in _OTHER_WORDS
+        )
         return [*stem, numbered[2]] if is_quantity else [word]
     if lower[0] in "vuijptg" and lower[1:] in vocab.SUFFIXES:
         return [word[0], word[1:]]

@@ -2,11 +2,13 @@
 
 import io
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 from typing import Literal, TypedDict
 
+from analysis.quantities import QUANTITIES
 from bench.errors import BadInputError
 from bench.importer import headings
 from bench.importer.vocabulary import CURRENT, IRRADIANCE, MODULE_TEMP, VOLTAGE
@@ -17,7 +19,8 @@ DateOrder = Literal["dmy", "mdy"]
 class Hints(TypedDict, total=False):
     """The options that say how to read a file's columns.
 
-    A column is given by its heading, or by its number from 1. `area` is in cm².
+    A column is given by its heading, or by its number from 1. `columns` names the column of any
+    condition, by its quantity. `area` is in cm².
     """
 
     voltage_column: str | None
@@ -29,6 +32,7 @@ class Hints(TypedDict, total=False):
     area: float | None
     pairs: Literal["vi", "iv"] | None
     encoding: str | None
+    columns: Mapping[str, str] | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class ImportOptions:
     area: float | None = None
     pairs: Literal["vi", "iv"] | None = None
     encoding: str | None = None
+    columns: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         if self.area is not None and not 0 < self.area < math.inf:
@@ -61,6 +66,9 @@ class ImportOptions:
             unit = self.unit(meaning)
             if unit and not headings.parse_unit(meaning, unit):
                 raise BadInputError(f"--{meaning}-unit is {unit!r}; give one such as {examples}")
+        for name in self.columns or ():
+            if name not in QUANTITIES:
+                raise BadInputError(f"--column names {name!r}; give one of {', '.join(QUANTITIES)}")
         try:
             io.TextIOWrapper(io.BytesIO(b"  \n "), self.encoding or "utf-8", "replace").read()
         except (LookupError, ValueError):
@@ -80,5 +88,12 @@ class ImportOptions:
             CURRENT: self.current_column,
             IRRADIANCE: self.irradiance_column,
             MODULE_TEMP: self.temperature_column,
+            **(self.columns or {}),
         }
         return {meaning: str(name).strip() for meaning, name in names.items() if name}
+
+
+def column_option(quantity: str) -> str:
+    """Return the option that names a condition's column, as a message gives it."""
+    own = {IRRADIANCE: "--irradiance-column", MODULE_TEMP: "--temperature-column"}
+    return own.get(quantity, f"--column {quantity}=COLUMN")

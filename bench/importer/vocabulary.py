@@ -1,11 +1,15 @@
 """The words and units that headings use, in lower case and without accents."""
 
+from analysis import quantities
+
 # The meanings that a heading can have.
 VOLTAGE, CURRENT, POWER = "voltage", "current", "power"
-IRRADIANCE, MODULE_TEMP, AREA = "irradiance", "module_temp", "area"
+IRRADIANCE, MODULE_TEMP, AREA = quantities.IRRADIANCE.name, quantities.MODULE_TEMP.name, "area"
 TIME, ZONE, STRING, MODULE, CURVE, LABEL = "time", "zone", "string", "module", "curve", "label"
 I_SC, V_OC, P_MP = "i_sc", "v_oc", "p_mp"
+SWEEP_KIND = "sweep_kind"
 CONDITIONS = (IRRADIANCE, MODULE_TEMP)
+OTHER_CONDITIONS = tuple(quantity.name for quantity in quantities.other_quantities())
 ELECTRICAL = (VOLTAGE, CURRENT)
 
 
@@ -27,16 +31,8 @@ QUANTITY_WORDS = {
     POWER: _words(
         "p power watt watts potencia puissance leistung potenza vermogen moc мощность 功率 電力"
     ),
-    IRRADIANCE: _words(
-        "g poa gpoa gti geff ee eeff irradiance irradiances irr irrad irradiation insolation "
-        "radiation irradiancia irradiacion radiacion radiacao einstrahlung bestrahlungsstarke "
-        "strahlung eclairement ensoleillement irraggiamento irradianza instraling pyranometer suns "
-        "辐照度 日射量 日射強度"
-    ),
-    MODULE_TEMP: _words(
-        "t temp temperature temperatures temperatura temperatur temperatuur tc tm modt "
-        "modultemperatur zelltemperatur zellentemperatur thermocouple температура 温度"
-    ),
+    IRRADIANCE: frozenset(quantities.IRRADIANCE.headings),
+    MODULE_TEMP: frozenset(quantities.MODULE_TEMP.headings),
     AREA: _words("area flache zellflache superficie surface"),
 }
 # The words for each key: something that identifies a curve and has no unit.
@@ -88,6 +84,18 @@ UNITS = {
     | dict.fromkeys(("k", "degk", "kelvin"), (1.0, -273.15)),
     AREA: {unit: (size, 0.0) for unit, size in _AREAS.items()},
 }
+# The same, for any other condition, by the unit that it is stored in.
+_CONDITION_UNITS = {
+    quantities.IRRADIANCE.unit: UNITS[IRRADIANCE],
+    quantities.MODULE_TEMP.unit: UNITS[MODULE_TEMP],
+    "m/s": dict.fromkeys(("ms", "ms1", "mps", "msec", "meterssecond"), (1.0, 0.0))
+    | dict.fromkeys(("kmh", "kph"), (1 / 3.6, 0.0))
+    | dict.fromkeys(("kn", "kt", "knots"), (1852 / 3600, 0.0))
+    | {"mph": (0.44704, 0.0)},
+}
+OTHER_UNITS = {
+    each.name: _CONDITION_UNITS.get(each.unit, {}) for each in quantities.other_quantities()
+}
 
 # Readings of something other than the modules' DC side, and settings that are no readings.
 EXCLUDED_WORDS = _words(
@@ -95,7 +103,8 @@ EXCLUDED_WORDS = _words(
     "ghi dni dhi diffuse direct horizontal battery batt internal heatsink cabinet dew room bulb "
     "coefficient coefficients coeff coef koeffizient coeficiente alpha beta gamma noct "
     "range limit compliance step steps start stop end resolution accuracy uncertainty error std "
-    "stdev sd deviation change delta offset gain unit units ratio factor threshold calibration"
+    "stdev sd deviation change delta offset gain unit units ratio factor threshold calibration "
+    "albedo reflected upwelling wet chill gust dir direction battv vbatt vbat battvolt"
 )
 # Values that were calculated, set as a target, or read by a reference device.
 DERIVED_WORDS = _words(
@@ -106,7 +115,7 @@ DERIVED_WORDS = _words(
 MEASURED_WORDS = _words("meas measured raw opc actual gemessen medida medido mesure")
 # Of several sensors, these mark the one on the module or in its plane.
 ON_MODULE_WORDS = _words(
-    "poa gpoa gti plane effective geff module modules mod modul modulo cell panel back bom pv "
+    "poa gpoa gti plane effective geff module modules mod modul modulo cell panel back rear bom pv "
     "modt modultemperatur zelltemperatur zellentemperatur tc tm"
 )
 # Words that may stand beside a quantity without saying whose it is.

@@ -2,11 +2,14 @@
 
 import csv
 import io
-from collections.abc import Iterable
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal, TextIO, get_args
 
 from analysis.curves.trace import Trace, batches, precompute_key_points
+from analysis.quantities import other_quantities
 from bench.errors import BadInputError
 from bench.files.atomic import atomic_write, checked_output_path
 from bench.report import records
@@ -16,7 +19,11 @@ ExportFormat = Literal["csv", "summary", "hdf5"]
 _SUMMARY_COLUMNS = (
     *("id", "name", "string", "time", "irradiance", "module_temp", "label", "points"),
     *("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "flags"),
+    *("area", "j_sc", "j_mp", "efficiency"),
+    *(quantity.name for quantity in other_quantities()),
 )
+# Beyond this, the traces of an export wait on disk. Chosen by judgement.
+_MAX_WAITING_BYTES = 16 << 20
 
 
 def export_traces(path: Path, traces: Iterable[Trace], file_format: ExportFormat | None) -> int:
@@ -61,23 +68,55 @@ def write_summary(traces: Iterable[Trace], target: TextIO) -> int:
 
 def write_csv(traces: Iterable[Trace], target: TextIO) -> int:
     """Write the exchange CSV, with one row per point, and return the number of traces."""
-    output = csv.writer(target, lineterminator="\n")
-    output.writerow(exchange_csv.COLUMNS)
-    used_names, count = set(), 0
-    for trace in traces:
-        # Curves that share a name would be read back as one.
-        key = trace.string, trace.name
-        name = trace.name if trace.name and key not in used_names else trace.id
-        used_names.add(key)
-        count += 1
-        metadata = (
-            exchange_csv.escape(name),
-            trace.time.isoformat().replace("+00:00", "Z") if trace.time else None,
-            exchange_csv.escape(trace.string),
-            trace.irradiance,
-            trace.module_temp,
-            exchange_csv.escape(trace.label or ""),
-        )
-        points = zip(trace.voltage.tolist(), trace.current.tolist(), strict=True)
-        output.writerows((*metadata, *point) for point in points)
+    # The header depends on every trace, and they may not fit in memory, so they wait in a file.
+    with tempfile.SpooledTemporaryFile(_MAX_WAITING_BYTES) as waiting:
+        filled: set[str] = set()
+        count = 0
+        for name, trace in _with_unique_names(traces):
+            optional = _optional_cells(trace)
+            filled.update(optional)
+            pickle.dump(
+                (_leading_cells(name, trace), trace.voltage, trace.current, optional), waiting
+            )
+            count += 1
+        columns = [column for column in exchange_csv.OPTIONAL_COLUMNS if column in filled]
+        output = csv.writer(target, lineterminator="\n")
+        output.writerow([*exchange_csv.COLUMNS, *columns])
+        waiting.seek(0)
+        for _ in range(count):
+            leading, voltage, current, optional = pickle.load(waiting)
+            trailing = [optional.get(column) for column in columns]
+            points = zip(voltage.tolist(), current.tolist(), strict=True)
+            output.writerows((*leading, *point, *trailing) for point in points)
     return count
+
+
+def _with_unique_names(traces: Iterable[Trace]) -> Iterator[tuple[str, Trace]]:
+    """Name each trace, by its id if need be: curves that share a name would be read back as one."""
+    used_names = set()
+    for trace in traces:
+        key = trace.string, trace.name
+        yield trace.name if trace.name and key not in used_names else trace.id, trace
+        used_names.add(key)
+
+
+def _leading_cells(name: str, trace: Trace) -> tuple[object, ...]:
+    return (
+        exchange_csv.escape(name),
+        trace.time.isoformat().replace("+00:00", "Z") if trace.time else None,
+        exchange_csv.escape(trace.string),
+        trace.irradiance,
+        trace.module_temp,
+        exchange_csv.escape(trace.label or ""),
+    )
+
+
+def _optional_cells(trace: Trace) -> dict[str, object]:
+    """Return what a trace has for the optional columns, by their headings."""
+    kinds = [kind for kind in exchange_csv.SWEEP_KINDS if kind in trace.recorded_flags]
+    cells = {
+        **{each.column: trace.other_conditions.get(each.name) for each in other_quantities()},
+        exchange_csv.AREA: trace.area,
+        exchange_csv.SWEEP_KIND: " ".join(kinds) or None,
+    }
+    return {column: cell for column, cell in cells.items() if cell is not None}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace
+from analysis.quantities import QUANTITIES
 
 if TYPE_CHECKING:
     from analysis.diagnosis.alerts import AlertChange
@@ -18,18 +19,19 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 # Later digits vary with which traces are diagnosed in one batch.
 _STABLE_DIGITS = 9
+_CM2_PER_M2 = 10_000
 
 
 def trace_record(trace: Trace) -> Record:
     """Return a trace's conditions, key points and flags, as `traces --json` prints them."""
-    points = trace.key_points
+    points, conditions = trace.key_points, trace.conditions
     return {
         "id": trace.id,
         "name": trace.name,
         "string": trace.string,
         "time": iso_time(trace.time),
-        "irradiance": trace.irradiance,
-        "module_temp": trace.module_temp,
+        **{name: conditions.get(name) for name in QUANTITIES},
+        "sources": dict(trace.sources),
         "label": trace.label,
         "points": trace.voltage.size,
         "i_sc": points.i_sc,
@@ -38,10 +40,28 @@ def trace_record(trace: Trace) -> Record:
         "v_mp": points.v_mp,
         "p_mp": points.p_mp,
         "fill_factor": points.fill_factor,
+        **per_area(trace),
         "hysteresis": trace.provenance.get("hysteresis"),
         "flags": list(trace.flags),
         "run": trace.provenance.get("run"),
     }
+
+
+def per_area(trace: Trace) -> dict[str, float | None]:
+    """Return `area` in cm², `j_sc` and `j_mp` in mA/cm², and `efficiency` in %; None if unknown.
+
+    The efficiency is the maximum power over the light on the front.
+    """
+    area, points, irradiance = trace.area, trace.key_points, trace.irradiance
+
+    def density(current: float | None) -> float | None:
+        return 1000 * current / area if area and current is not None else None
+
+    efficiency = None
+    if area and points.p_mp is not None and irradiance is not None and irradiance > 0:
+        efficiency = 100 * points.p_mp / (irradiance * area / _CM2_PER_M2)
+    j_sc, j_mp = density(points.i_sc), density(points.i_mp)
+    return {"area": area, "j_sc": j_sc, "j_mp": j_mp, "efficiency": efficiency}
 
 
 def diagnosis_record(diagnosis: "Diagnosis") -> Record:

@@ -15,6 +15,10 @@ class FileRemovedError(Exception):
     """A merge has removed a file since the folder was listed. List the folder again."""
 
 
+class UnknownContentError(Exception):
+    """A file has a dataset that this ivbench does not know, and that a merge would drop."""
+
+
 class NewerFormatError(BadInputError):
     """A file was written by a later ivbench, in a format that this one cannot read."""
 

@@ -2,10 +2,18 @@
 
 import re
 
+from analysis import quantities
+from analysis.curves import flags
+
 TRACE, TIME, STRING, LABEL = "trace", "time", "string", "label"
-IRRADIANCE, MODULE_TEMP = "irradiance_w_m2", "module_temp_c"
+IRRADIANCE, MODULE_TEMP = quantities.IRRADIANCE.column, quantities.MODULE_TEMP.column
 VOLTAGE, CURRENT = "voltage_v", "current_a"
 COLUMNS = (TRACE, TIME, STRING, IRRADIANCE, MODULE_TEMP, LABEL, VOLTAGE, CURRENT)
+AREA, SWEEP_KIND = "area_cm2", "sweep_kind"
+# An export has one of these, after the others, only if a trace has a value for it.
+OPTIONAL_COLUMNS = (*(each.column for each in quantities.other_quantities()), AREA, SWEEP_KIND)
+# The flags that say what was asked of a sweep, which its points cannot show.
+SWEEP_KINDS = (flags.DARK, flags.PARTIAL_SWEEP)
 
 _FORMULA_START = re.compile(r"'*[=+\-@]")
 

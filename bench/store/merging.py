@@ -20,6 +20,7 @@ from bench.store.errors import (
     DamagedFileError,
     FileRemovedError,
     NewerFormatError,
+    UnknownContentError,
     as_damage,
     reading,
 )
@@ -123,7 +124,7 @@ class Merger(Generic[_Content]):
         self._delete(sources)
 
     def _read_if_intact(self, path: Path, max_bytes: int | None = None) -> _Content | None:
-        """Return None for a file that is too large, damaged or of a newer format.
+        """Return None for a file that is too large, damaged, or newer in format or content.
 
         Such a file must stay as it is, so that `verify` can name it.
         """
@@ -134,7 +135,7 @@ class Merger(Generic[_Content]):
                 if (max_bytes and size > max_bytes) or not names.matches_checksum(path):
                     return None
             return self._read(path)
-        except (DamagedFileError, NewerFormatError) as error:
+        except (DamagedFileError, NewerFormatError, UnknownContentError) as error:
             logger.info("not merged: %s", error)
             return None
 

@@ -1,6 +1,10 @@
 """Reads and writes one HDF5 file of traces. The layout is the same for one trace and thousands.
 
 The group `traces` has a row for each trace. The group `points` has all their points, end to end.
+
+A quantity other than irradiance and module temperature has a column for other programs to read.
+ivbench reads it from the provenance, which every version copies whole when it merges files. So a
+version that does not know a quantity still reads the file, and loses nothing.
 """
 
 import io
@@ -17,14 +21,16 @@ import numpy as np
 
 from analysis.arrays import Indices
 from analysis.curves.trace import Trace
+from analysis.quantities import IRRADIANCE, MODULE_TEMP, QUANTITIES
 from bench.store import hdf5, names
-from bench.store.errors import DamagedFileError, as_damage
+from bench.store.errors import DamagedFileError, UnknownContentError, as_damage
 from bench.store.query import Query
 
 _KIND = "ivbench traces"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TEXT_COLUMNS = ("id", "name", "string", "label", "flags", "provenance")
 _NUMBER_COLUMNS = ("time", "irradiance", "module_temp", "stored")
+_OTHER_CONDITIONS = "other_conditions"
 _POINT_UNITS = {"voltage": "V", "current": "A", "elapsed": "s"}
 # A reader holds about this much of a file in memory. Chosen by judgement.
 _ROWS_PER_BATCH, _POINTS_PER_BATCH = 1024, 200_000
@@ -88,17 +94,21 @@ def _write_table(table: h5py.Group, rows: Sequence[TraceRow]) -> None:
     hdf5.write_array(
         table, "time", np.where(np.isinf(times), np.nan, times), "s since 1970-01-01 UTC"
     )
-    for name, units in (("irradiance", "W/m2"), ("module_temp", "degC")):
-        hdf5.write_array(
-            table, name, np.array([getattr(trace, name) for trace in traces], float), units
-        )
+    conditions = [trace.conditions for trace in traces]
+    for name, quantity in QUANTITIES.items():
+        values = np.array([each.get(name) for each in conditions], float)
+        if quantity in (IRRADIANCE, MODULE_TEMP) or not np.isnan(values).all():
+            hdf5.write_array(table, name, values, quantity.ascii_unit)
     hdf5.write_array(table, "point_count", [trace.voltage.size for trace in traces])
     hdf5.write_array(table, "stored", [row.stored_ns for row in rows], "ns since 1970-01-01 UTC")
 
 
 def _text_cells(trace: Trace) -> tuple[str, ...]:
     """Return a trace's texts, in the order of _TEXT_COLUMNS."""
-    flags, provenance = " ".join(trace.recorded_flags), json.dumps(dict(trace.provenance))
+    stored = dict(trace.provenance)
+    if trace.other_conditions:
+        stored[_OTHER_CONDITIONS] = {name: float(v) for name, v in trace.other_conditions.items()}
+    flags, provenance = " ".join(trace.recorded_flags), json.dumps(stored)
     return trace.id, trace.name or "", trace.string, trace.label or "", flags, provenance
 
 
@@ -111,13 +121,15 @@ def _write_points(points: h5py.Group, traces: Sequence[Trace]) -> None:
         hdf5.write_array(points, name, np.concatenate(arrays), units)
 
 
-def read(path: Path, query: Query) -> Iterator[TraceRow]:
+def read(path: Path, query: Query, refuse_unknown: bool = False) -> Iterator[TraceRow]:
     """Yield the rows that match a query, in order, reading a batch at a time.
 
     The file is closed between batches, so that a merge may remove it. Labels are as first stored,
     and the query's label is not applied.
     """
     with hdf5.open_file(path, _KIND) as file:
+        if refuse_unknown:
+            _refuse_unknown_datasets(file, path)
         table = file["traces"]
         point_counts = hdf5.dataset(table, "point_count", hdf5.INTEGERS)[()].astype(int)
         if (point_counts < 1).any():
@@ -139,6 +151,22 @@ def read(path: Path, query: Query) -> Iterator[TraceRow]:
 def read_all(path: Path) -> list[TraceRow]:
     """Read every row of a file."""
     return list(read(path, Query()))
+
+
+def read_to_merge(path: Path) -> list[TraceRow]:
+    """Read every row of a file. Raises UnknownContentError if the rows would not be all of it."""
+    return list(read(path, Query(), refuse_unknown=True))
+
+
+def _refuse_unknown_datasets(file: h5py.File, path: Path) -> None:
+    known = {
+        "/": {"traces", "points", "replaces"},
+        "traces": {*_TEXT_COLUMNS, *_NUMBER_COLUMNS, *QUANTITIES, "point_count"},
+        "points": set(_POINT_UNITS),
+    }
+    for group, datasets in known.items():
+        if unknown := sorted(set(file[group]) - datasets):
+            raise UnknownContentError(f"{path} has {unknown[0]}, which this ivbench does not know")
 
 
 def _matching_indices(table: h5py.Group, row_count: int, query: Query) -> Indices:
@@ -204,6 +232,9 @@ def _parse_row(cells: list[Any], points: list[Any]) -> TraceRow:
         time = None if seconds is None else _EPOCH + timedelta(seconds=seconds)
     if not isinstance(provenance, dict):
         raise DamagedFileError("a trace's provenance is not a JSON object")
+    others = provenance.pop(_OTHER_CONDITIONS, {})
+    if not (isinstance(others, dict) and all(isinstance(v, float) for v in others.values())):
+        raise DamagedFileError("a trace's other conditions are not numbers")
     trace = Trace(
         string,
         voltage,
@@ -217,6 +248,7 @@ def _parse_row(cells: list[Any], points: list[Any]) -> TraceRow:
         recorded_flags=tuple(flags.split()),
         provenance=provenance,
         id=trace_id,
+        other_conditions=others,
     )
     return TraceRow(math.inf if seconds is None else seconds, stored_ns, trace_id, trace)
 
@@ -236,9 +268,13 @@ def write_merged(
 
 
 def is_same(merged: list[TraceRow], sources: list[list[TraceRow]]) -> bool:
-    """Whether the merged rows are the sources' traces, each once and with the same points."""
+    """Whether the merged rows are the sources' traces, once each, with points and conditions."""
     expected = _rows_by_id(sources)
     if sorted(row.id for row in merged) != sorted(expected):
+        return False
+    if any(
+        row.trace.conditions.keys() != expected[row.id].trace.conditions.keys() for row in merged
+    ):
         return False
     return all(
         np.array_equal(

@@ -28,7 +28,7 @@ class TraceStore:
         self._disk_space = DiskSpace(root)
         self._labels = LabelStore(root / "labels", self._warnings.damaged_file)
         self._merger = Merger(
-            self._folder, trace_file.read_all, trace_file.write_merged, trace_file.is_same
+            self._folder, trace_file.read_to_merge, trace_file.write_merged, trace_file.is_same
         )
 
     def add(self, traces: Sequence[Trace]) -> None:

@@ -9,17 +9,17 @@ from datetime import UTC, tzinfo
 from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.trace import Trace
+from analysis.quantities import QUANTITIES
 from bench.importer import vocabulary as vocab
-from bench.importer.convert.units import field_value
+from bench.importer.convert.units import field_value, stated_area_m2, sweep_kinds
 from bench.importer.extract.metadata import Field
 from bench.importer.extract.table import RawCurve
 from bench.importer.headings import Rank
-from bench.importer.options import ImportOptions
+from bench.importer.options import ImportOptions, column_option
 from bench.importer.read import cells, times
 from bench.importer.read.sheets import Sheet
 from bench.importer.vocabulary import CURVE, IRRADIANCE, LABEL, MODULE, MODULE_TEMP, STRING, TIME
 
-_COLUMN_OPTIONS = {IRRADIANCE: "--irradiance-column", MODULE_TEMP: "--temperature-column"}
 _DEFAULT_STRING = "unnamed"
 
 
@@ -35,8 +35,8 @@ class TraceBuilder:
         traces = list(map(self._untimed_trace, curves))
         self._add_times(curves, traces)
         for meaning, name in self._options.named_columns.items():
-            if meaning in _COLUMN_OPTIONS and not any(_ranked(curve, meaning) for curve in curves):
-                problem = f"nothing is headed {name!r}; check {_COLUMN_OPTIONS[meaning]}"
+            if meaning in QUANTITIES and not any(_ranked(curve, meaning) for curve in curves):
+                problem = f"nothing is headed {name!r}; check {column_option(meaning)}"
                 raise self._sheet.error(curves[0].line, problem)
         return traces
 
@@ -47,22 +47,50 @@ class TraceBuilder:
 
     def _untimed_trace(self, curve: RawCurve) -> Trace:
         name, string, label = self._names(curve)
-        irradiance, irradiance_assumed = self._condition(curve, IRRADIANCE)
-        module_temp, temp_assumed = self._condition(curve, MODULE_TEMP)
         provenance: dict[str, object] = {"imported_from": self._file_name}
         if not curve.is_exchange:
             provenance |= {"line": curve.line, "columns": [c.title for c in curve.columns]}
+        if area := self._area(curve):
+            provenance["area"] = area
+        values, is_assumed = self._conditions(curve)
+        if values:
+            provenance["sources"] = dict.fromkeys(values, f"file {self._file_name}")
+        recorded_flags = sweep_kinds(curve)
+        if is_assumed:
+            recorded_flags += (flags.SENSOR_ASSUMED,)
         return Trace(
             string,
             curve.voltage,
             curve.current,
-            irradiance=irradiance,
-            module_temp=module_temp,
+            irradiance=values.pop(IRRADIANCE, None),
+            module_temp=values.pop(MODULE_TEMP, None),
+            other_conditions=values,
             name=name,
             label=verdicts.canonical(label) if label else None,
-            recorded_flags=(flags.SENSOR_ASSUMED,) if irradiance_assumed or temp_assumed else (),
+            recorded_flags=recorded_flags,
             provenance=provenance,
         )
+
+    def _area(self, curve: RawCurve) -> float | None:
+        """Return the area in cm². The option overrules the file."""
+        stated = stated_area_m2(curve, self._sheet)
+        return self._options.area or (stated and float(f"{stated * 1e4:.12g}"))
+
+    def _conditions(self, curve: RawCurve) -> tuple[dict[str, float], bool]:
+        """Return the conditions by name, and whether a main one was chosen among several."""
+        values, any_assumed = {}, False
+        for name, quantity in QUANTITIES.items():
+            value, is_assumed = self._condition(curve, name)
+            if value is None:
+                continue
+            # An implausible irradiance or module temperature is kept, and flags the trace.
+            if name in vocab.CONDITIONS or quantity.is_plausible(value):
+                values[name] = value
+                any_assumed |= is_assumed and name in vocab.CONDITIONS
+            else:
+                problem = f"{value:g} {quantity.unit} is no plausible {quantity.words}"
+                self._warn_once(quantity.column, curve.line, f"{problem}, and is left out")
+        return values, any_assumed
 
     def _names(self, curve: RawCurve) -> tuple[str | None, str, str | None]:
         """Return the curve's name, string and label. The options overrule the file."""
@@ -79,7 +107,7 @@ class TraceBuilder:
         return self._sheet.parse_cell(line, title, str(value), cells.parse_name)
 
     def _condition(self, curve: RawCurve, meaning: str) -> tuple[float | None, bool]:
-        """Return the irradiance or temperature, and whether it was one of several that differ."""
+        """Return one condition, and whether it was one of several that differ."""
         readings = []
         for field in _ranked(curve, meaning):
             if field.heading.rank == Rank.DERIVED or cells.is_missing(str(field.value)):
@@ -99,7 +127,7 @@ class TraceBuilder:
         others = [field.title for field, other_value in readings if other_value != value]
         is_assumed = bool(others) and heading.rank < Rank.CERTAIN
         if is_assumed:
-            advice = f"{_COLUMN_OPTIONS[meaning]} changes that"
+            advice = f"{column_option(meaning)} changes that"
             self._warn_once(meaning, line, f"{title!r} is used, not {others[0]!r}; {advice}")
         if meaning == MODULE_TEMP and not heading.unit and not flags.is_plausible_temp(value):
             problem = f"{title}: {value:g} was taken as °C; head it with (K) or (°F) if it is not"

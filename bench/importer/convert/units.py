@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.curves import flags
 from analysis.curves.points import is_reading
 from bench.importer.extract import sweeps
 from bench.importer.extract.header import Column
@@ -14,7 +15,8 @@ from bench.importer.headings import UNKNOWN_UNIT, Heading, parse_unit
 from bench.importer.options import ImportOptions
 from bench.importer.read import cells
 from bench.importer.read.sheets import Sheet
-from bench.importer.vocabulary import AREA, CURRENT, VOLTAGE
+from bench.importer.vocabulary import AREA, CURRENT, SWEEP_KIND, VOLTAGE
+from bench.store import exchange_csv
 
 # In V and A, chosen by judgement. No string gives more, so such a column is likelier in mV or mA.
 _MAX_WITHOUT_UNIT = {VOLTAGE: 2000.0, CURRENT: 100.0}
@@ -86,6 +88,14 @@ def _is_mostly_huge(values: Floats, meaning: str) -> bool:
 def _area_m2(curve: RawCurve, sheet: Sheet, options: ImportOptions) -> float:
     if options.area:
         return options.area * 1e-4
+    if area := stated_area_m2(curve, sheet):
+        return area
+    problem = "is a current density; give the area in cm² with --area"
+    raise sheet.error(curve.line, f"{curve.columns.current.title!r} {problem}")
+
+
+def stated_area_m2(curve: RawCurve, sheet: Sheet) -> float | None:
+    """Return the area that the file gives for a curve, if it gives just one, with its unit."""
     stated = {
         field_value(field, sheet)
         for field in curve.fields
@@ -93,8 +103,14 @@ def _area_m2(curve: RawCurve, sheet: Sheet, options: ImportOptions) -> float:
     }
     if len(stated) == 1 and (area := stated.pop()) and area > 0:
         return area
-    problem = "is a current density; give the area in cm² with --area"
-    raise sheet.error(curve.line, f"{curve.columns.current.title!r} {problem}")
+    return None
+
+
+def sweep_kinds(curve: RawCurve) -> tuple[str, ...]:
+    """Return the flags in a curve's `sweep_kind` column."""
+    fields = (field for field in curve.fields if field.heading.meaning == SWEEP_KIND)
+    words = {word for field in fields for word in str(field.value).lower().split()}
+    return tuple(kind for kind in exchange_csv.SWEEP_KINDS if kind in words)
 
 
 def make_voltage_positive(curves: list[RawCurve], sheet: Sheet) -> None:
@@ -111,8 +127,11 @@ def make_current_positive(curves: list[RawCurve], sheet: Sheet) -> None:
     """Negate, in place, the current of curves that count generated current as negative.
 
     A curve too dim to show its sign follows the others. The exchange CSV defines the sign, so
-    there it is changed only if every lit curve is negative.
+    there it is changed only if every lit curve is negative. A dark curve keeps its sign.
     """
+    curves = [curve for curve in curves if flags.DARK not in sweep_kinds(curve)]
+    if not curves:
+        return
     i_sc = np.array([sweeps.rough_i_sc(curve.voltage, curve.current) for curve in curves])
     signs = np.where(np.abs(i_sc) >= _MIN_RELATIVE_I_SC * np.abs(i_sc).max(), np.sign(i_sc), 0)
     is_lit_and_negative = signs < 0

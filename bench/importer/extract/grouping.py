@@ -16,7 +16,15 @@ from bench.importer.extract.table import MAX_POINTS, too_many_points
 from bench.importer.headings import Rank
 from bench.importer.read import cells, times
 from bench.importer.read.sheets import Sheet
-from bench.importer.vocabulary import CONDITIONS, CURVE, LABEL, MODULE, STRING, TIME
+from bench.importer.vocabulary import (
+    CONDITIONS,
+    CURVE,
+    LABEL,
+    MODULE,
+    OTHER_CONDITIONS,
+    STRING,
+    TIME,
+)
 
 # All chosen by judgement. The points of one sweep are at most this far apart in time.
 _MAX_POINT_INTERVAL_S = 30
@@ -164,6 +172,8 @@ class RowGrouper:
         """Reduce entries of (cell, line, rows) to the first cell, or a condition's median."""
         first, first_line, _ = entries[0]
         others = [(cell, line) for cell, line, _ in entries if cell != first]
+        if others and column.heading.meaning in OTHER_CONDITIONS:
+            return _median_reading(entries)
         if self._is_strict and column.heading.rank == Rank.CERTAIN:
             for cell, line in others:
                 if _comparable(cell) != _comparable(first):

@@ -15,7 +15,15 @@ from bench.importer.vocabulary import CURVE, MODULE, STRING, TIME, ZONE
 
 _TEXT_MEANINGS = (CURVE, STRING, MODULE, ZONE, vocab.LABEL)
 # What the top of a file may say once, for all the tables below.
-_FILE_WIDE_MEANINGS = (vocab.AREA, STRING, MODULE, TIME, ZONE, *vocab.CONDITIONS)
+_FILE_WIDE_MEANINGS = (
+    vocab.AREA,
+    STRING,
+    MODULE,
+    TIME,
+    ZONE,
+    *vocab.CONDITIONS,
+    *vocab.OTHER_CONDITIONS,
+)
 _KEY_AND_VALUE = re.compile(
     r"(?=[^:=]{0,60}?[^\W\d])([^:=]{1,120}?)\s{0,40}(?:=|(?<!\d):|:(?!\d))\s*(.*)"
 )
