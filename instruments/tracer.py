@@ -51,6 +51,68 @@ class TracerOptions:
 
 
 @dataclass(frozen=True)
+class SweepLimits:
+    """What a sweep asks for beyond an ordinary curve.
+
+    Attributes:
+        lowest, highest: The furthest voltages that were asked for, in V; 0 if none was.
+        current: The most current that may flow either way, in A, if the user gave a limit.
+        is_dark: Whether the string is meant to give no current of its own.
+    """
+
+    lowest: float = 0.0
+    highest: float = 0.0
+    current: float | None = None
+    is_dark: bool = False
+
+    @property
+    def reach(self) -> float:
+        """The largest magnitude of the voltages that were asked for, in V."""
+        return max(-self.lowest, self.highest)
+
+    def voltage_for(self, string: Envelope) -> float:
+        """Return the largest voltage (V) at the terminals. Even a dark string may be lit."""
+        return max(self.reach, string.voltage)
+
+    def current_within(self, ratings: Sequence[Envelope], string: Envelope) -> float | None:
+        """Return the current limit (A) that a source-meter sets, or None if no rating allows it.
+
+        Unless one is given, a lit string's is just above its worst-case Isc. A dark one is kept to
+        the current and the power that it could give, or less if the rating allows only that.
+        """
+        voltage = self.voltage_for(string)
+        # Unless the string is driven, its own power is the most, and that has been checked.
+        is_driven = self.is_dark or self.reach > string.voltage
+        currents = (
+            min(each.current, each.power / voltage) if is_driven else each.current
+            for each in ratings
+            if each.voltage >= voltage
+        )
+        allowed = max(currents, default=0.0)
+        if self.current is not None:
+            return self.current if self.current <= allowed else None
+        if self.is_dark:
+            return min(string.current, string.power / voltage, allowed) or None
+        return min(HEADROOM * string.current, allowed) if string.current <= allowed else None
+
+    def refusal(self, tracer: str, ratings: Sequence[Envelope], string: Envelope) -> str:
+        """Say why `current_within` found no limit, and what to do."""
+        current = (
+            ""
+            if self.is_dark and not self.current
+            else f" at {self.current or string.current:.3g} A"
+        )
+        corners = ", or ".join(f"{each.voltage:.4g} V at {each.current:.3g} A" for each in ratings)
+        return (
+            f"the sweep may reach {self.voltage_for(string):.4g} V{current}, but {tracer} holds at "
+            f"most {corners}; give a smaller voltage or current limit"
+        )
+
+
+ORDINARY_CURVE = SweepLimits()
+
+
+@dataclass(frozen=True)
 class SweepSetup:
     """What a tracer needs to know to prepare one sweep.
 
@@ -59,12 +121,14 @@ class SweepSetup:
         dwell: Seconds at each voltage.
         longest: The maximum seconds that the input should stay on.
         levels: The voltages to run as a list sweep, if the tracer has one.
+        limits: The voltages and the current limit that the user asked for.
     """
 
     string: Envelope
     dwell: float
     longest: float
     levels: Sequence[float] = ()
+    limits: SweepLimits = ORDINARY_CURVE
 
 
 class SweepTime(NamedTuple):
@@ -79,11 +143,12 @@ class Tracer(Instrument, ABC):
 
     For dry runs, `seconds_to_prepare` is the typical time to set up a sweep, and `seconds_a_point`
     the time to measure a point, beyond its dwell. The built-in drivers' figures were set from their
-    simulators, not from hardware.
+    simulators, not from hardware. `limits_current` says whether `prepare` obeys a user's limit.
     """
 
     seconds_to_prepare: ClassVar[float] = 0.1
     seconds_a_point: ClassVar[float] = 0.01
+    limits_current: ClassVar[bool] = False
 
     options = TracerOptions()
     _setup_session = 0  # The session at the last `prepare`.
@@ -99,6 +164,11 @@ class Tracer(Instrument, ABC):
     def sweep_time(cls, points: int, dwell: float, nplc: float, may_list: bool) -> SweepTime:
         """Estimate the duration of a sweep. `may_list` says whether a list sweep is allowed."""
         return SweepTime(cls.seconds_to_prepare, points * (dwell + cls.seconds_a_point))
+
+    @classmethod
+    def family_ratings(cls) -> list[Envelope]:
+        """Return the envelopes of every model of this driver, to check a sweep with no link."""
+        return []
 
     @abstractmethod
     def own_ratings(self) -> list[Envelope]:
@@ -183,11 +253,19 @@ class Tracer(Instrument, ABC):
             f"{', or '.join(map(str, ratings))}; use a larger instrument or a smaller string"
         )
 
+    def continuous_power(self, string: Envelope) -> float:
+        """Return the watts that it may sink for hours from a string with this worst case.
 
-class SteppedTracer(Tracer, ABC):
-    """A constant-voltage tracer that is stepped and polled, and can measure while it is off."""
+        That is its rated power, unless the driver knows of a lower steady rating.
+        """
+        return self.rating_for(string).power
 
-    role = "load"
+
+class HoldingTracer(Tracer, ABC):
+    """A tracer that holds a voltage after `prepare`, and measures while it is on.
+
+    A source-meter drives current into a string that it holds above Voc, up to its current limit.
+    """
 
     @abstractmethod
     def turn_on(self, voltage: float) -> None:
@@ -199,11 +277,11 @@ class SteppedTracer(Tracer, ABC):
 
     @abstractmethod
     def is_on(self) -> bool:
-        """Ask the load whether its input is on."""
+        """Ask whether the input is on."""
 
     @abstractmethod
     def set_voltage(self, voltage: float) -> None:
-        """Set the voltage, in V, that the load holds its input at."""
+        """Set the voltage, in V, that it holds its input at."""
 
     @abstractmethod
     def measure(self) -> tuple[float, float]:
@@ -212,6 +290,12 @@ class SteppedTracer(Tracer, ABC):
         If they are two acquisitions, take the current first. A trip between them then shows in the
         voltage, and the sweep measures again.
         """
+
+
+class SteppedTracer(HoldingTracer, ABC):
+    """A constant-voltage tracer that is stepped and polled, and can measure while it is off."""
+
+    role = "load"
 
     def require_off(self) -> None:
         if self.is_on():

@@ -81,6 +81,12 @@ def any_invalidating(flags: Iterable[str]) -> bool:
     return not _INFORMATIONAL.issuperset(flags)
 
 
+def unexpected(flags: Iterable[str]) -> set[str]:
+    """Return the flags without those that only say what a partial sweep left out on purpose."""
+    found = set(flags)
+    return found - {SHORT_OF_ISC, SHORT_OF_VOC} if PARTIAL_SWEEP in found else found
+
+
 def is_plausible_temp(module_temp: float) -> bool:
     """Return whether a module could really be at this temperature, in °C."""
     return MODULE_TEMP.low < module_temp < MODULE_TEMP.high

@@ -1,5 +1,6 @@
 """Chroma 63200A loads."""
 
+import math
 import re
 from functools import partial
 
@@ -24,6 +25,7 @@ class Chroma63200a(ModeLoad):
     identity_pattern = r"Chroma[^,]*,\s*632\d\dA"
     seconds_to_prepare = 0.05
     seconds_a_point = 0.004
+    limits_current = True
     mode_header, voltage_mode = "MODE", "CVH"
 
     def take_control(self) -> None:
@@ -47,13 +49,14 @@ class Chroma63200a(ModeLoad):
         return [Envelope(volts, amps, 1000 * kilowatts)]
 
     def prepare(self, setup: SweepSetup) -> None:
+        limit = min(self.limits_for(setup.string).current, setup.limits.current or math.inf)
         self.write("LOAD:PROT:CLE")
         self.select_voltage_mode()
         self.command(
             # Above Voc it draws nothing, should someone turn the input on while contacts move.
             f"VOLT:STAT:L1 {setup.string.voltage:.3f}",
             "VOLT:STAT:IRNG HIGH",
-            f"VOLT:STAT:ILIM {self.limits_for(setup.string).current:.3f}",
+            f"VOLT:STAT:ILIM {limit:.3f}",
             # Thresholds left by another user would stop the sweep short of Isc.
             "CONF:VOLT:LATC OFF",
             "CONF:VOLT:OFF 0",

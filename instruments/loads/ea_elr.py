@@ -27,6 +27,10 @@ _WATCHDOG_SECONDS = 5
 # The protections trip at this multiple of the current and power limits. Chosen by judgement.
 _TRIP_MARGIN = 1.05
 
+# The steady power in W of the desktop models, from the EL 9000 DT manual, page 12. It may be below
+# the nominal power that the unit reports.
+_STEADY_POWER = {"9080-60": 900, "9200-36": 900, "9500-16": 600, "9750-10": 600}
+
 _MPP = "FUNC:GEN:MPP:"
 _MAX_LIST_POINTS = 100
 _MIN_DWELL_MS = 5
@@ -47,6 +51,7 @@ class EaLoad(Load, ListTracer):
     message_gap = 0.01  # As the guide advises.
     seconds_to_prepare = 0.33
     seconds_a_point = 0.012
+    limits_current = True
 
     _list_points = 0
     _list_seconds = 0.0
@@ -80,6 +85,11 @@ class EaLoad(Load, ListTracer):
         power = self.query("SYST:NOM:POW?", partial(replies.number, unit="W"))
         return [Envelope(voltage, current, power)]
 
+    def continuous_power(self, string: Envelope) -> float:
+        rated = super().continuous_power(string)
+        desktop = re.search(r"(\d{4}-\d+)\s*DT", self.identity or "")
+        return min(rated, _STEADY_POWER.get(desktop[1], rated)) if desktop else rated
+
     def prepare(self, setup: SweepSetup) -> None:
         self._begin_setup()
         self._leave_list_mode()
@@ -88,7 +98,7 @@ class EaLoad(Load, ListTracer):
         self.command(
             # Above Voc it draws nothing, should someone turn the input on while contacts move.
             f"VOLT {setup.string.voltage:.3f}",
-            f"CURR {limits.current:.3f}",
+            f"CURR {min(limits.current, setup.limits.current or math.inf):.3f}",
             f"POW {limits.power:.1f}",
             f"VOLT:PROT {limits.voltage:.1f}",
             f"CURR:PROT {_TRIP_MARGIN * limits.current:.3f}",

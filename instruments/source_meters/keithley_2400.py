@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from instruments.link import replies
 from instruments.source_meters.source_meter import SourceMeter, range_for
-from instruments.tracer import SweepSetup
+from instruments.tracer import Envelope, SweepSetup
 
 # A list is sent in parts, to keep each message short. Chosen by judgement.
 _LEVELS_PER_MESSAGE = 20
@@ -14,6 +14,10 @@ _BUFFER_FULL = 512
 _MEASUREMENT_SUMMARY = 1
 # A poll may wait for this multiple of the list's expected duration. Chosen by judgement.
 _POLL_TIMEOUT_FACTOR = 3
+# The part of its rated power that a unit sinks for hours. By the Series 2400 manual, a 2400 sinks
+# 0.6 A of its 1.05 A at 20 V continuously, and a 2420 has 60 % duty in part of its range. The lower
+# figure is taken for the whole series.
+_CONTINUOUS_FRACTION = 0.6 * 20 / (1.05 * 21)
 
 
 class Keithley2400(SourceMeter):
@@ -47,17 +51,30 @@ class Keithley2400(SourceMeter):
             # While storage is active, the buffer's other commands give error 800.
             "TRAC:FEED:CONT NEV",
             "SOUR:FUNC VOLT",
-            f"SOUR:VOLT:RANG {range_for(setup.string.voltage):g}",
+            f"SOUR:VOLT:RANG {range_for(setup.limits.voltage_for(setup.string)):g}",
             # Unless voltage is measured too, the programmed value is reported in its place.
             "SENS:RES:MODE MAN",
             "SENS:FUNC:ALL",
-            f"SENS:CURR:PROT {self.current_limit(setup.string):.6g}",
+            f"SENS:CURR:PROT {self.current_limit(setup):.6g}",
             "SENS:CURR:RANG:AUTO 1",
             f"SENS:CURR:NPLC {self.options.nplc:g}",
             f"SYST:RSEN {self.options.four_wire:d}",
             "FORM:DATA ASCII",
             "FORM:ELEM VOLT,CURR",
         )
+
+    def continuous_power(self, string: Envelope) -> float:
+        own = (rating.power for rating in self.own_ratings() if rating.holds(string))
+        rated = super().continuous_power(string)
+        return min(rated, _CONTINUOUS_FRACTION * next(own, rated))
+
+    def turn_on(self, voltage: float) -> None:
+        # An earlier list would otherwise be run again by each reading.
+        self.command("SOUR:VOLT:MODE FIX", "SOUR:DEL 0", "ARM:COUN 1", "TRIG:COUN 1")
+        super().turn_on(voltage)
+
+    def measure(self) -> tuple[float, float]:
+        return self.read_point("READ?")
 
     def load_list(self, setup: SweepSetup) -> float:
         levels = [f"{level:.6g}" for level in setup.levels]

@@ -44,7 +44,8 @@ class Keithley2450(SourceMeter):
             self.write(message)
 
     def send_settings(self, setup: SweepSetup) -> None:
-        needs_interlock = setup.string.voltage > _INTERLOCK_VOLTS
+        max_voltage = setup.limits.voltage_for(setup.string)
+        needs_interlock = max_voltage > _INTERLOCK_VOLTS
         # Despite its name, this query gives 1 when the interlock is satisfied.
         if needs_interlock and not self.query("OUTP:INT:TRIP?", replies.on_off):
             raise InterlockError(f"{self.link.name} needs its safety interlock closed above 21 V")
@@ -56,11 +57,14 @@ class Keithley2450(SourceMeter):
             f"SENS:CURR:NPLC {self.options.nplc:g}",
             f"SENS:CURR:RSEN {'ON' if self.options.four_wire else 'OFF'}",
             "SOUR:FUNC VOLT",
-            f"SOUR:VOLT:RANG {range_for(setup.string.voltage):g}",
-            f"SOUR:VOLT:ILIM {self.current_limit(setup.string):.6g}",
+            f"SOUR:VOLT:RANG {range_for(max_voltage):g}",
+            f"SOUR:VOLT:ILIM {self.current_limit(setup):.6g}",
             "SOUR:VOLT:READ:BACK ON",
             "FORM:DATA ASCII",
         )
+
+    def measure(self) -> tuple[float, float]:
+        return self.read_point('READ? "defbuffer1",SOUR,READ')
 
     def load_list(self, setup: SweepSetup) -> float:
         levels = setup.levels

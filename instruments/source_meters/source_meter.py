@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
-from instruments.errors import InstrumentError, InstrumentResetError
+from instruments.errors import InstrumentError, InstrumentResetError, InterlockError
 from instruments.link import replies
-from instruments.tracer import HEADROOM, Envelope, ListTracer, SweepSetup, SweepTime
+from instruments.tracer import Envelope, HoldingTracer, ListTracer, SweepSetup, SweepTime
 
 # The output relay settles in about 15 ms, by the 2450's reference manual.
 _OUTPUT_RELAY_SECONDS = 0.02
@@ -30,8 +30,8 @@ def _parse_output(reply: str) -> _Output:
     return _Output(replies.on_off(state), replies.word(off_state), replies.number(limit))
 
 
-class SourceMeter(ListTracer, ABC):
-    """A source-meter that sinks a string's current, and sweeps from its own list.
+class SourceMeter(HoldingTracer, ListTracer, ABC):
+    """A four-quadrant source-meter, which sweeps from its own list or holds one voltage.
 
     `corners` gives the (volts, amps) corners of each model's operating area. `off_state_header`
     and `limit_header` are the commands for the output-off state and the current limit.
@@ -43,6 +43,7 @@ class SourceMeter(ListTracer, ABC):
     limit_header: ClassVar[str]
     seconds_to_prepare = 0.07
     seconds_a_point = 0.0005
+    limits_current = True
 
     _prepared_limit = 0.0
     _sweep_has_started = False
@@ -53,6 +54,11 @@ class SourceMeter(ListTracer, ABC):
         overhead = cls.seconds_to_prepare + points * cls.seconds_a_point
         return SweepTime(overhead, points * _point_seconds(dwell, nplc))
 
+    @classmethod
+    def family_ratings(cls) -> list[Envelope]:
+        models = [m for m in cls.corners if re.match(cls.identity_pattern, f"KEITHLEY,MODEL {m}")]
+        return _envelopes(sorted({corner for model in models for corner in cls.corners[model]}))
+
     @abstractmethod
     def turn_off(self) -> None:
         """Stop any sweep, choose the high-impedance off state, and turn off."""
@@ -61,10 +67,36 @@ class SourceMeter(ListTracer, ABC):
     def send_settings(self, setup: SweepSetup) -> None:
         """Set the source, the measurement and the current limit, for `prepare`."""
 
+    @property
+    def model(self) -> str:
+        """The model's number, such as "2450". It is empty before the first session."""
+        number = re.search(r"MODEL (\d+)", self.identity or "", re.IGNORECASE)
+        return number[1] if number else ""
+
     def own_ratings(self) -> list[Envelope]:
-        model = re.search(r"MODEL (\d+)", self.identity or "", re.IGNORECASE)
-        corners = self.corners.get(model[1], ()) if model else ()
-        return [Envelope(volts, amps, volts * amps) for volts, amps in corners]
+        return _envelopes(self.corners.get(self.model, ()))
+
+    def turn_on(self, voltage: float) -> None:
+        # The level comes first, or the output would come on at 0 V and short a lit string.
+        self.command(f"SOUR:VOLT {voltage:.6g}")
+        self._sweep_has_started = True
+        self.command("OUTP ON")
+
+    def set_voltage(self, voltage: float) -> None:
+        self.write(f"SOUR:VOLT {voltage:.6g}")
+
+    def is_on(self) -> bool:
+        return self.off_state() is None
+
+    def read_point(self, query: str) -> tuple[float, float]:
+        """Measure one voltage (V) and current out of the string (A) with `query`."""
+        # After a reset, a reading would be taken at 0 V, or with the output off not at all.
+        if not self.is_on():
+            raise InstrumentResetError(
+                f"{self.name} was turned off, by a reset, its front panel or its interlock; "
+                "try again once nobody else is using it"
+            )
+        return next(self.read_points(query, 1, _point_seconds(0.0, self.options.nplc)))
 
     def make_dead(self, trickle: float) -> None:
         # Any other off state is a 0 V source, which shorts a lit module. Measuring would turn on.
@@ -106,20 +138,39 @@ class SourceMeter(ListTracer, ABC):
     def raise_alarms(self) -> None:
         self.raise_queued_errors("the sweep")
 
-    def current_limit(self, string: Envelope) -> float:
-        """Return the compliance to set, in A: above the string's current, within the rating."""
-        return min(HEADROOM * string.current, self.rating_for(string).current)
+    def current_limit(self, setup: SweepSetup) -> float:
+        """Return the compliance to set, in A. Raises InterlockError outside the envelope."""
+        self.rating_for(setup.string)
+        ratings = self.ratings()
+        if (limit := setup.limits.current_within(ratings, setup.string)) is None:
+            raise InterlockError(setup.limits.refusal(self.name, ratings, setup.string))
+        return limit
+
+    @property
+    def prepared_limit(self) -> float:
+        """The current limit, in A, that the instrument reported after `prepare`."""
+        return self._prepared_limit
 
     def list_seconds(self, setup: SweepSetup) -> float:
         """Return the seconds that the list will take."""
         return len(setup.levels) * _point_seconds(setup.dwell, self.options.nplc)
 
-    def read_points(self, query: str, count: int) -> Iterator[tuple[float, float]]:
-        """Fetch `count` pairs of voltage (V) and current out of the string (A) with `query`."""
+    def read_points(
+        self, query: str, count: int, seconds: float = 0.0
+    ) -> Iterator[tuple[float, float]]:
+        """Fetch `count` pairs of voltage (V) and current out of the string (A) with `query`.
+
+        `seconds` is the time that the instrument needs to measure them first.
+        """
+        seconds += count * _TRANSFER_SECONDS_PER_POINT
         parse = partial(replies.numbers, count=2 * count)
-        values = self.query(query, parse, count * _TRANSFER_SECONDS_PER_POINT) if count else []
+        values = self.query(query, parse, seconds) if count else []
         # A source-meter counts current out of itself as positive.
         return zip(values[::2], (-current for current in values[1::2]), strict=True)
+
+
+def _envelopes(corners: Sequence[tuple[float, float]]) -> list[Envelope]:
+    return [Envelope(volts, amps, volts * amps) for volts, amps in corners]
 
 
 def range_for(voltage: float) -> float:

@@ -24,6 +24,7 @@ from sequences.events import Notice, Publish, SweepStarted, TraceTaken
 from sequences.stop import StoppedError, StopRequest
 from sequences.sweep.acquisition import Acquisition
 from sequences.sweep.conditions import seconds_to_see_slope
+from sequences.sweep.options import NO_OPTIONS, SweepOptions
 from sequences.sweep.readings import Readings
 from sequences.sweep.settings import SweepSettings
 from sequences.watch import Watch
@@ -68,7 +69,13 @@ class Sweeper:
         # The upper limit matters if the clock has been set back.
         return min(max(remaining, 0.0), cooling_time)
 
-    def sweep(self, string: str, label: str | None, provenance: Mapping[str, Any]) -> Trace:
+    def sweep(
+        self,
+        string: str,
+        label: str | None,
+        provenance: Mapping[str, Any],
+        options: SweepOptions = NO_OPTIONS,
+    ) -> Trace:
         """Sweep one string and return its trace. The caller must hold `Rig.control`.
 
         If the sweep fails part way, its points are still announced as a trace, flagged with the
@@ -79,7 +86,9 @@ class Sweeper:
             self.watch.sleep(remaining, self.stop.is_requested)
         self.rig.require_released(string)
         conditions = self.rig.conditions(string)
-        readings = Readings(self.rig.wiring.strings[string], self.settings, conditions)
+        readings = Readings(
+            self.rig.wiring.strings[string], self.settings.with_options(options), conditions
+        )
         readings.condition_series.append(conditions)
         self.publish(SweepStarted(string, conditions))
         disturbances = self.rig.disturbances
@@ -111,7 +120,7 @@ class Sweeper:
 
     def _acquire(self, readings: Readings) -> None:
         """Fill `readings` with at least one point, or raise."""
-        string, settings = readings.string.name, self.settings
+        string, settings = readings.string.name, readings.settings
         acquisition = Acquisition(readings, self.watch, self.publish, self.stop)
         levels = self._list_levels(readings) if settings.method == "auto" else []
         max_seconds_per_point = settings.settle_time + _MAX_SECONDS_PER_READING
@@ -157,5 +166,5 @@ class Sweeper:
         if module_temp is not None and flags.is_plausible_temp(module_temp):
             expected_v_oc = self.designs[readings.string.name].v_oc(module_temp)
             max_voltage = min(_LIST_VOC_MARGIN * expected_v_oc, max_voltage)
-        levels = self.settings.first_pass_levels(max_voltage, self.settings.points)
-        return levels + levels[::-1] if self.settings.direction == "both" else levels
+        levels = readings.settings.first_pass_levels(max_voltage, readings.settings.points)
+        return levels + levels[::-1] if readings.settings.direction == "both" else levels

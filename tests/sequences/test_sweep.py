@@ -374,7 +374,7 @@ def test_the_tracer_cools_between_sweeps(tmp_path):
     ("key", "default", "allowed", "refused"),
     [
         ("points", 100, [10, 1000], [9, 1001]),
-        ("settle_time", 0.02, [0, 2], [-0.1, 2.1]),
+        ("settle_time", 0.02, [0, 60], [-0.1, 60.1]),
         ("max_drift", 0.02, [0.001, 1], [0, 1.1]),
         ("max_hysteresis", 0.01, [0.001, 1], [0, 1.1]),
         ("cooling_time", 0, [0, 86400], [-1, 86401]),
