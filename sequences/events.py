@@ -247,6 +247,17 @@ class LightChecked(Event):
 
 
 @dataclass(frozen=True)
+class SensorFaultsChanged(Event):
+    """A sensor has failed, or works again.
+
+    `faults` has each string that lacks a sensor which its verdicts need: the cause, as in
+    `ScheduleBlind`, and what is wrong in words.
+    """
+
+    faults: Mapping[str, tuple[str, str]]
+
+
+@dataclass(frozen=True)
 class TimePassed(Event):
     """The schedule is between sweeps. It says so after each slot, and now and then while idle."""
 
