@@ -1,12 +1,15 @@
 """Works out from bench.toml what a sweep of each string may ask for, and how long it takes."""
 
+from collections.abc import Iterator
+
 from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
 from bench.config.switch_channels import contacts
 from bench.config.wiring import worst_case
+from bench.files.toml import Problem
 from instruments.tracer import Envelope, SweepTime, Tracer
 from sequences.sweep.bounds import ContactBound, SweepBounds
-from sequences.sweep.options import SweepOptions
+from sequences.sweep.options import NO_OPTIONS, SweepOptions
 
 
 def sweep_bounds(config: BenchConfig) -> dict[str, SweepBounds]:
@@ -29,6 +32,14 @@ def sweep_bounds(config: BenchConfig) -> dict[str, SweepBounds]:
         )
         for string in config.strings
     }
+
+
+def sweep_problems(config: BenchConfig) -> Iterator[Problem]:
+    """Yield each voltage or current limit in [sweep] that some string does not allow."""
+    if config.instruments and (config.sweep.given_voltages or config.sweep.current_limit):
+        for bounds in sweep_bounds(config).values():
+            if problem := bounds.problem(NO_OPTIONS):
+                yield ("sweep", problem.key), problem.text
 
 
 def sweep_time(config: BenchConfig, options: SweepOptions) -> SweepTime:

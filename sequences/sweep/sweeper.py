@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +51,9 @@ _LIST_TIMEOUT_FACTOR = 3
 class Sweeper:
     """Measures I-V traces on a rig, and announces each sweep, point and trace as an event.
 
-    `last_sweep_end` is when the tracer last took power, in seconds since 1970.
+    `last_sweep_end` is when the tracer last took power, in seconds since 1970. `review` is given
+    each trace and its readings of the conditions, and returns the trace to store. Whoever sets it
+    also tells the user of failed sensors.
     """
 
     rig: Rig
@@ -61,6 +63,7 @@ class Sweeper:
     stop: StopRequest
     watch: Watch
     last_sweep_end: float = -math.inf
+    review: Callable[[Trace, Sequence[Conditions]], Trace] | None = None
 
     def remaining_cooling_time(self) -> float:
         """Return the seconds for which the tracer must still cool before the next sweep."""
@@ -105,12 +108,18 @@ class Sweeper:
             self.last_sweep_end = self.rig.clock.now()
             if readings.points:
                 trace = readings.to_trace(label, {**provenance, "instruments": self.rig.identities})
+                if self.review:
+                    trace = self.review(trace, readings.condition_series)
                 self.publish(TraceTaken(trace))
-                for name, detail in trace.provenance.get("sensor_problems", {}).items():
-                    words = QUANTITIES[name].words
-                    self.publish(Notice(f"the sweep of {string} has no {words}: {detail}"))
+                if not self.review:
+                    self._warn_of_sensors(trace)
         logger.debug("swept %s: %d points by %s", string, len(readings.points), readings.method)
         return trace
+
+    def _warn_of_sensors(self, trace: Trace) -> None:
+        for name, detail in trace.provenance.get("sensor_problems", {}).items():
+            words = QUANTITIES[name].words
+            self.publish(Notice(f"the sweep of {trace.string} has no {words}: {detail}"))
 
     def _discard(self, readings: Readings) -> None:
         if readings.points:
