@@ -10,10 +10,11 @@ from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
 from bench.config.sensor_checks import sensor_problems
 from bench.config.simulation_checks import not_defined, simulation_problems
+from bench.config.sweep_bounds import sweep_problems
 from bench.config.switch_channels import contacts
 from bench.files.toml import Problem
 from instruments.switch import Switch
-from instruments.tracer import SteppedTracer, Tracer
+from instruments.tracer import HoldingTracer, Tracer
 
 _MODBUS_KEYS = ("unit", "parity", "stop_bits", "framing")
 # The drivers' timeouts allow for no slower SCPI link.
@@ -35,6 +36,7 @@ def _problems(config: BenchConfig) -> Iterator[Problem]:
     yield from sensor_problems(config)
     yield from channel_problems(config)
     yield from rating_problems(config)
+    yield from sweep_problems(config)
     if config.simulation:
         yield from simulation_problems(config, config.simulation)
     if config.schedule:
@@ -77,8 +79,8 @@ def _instrument_problems(config: BenchConfig) -> Iterator[Problem]:
     if len(tracers) != 1:
         problem = "list one load or source-meter; each further one needs a workspace of its own"
         yield ("instruments",), problem
-    if config.sweep.method == "step" and not issubclass(tracers[0], SteppedTracer):
-        yield ("sweep", "method"), 'a source-meter sweeps from its own list; use "auto"'
+    if config.sweep.method == "step" and not issubclass(tracers[0], HoldingTracer):
+        yield ("sweep", "method"), 'this tracer sweeps only from its own list; use "auto"'
 
 
 def _link_problems(config: BenchConfig, name: str) -> Iterator[Problem]:

@@ -40,9 +40,7 @@ class Checklist:
         self._session, self._rig, self._config = session, session.rig, session.config
         self._items: list[ItemChecked] = []
         # Its short sweeps are not stored, so they are not published either.
-        settings = self._config.sweep.model_copy(
-            update={"points": _SWEEP_POINTS, "direction": "down"}
-        )
+        settings = self._config.sweep.whole_curve(_SWEEP_POINTS)
         self._sweeper = replace(session.sweeper, settings=settings, publish=lambda event: None)
 
     def run(self, placed_faults: list[PlacedFault]) -> list[ItemChecked]:

@@ -24,7 +24,15 @@ from instruments.rig.wiring import Contact, StringWiring, Wiring
 from instruments.sensor import Sensor
 from instruments.switch import Switch
 from instruments.switches.switch_unit import SwitchUnit
-from instruments.tracer import Envelope, ListTracer, SteppedTracer, SweepSetup, Tracer
+from instruments.tracer import (
+    ORDINARY_CURVE,
+    Envelope,
+    ListTracer,
+    SteppedTracer,
+    SweepLimits,
+    SweepSetup,
+    Tracer,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -240,6 +248,7 @@ class Rig:
         max_seconds: float,
         levels: Sequence[float] = (),
         before_switching: Callable[[], None] = lambda: None,
+        limits: SweepLimits = ORDINARY_CURVE,
     ) -> Iterator[tuple[Tracer, float | None]]:
         """Connect one string to the tracer for the length of a `with` block.
 
@@ -252,6 +261,7 @@ class Rig:
             max_seconds: The longest that the tracer's input should stay on.
             levels: Voltages to preload, if the tracer can run a list sweep.
             before_switching: Called last before the string leaves the inverter.
+            limits: The voltages and the current limit that the user asked for.
         """
         self._require_idle()
         self.require_released(string)
@@ -259,7 +269,7 @@ class Rig:
         with self._safe_after_error():
             self._set_state(RigState.SWEEPING)
             self._turn_tracer_off()
-            setup = SweepSetup(wiring.worst_case, dwell, max_seconds, levels)
+            setup = SweepSetup(wiring.worst_case, dwell, max_seconds, levels, limits)
             list_seconds = self._prepare_tracer(setup)
             self._confirm_contactors(wiring)
             before_switching()
