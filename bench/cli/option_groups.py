@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Verbose = Annotated[bool, typer.Option("--verbose", help="Log what ivbench does.")]
 _HINTS_PANEL = "Where a file leaves it in doubt"
+_WEATHER_PANEL = "For a weather log"
 _Column = Annotated[
     str | None,
     typer.Option(
@@ -103,6 +104,31 @@ class ImportHints(OptionGroup):
             if not column:
                 raise BadInputError(f"--column is {quantity!r}; write it like rear_irradiance=G2")
         return cast("Hints", hints | {"columns": {name: column for name, _, column in pairs}})
+
+
+@dataclass(frozen=True)
+class WeatherOptions(OptionGroup):
+    """What the user may tell the importer about a weather log."""
+
+    weather: Annotated[
+        bool,
+        typer.Option("--weather", help="They are weather logs.", rich_help_panel=_WEATHER_PANEL),
+    ] = False
+    clock_offset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Add this to its times: 1h, -2m30s.",
+            rich_help_panel=_WEATHER_PANEL,
+        ),
+    ] = None
+    stamps: Annotated[
+        Literal["sample", "end", "start", "middle"] | None,
+        typer.Option(
+            help="A row is a sample, or an average whose end, start or middle its time marks.",
+            rich_help_panel=_WEATHER_PANEL,
+        ),
+    ] = None
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

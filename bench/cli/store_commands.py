@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from bench.cli import weather_view
 from bench.cli.lockout_notes import noting_lockouts
-from bench.cli.option_groups import ImportHints, TraceFilters
+from bench.cli.option_groups import ImportHints, TraceFilters, WeatherOptions
 from bench.cli.options import Json, open_workspace, select_traces
 from bench.cli.output import print_json, print_result, print_summary, progress
 from bench.errors import BadInputError
@@ -29,7 +30,11 @@ def import_(
         typer.Argument(metavar="FILE", help="Text files, workbooks or folders of them."),
     ],
     string: Annotated[
-        str | None, typer.Option(metavar="S", help="Put every curve on this string.")
+        list[str] | None,
+        typer.Option(
+            metavar="S",
+            help="Put every curve on this string. For a weather log, repeat it at will.",
+        ),
     ] = None,
     label: Annotated[
         str | None, typer.Option(metavar="L", help="Give every curve this label.")
@@ -48,13 +53,15 @@ def import_(
     as_json: Json = False,
     *,
     import_hints: ImportHints,
+    weather_options: WeatherOptions,
 ) -> None:
-    """Store curves or operating points from files. It takes all of them, or none."""
-    workspace = open_workspace(context)
+    """Store curves, operating points or weather logs from files. It takes all, or none."""
+    workspace, strings = open_workspace(context), string or []
     with progress("Importing") as on_progress:
         imported = workspace.import_files(
             *files,
-            string=string,
+            string=strings[0] if len(strings) == 1 else None,
+            strings=strings if len(strings) > 1 else None,
             label=label,
             timezone=timezone,
             dates=dates,
@@ -62,13 +69,19 @@ def import_(
             dry_run=dry_run,
             on_progress=on_progress,
             **import_hints.hints,
+            **vars(weather_options),
         )
     if as_json or dry_run:
         _list_imported(imported.added, workspace.timezone, as_json, with_sources=dry_run)
     if as_json and len(imported.points):
         print_json({"kind": "points", "times": len(imported.points)})
     verb = "Would import" if dry_run else "Imported"
-    print_summary(as_json, f"{verb} {_describe_import(imported)}.")
+    for log in imported.weather:
+        print_result(
+            as_json, weather_view.record(log), weather_view.describe(log, workspace.timezone)
+        )
+    summary = f"{verb} {_describe_import(imported)}."
+    print_summary(as_json, " ".join([summary, *weather_view.describe_join(imported, dry_run)]))
 
 
 def _list_imported(added: "list[Trace]", zone: tzinfo, as_json: bool, with_sources: bool) -> None:
@@ -84,12 +97,17 @@ def _list_imported(added: "list[Trace]", zone: tzinfo, as_json: bool, with_sourc
 
 def _describe_import(imported: "ImportResult") -> str:
     parts, times = [], len(imported.points)
-    if imported.added or not times:
+    if imported.added or not (times or imported.weather):
         parts.append(formatting.count(len(imported.added), "trace"))
     if times:
         strings = ", ".join(sorted({meter.string or "array" for meter in imported.points.metered}))
         parts.append(f"operating points at {formatting.count(times, 'time')}, of {strings}")
+    stored_logs = sum(log.already_stored for log in imported.weather)
+    if imported.weather:
+        parts.append(formatting.count(len(imported.weather) - stored_logs, "weather log"))
     summary = " and ".join(parts)
+    if stored_logs:
+        summary += f"; {formatting.count(stored_logs, 'log')} already stored"
     if imported.already_stored:
         summary += f"; {imported.already_stored:,} already stored"
     if imported.relabelled:

@@ -2,18 +2,26 @@
 
 import io
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
-from typing import Literal, TypedDict
+from typing import Literal, TypedDict, get_args
 
+from analysis.curves.names import checked_name
 from analysis.quantities import QUANTITIES
+from analysis.weather.series import Stamps
 from bench.errors import BadInputError
 from bench.importer import headings
 from bench.importer.vocabulary import CURRENT, IRRADIANCE, MODULE_TEMP, VOLTAGE
 
 DateOrder = Literal["dmy", "mdy"]
+_DURATION = re.compile(
+    r"([-+]?)(?:(\d+(?:\.\d+)?)h)?(?:(\d+(?:\.\d+)?)m(?:in)?)?(?:(\d+(?:\.\d+)?)s)?"
+)
+# A year and a day, in seconds. A clock that is further off has never been set.
+_MAX_CLOCK_OFFSET = 366 * 86400
 
 
 class Hints(TypedDict, total=False):
@@ -35,9 +43,22 @@ class Hints(TypedDict, total=False):
     columns: Mapping[str, str] | None
 
 
+class ImportKeywords(Hints, total=False):
+    """The `Hints`, and the options for weather logs.
+
+    `weather` reads every file as one. `strings` are those that it is for. `clock_offset` is added
+    to its times, and is in seconds or like `-1h30m`. `stamps` says what a row's time marks.
+    """
+
+    weather: bool
+    strings: Sequence[str] | None
+    clock_offset: str | float | None
+    stamps: Stamps | None
+
+
 @dataclass(frozen=True)
 class ImportOptions:
-    """All the options of one import, checked. The fields after `points` are the `Hints`.
+    """All the options of one import, checked. The fields after `points` are `ImportKeywords`.
 
     `string` and `label` overrule the file's own. `zone` is for times that name no zone, and
     `dates` for dates that could be read two ways. `points` reads every sheet as a log.
@@ -58,8 +79,13 @@ class ImportOptions:
     pairs: Literal["vi", "iv"] | None = None
     encoding: str | None = None
     columns: Mapping[str, str] | None = None
+    weather: bool = False
+    strings: Sequence[str] | None = None
+    clock_offset: str | float | None = None
+    stamps: Stamps | None = None
 
     def __post_init__(self) -> None:
+        self._check_weather_options()
         if self.area is not None and not 0 < self.area < math.inf:
             raise BadInputError(f"--area is {self.area:g}; give the area in cm², above 0")
         for meaning, examples in ((VOLTAGE, "V or mV"), (CURRENT, "A, mA, mA/cm2")):
@@ -75,6 +101,39 @@ class ImportOptions:
             raise BadInputError(
                 f"--encoding is {self.encoding!r}; give one such as utf-8 or cp1250"
             ) from None
+
+    def _check_weather_options(self) -> None:
+        if self.weather and self.points:
+            raise BadInputError("--weather and --points contradict each other; give one")
+        if self.stamps not in (None, *get_args(Stamps)):
+            raise BadInputError(f"--stamps is {self.stamps!r}; give sample, end, start or middle")
+        if not abs(self.clock_offset_seconds) <= _MAX_CLOCK_OFFSET:
+            raise BadInputError(
+                f"--clock-offset is {self.clock_offset!r}; give the time to add to the log's, up "
+                "to a year, like 1h, -5m or 2m30s"
+            )
+        for name in self.log_strings:
+            try:
+                checked_name(name)
+            except ValueError as error:
+                raise BadInputError(f"the string's name {error}") from None
+
+    @cached_property
+    def clock_offset_seconds(self) -> float:
+        """The seconds to add to a weather log's times; NaN if the option cannot be read."""
+        if not isinstance(self.clock_offset, str):
+            return float(self.clock_offset or 0)
+        match = _DURATION.fullmatch(self.clock_offset.replace(" ", ""))
+        if not match or not any(match.groups()[1:]):
+            return 0.0 if self.clock_offset == "0" else math.nan
+        hours, minutes, seconds = map(float, match.groups("0")[1:])
+        return (-1 if match[1] == "-" else 1) * (3600 * hours + 60 * minutes + seconds)
+
+    @property
+    def log_strings(self) -> tuple[str, ...]:
+        """The strings that a weather log is for, in order. None means that it is for all."""
+        several = [self.strings] if isinstance(self.strings, str) else self.strings or ()
+        return tuple(sorted({*several, *filter(None, [self.string])}))
 
     def unit(self, meaning: str) -> str:
         """Return the unit that the user gave for a quantity, or an empty string."""

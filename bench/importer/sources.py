@@ -14,9 +14,11 @@ from bench.errors import BadInputError
 from bench.files.text import NotTextError
 from bench.importer.convert.operating_points import read_operating_points
 from bench.importer.convert.traces import read_curves
+from bench.importer.convert.weather import MAX_ROWS, ReadLog, is_logger_file, read_weather
 from bench.importer.extract.table import NoCurvesError
 from bench.importer.options import DateOrder, ImportOptions
-from bench.importer.read.sheets import TabularFile
+from bench.importer.read.sheets import Sheet, TabularFile
+from bench.importer.vocabulary import ELECTRICAL
 from bench.store import hdf5, trace_file
 
 logger = logging.getLogger(__name__)
@@ -33,6 +35,7 @@ class _FileContent:
 
     traces: list[Trace] = field(default_factory=list)
     logs: list[Snapshots] = field(default_factory=list)
+    weather: list[ReadLog] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     date_order: DateOrder | None = None
 
@@ -42,8 +45,8 @@ def read_sources(
     options: ImportOptions,
     warn: Callable[[str], None],
     on_progress: Callable[[float], None],
-) -> tuple[list[Trace], list[Snapshots]]:
-    """Read files and folders, and return their traces and their logs of operating points.
+) -> tuple[list[Trace], list[Snapshots], list[ReadLog]]:
+    """Read files and folders, and return their traces, operating points and weather logs.
 
     A file with no curves is skipped with a warning if it is in a folder, and is an error if not.
     """
@@ -54,7 +57,7 @@ def read_sources(
 
     contents: dict[Path, _FileContent] = {}
     skipped: dict[Path, BadInputError] = {}
-    paths_with_data = set()
+    paths_with_data, weather_rows = set(), 0
     for files_done, (file, path) in enumerate(files):
         try:
             contents[file] = _read_file(file, options, partial(report_progress, files_done))
@@ -63,14 +66,22 @@ def read_sources(
             if file == path:
                 raise
             skipped[file] = error
+        else:
+            weather_rows += sum(log.rows for log in contents[file].weather)
+            if weather_rows > MAX_ROWS:
+                problem = (
+                    f"takes this import over {MAX_ROWS:,} rows of weather; import fewer at once"
+                )
+                raise BadInputError(f"{file}: {problem}")
     _report_skipped([path for path in paths if path not in paths_with_data], skipped, warn)
     _share_date_order(contents, options)
     _warn_without_repeats(contents, warn)
-    traces, logs = [], []
+    traces, logs, weather = [], [], []
     for content in contents.values():
         traces += content.traces
         logs += content.logs
-    return traces, logs
+        weather += content.weather
+    return traces, logs, weather
 
 
 def _files_in(path: Path) -> Iterator[Path]:
@@ -91,17 +102,54 @@ def _read_file(
         return _FileContent(_read_exported_hdf5(path, options))
     content = _FileContent()
     file = TabularFile(path, content.warnings.append, options.encoding)
+    content.weather = _take_weather(file, options, on_progress, _is_surely_weather)
+    if content.weather and all(sheet.is_empty for sheet in file.sheets):
+        return content
+    if options.weather:
+        if not content.weather:
+            problem = "no header has a time and a reading under it; add one"
+            raise NoCurvesError(f"{path}: {problem}")
+        content.warnings.append(f"{path}: no weather log is in the sheet {file.sheets[0].name!r}")
+        return content
     content.logs = _take_logs(file, options)
     try:
         content.traces = read_curves(file, options, content.warnings.append, on_progress)
     except NoCurvesError as error:
-        if not content.logs:
+        # An ordinary table is a weather log only in a file that holds nothing else.
+        if not content.logs and not _names_electrical(options):
+            content.weather += _take_weather(file, options, on_progress, lambda *_: True)
+        if not (content.logs or content.weather):
             raise
         if not all(sheet.is_empty for sheet in file.sheets):
-            content.warnings.append(f"passed over {error}")
+            others = ", ".join(repr(sheet.name) for sheet in file.sheets if not sheet.is_empty)
+            cause = f"{path}, sheets {others}" if content.weather else error
+            content.warnings.append(f"passed over {cause}")
     content.date_order = next((sheet.date_order for sheet in file.sheets if sheet.date_order), None)
     logger.info("%s: read %d curves and %d logs", path, len(content.traces), len(content.logs))
     return content
+
+
+def _names_electrical(options: ImportOptions) -> bool:
+    return options.points or any(meaning in options.named_columns for meaning in ELECTRICAL)
+
+
+def _is_surely_weather(sheet: Sheet, options: ImportOptions) -> bool:
+    return options.weather or (not _names_electrical(options) and is_logger_file(sheet, options))
+
+
+def _take_weather(
+    file: TabularFile,
+    options: ImportOptions,
+    on_progress: Callable[[float], None],
+    is_wanted: Callable[[Sheet, ImportOptions], bool],
+) -> list[ReadLog]:
+    """Read the wanted sheets that are weather logs, and remove them from the file's list."""
+    logs = []
+    for sheet in [sheet for sheet in file.sheets if is_wanted(sheet, options)]:
+        if log := read_weather(sheet, file.path.name, options, on_progress):
+            logs.append(log)
+            file.sheets.remove(sheet)
+    return logs
 
 
 def _take_logs(file: TabularFile, options: ImportOptions) -> list[Snapshots]:

@@ -129,3 +129,22 @@ SUFFIXES = _words(
     "dc pv mp mpp pm max sc oc cc meas raw out load mod module cell panel back bom amb air corr "
     "stc ref set fit sim nom opc comp"
 )
+
+# In a weather log, these tell the modules' own light and heat from that of other sensors.
+IN_PLANE_WORDS = _words(
+    "poa gpoa gti plane tilt tilted inclined effective geff front module modulebene array"
+)
+HORIZONTAL_WORDS = _words(
+    "ghi dni dhi global globalstrahlung horizontal horiz hor gh direct diffuse"
+)
+OTHER_LIGHT_WORDS = _words(
+    "net uv uva uvb par ir infrared longwave lw downwelling beam normal dif diff clear clearsky "
+    "sky extraterrestrial etr"
+)
+MODULE_WORDS = _words(
+    "module modules mod modul modulo cell panel back backsheet rear bom pv modt modultemperatur "
+    "zelltemperatur zellentemperatur tm"
+)
+MEAN_WORDS = _words("avg average mean smp deg in")
+# A log with any of these is a weather station's.
+STATION_WORDS = _words("ghi dni dhi humidity rh pressure rain precipitation dew wind ws windspeed")

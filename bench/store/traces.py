@@ -4,7 +4,9 @@ import heapq
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from analysis.curves.trace import Trace
 from bench.errors import StoreError
@@ -16,20 +18,38 @@ from bench.store.merging import Merger
 from bench.store.query import Query
 from bench.store.trace_file import TraceRow
 
+if TYPE_CHECKING:
+    from bench.store.weather import WeatherStore
+
 _ALL_TRACES = Query()
 _TRACES_PER_PROGRESS_REPORT = 100
 
 
 class TraceStore:
-    """A workspace's traces, with their latest labels. `warn` is told of files that are skipped."""
+    """A workspace's traces, with their latest labels and what its weather logs add.
+
+    `warn` is told of files that are skipped.
+    """
 
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
         self._folder, self._warnings = root / "traces", StoreWarnings(warn)
+        self._weather_folder = root / "weather"
         self._disk_space = DiskSpace(root)
         self._labels = LabelStore(root / "labels", self._warnings.damaged_file)
         self._merger = Merger(
             self._folder, trace_file.read_to_merge, trace_file.write_merged, trace_file.is_same
         )
+
+    @cached_property
+    def weather(self) -> "WeatherStore":
+        """The weather logs. Their code is loaded only by a workspace that has or gets one."""
+        from bench.store.weather import WeatherStore
+
+        return WeatherStore(self._weather_folder, self._warnings)
+
+    def has_weather(self) -> bool:
+        """Whether any weather log is stored."""
+        return bool(names.list_files(self._weather_folder))
 
     def add(self, traces: Sequence[Trace]) -> None:
         """Store traces in one new file. Either all of them reach the disk, or none does."""
@@ -68,6 +88,13 @@ class TraceStore:
 
         Only one batch of each file is held in memory. `on_progress` gets the fraction done.
         """
+        traces = self.read_unjoined(query, on_progress)
+        yield from self.weather.join(traces) if self.has_weather() else traces
+
+    def read_unjoined(
+        self, query: Query = _ALL_TRACES, on_progress: Callable[[float], None] | None = None
+    ) -> Iterator[Trace]:
+        """Yield what `read` does, but with nothing from the weather logs."""
         labels = self._labels.current()
         total = sum(summary.count for _, summary in self._files(query)) if on_progress else 0
         for done, trace in enumerate(self._unique_traces(query)):

@@ -20,7 +20,7 @@ _MAX_IDS_SHOWN = 20
 class FileCheck:
     """The result of checking one file, whose path is relative to the workspace.
 
-    `entries` counts the traces, snapshots, labels or lines that could be read. The status
+    `entries` counts the traces, snapshots, labels, rows or lines that could be read. The status
     `missing` is for a file that is gone or names what is gone, and `missing_traces` has the ids.
     """
 
@@ -65,7 +65,7 @@ def _check_files(
 
 
 def _stored_files(root: Path) -> list[Path]:
-    folders = [root / name for name in ("traces", "points", "labels", "models")]
+    folders = [root / name for name in ("traces", "points", "labels", "weather", "models")]
     hdf5_files = [folder / name for folder in folders for name in names.list_files(folder)]
     patterns = ("log/*.jsonl", COUNTS_FILE, "runs/*.json")
     return hdf5_files + [path for pattern in patterns for path in sorted(root.glob(pattern))]
@@ -103,6 +103,10 @@ def _read_entries(
             yield from points.read(path).time
         case "labels":
             yield from labels.read(path)
+        case "weather":
+            from bench.store.weather_file import TIME, WeatherLog
+
+            yield from WeatherLog.open(path).read(TIME)
         case "runs":
             with reading(path):
                 yield read_journal(path)

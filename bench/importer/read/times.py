@@ -97,13 +97,23 @@ def parse_column(
     return TimeColumn(parsed[best], is_local, is_ambiguous, best if order_matters else None)
 
 
-def parse_zone(text: str) -> tzinfo:
-    """Parse `Europe/Madrid` or `UTC+2`, or raise ValueError. An offset has no summer time."""
+def parse_zone(text: str, abbreviations: bool = False) -> tzinfo:
+    """Parse `Europe/Madrid` or `UTC+2`, or raise ValueError. An offset has no summer time.
+
+    With `abbreviations`, a name such as `CET` is a fixed offset too.
+    """
+    if abbreviations and text in _ZONE_HOURS:
+        return timezone(timedelta(hours=_ZONE_HOURS[text]), text)
     if re.match("UTC|GMT", text) and (zone := _split_zone(f"0:00 {text}")[1]):
         return zone
     if text in available_timezones():
         return ZoneInfo(text)
     raise ValueError(text)
+
+
+def parse_offset(text: str) -> tzinfo | None:
+    """Parse a fixed offset such as `UTC+1` or `UTC-07:00`, or return None for any other text."""
+    return _split_zone(f"0:00 {text}")[1] if re.match(r"(UTC)?[-+]\d", text) else None
 
 
 def is_time_of_day(cell: str) -> bool:

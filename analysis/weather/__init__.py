@@ -1,0 +1,1 @@
+"""The numerics of joining a weather log to traces: interpolation, and a check of the two clocks."""
