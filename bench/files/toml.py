@@ -1,6 +1,5 @@
 """Reads a TOML file into a pydantic model, and reports errors by line and key."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from bench.errors import BadInputError
+from bench.files.key_hints import hints_for
 from bench.files.text import read_text
 
 # Where a value is in a file, such as ("strings", "S1", "faults", 0).
@@ -25,6 +25,7 @@ _MAX_PROBLEMS_SHOWN = 5
 _MAX_VALUE_CHARS_SHOWN = 60
 _MAX_FAILED_PARSES = 200  # The search for a key's line then gives up.
 
+_NO_HINT = "unknown key here; remove it, or look up this table's keys in the manual"
 _EXPECTED_TYPES = {
     "int_type": "a whole number, without quotes",
     "float_type": "a number, without quotes or a unit",
@@ -65,14 +66,21 @@ class TomlFile:
     ) -> BadInputError:
         """Turn pydantic's error into one that has a line for each problem.
 
-        `within` is the key of the part that was validated. `note` is added to each line.
+        `within` is the key of a nested entry that was validated by itself. It is of the same type
+        as the entries of the model's own list of that name. `note` is added to each line.
         """
         # A misspelt key also makes its right spelling missing, so it is shown first.
         details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         lines = []
         for detail in details[:_MAX_PROBLEMS_SHOWN]:
             key_path = self._key_path_in_file((*within, *detail["loc"]))
-            lines.append(str(self.error(key_path, _explain(detail, model) + note)))
+            if detail["type"] == "extra_forbidden":
+                location, present = (*within[-2:], *detail["loc"]), self._keys_beside(key_path)
+                hint = hints_for(model).hint(location, detail["input"], present)
+                problem = f"unknown key; {hint}" if hint else _NO_HINT
+            else:
+                problem = _explain(detail)
+            lines.append(str(self.error(key_path, problem + note)))
         return BadInputError("\n".join(lines))
 
     def error(self, key_path: KeyPath, problem: str) -> BadInputError:
@@ -81,6 +89,13 @@ class TomlFile:
         where = f"{self.path}, line {line}" if line else str(self.path)
         key = format_key_path(key_path)
         return BadInputError(f"{where}: {key}: {problem}" if key else f"{where}: {problem}")
+
+    def _keys_beside(self, key_path: KeyPath) -> list[str]:
+        """Return the keys that the file has in the table of this key."""
+        node: Any = self._data
+        for part in key_path[:-1]:
+            node = node[part]
+        return list(node) if isinstance(node, dict) else []
 
     def _key_path_in_file(self, location: Sequence[str | int]) -> KeyPath:
         """Return pydantic's error location without the union tags that it adds."""
@@ -149,15 +164,10 @@ def _contains(node: Any, key_path: Sequence[str | int]) -> bool:
     return True
 
 
-def _explain(error: ErrorDetails, model: type[BaseModel]) -> str:
+def _explain(error: ErrorDetails) -> str:
     """Reword one of pydantic's errors in the terms of a TOML file."""
     kind, context = error["type"], error.get("ctx", {})
     value = repr(error["input"])[:_MAX_VALUE_CHARS_SHOWN]
-    if kind == "extra_forbidden":
-        similar = difflib.get_close_matches(str(error["loc"][-1]), _known_keys(model), n=1)
-        if similar and similar[0] != error["loc"][-1]:
-            return f"unknown key; did you mean {similar[0]}?"
-        return "unknown key here; remove it, or move it to the table it belongs in"
     if kind == "missing":
         return "is missing; add it"
     if kind == "union_tag_not_found":
@@ -172,9 +182,3 @@ def _explain(error: ErrorDetails, model: type[BaseModel]) -> str:
     if kind == "too_short":
         return "must not be empty"
     return re.sub(r"^\w+ should", "must", error["msg"]) + f", not {value}"
-
-
-def _known_keys(model: type[BaseModel]) -> set[str]:
-    schema = model.model_json_schema()
-    tables = [schema, *schema.get("$defs", {}).values()]
-    return {key for table in tables for key in table.get("properties", ())}
