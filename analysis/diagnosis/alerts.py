@@ -118,7 +118,8 @@ class AlertTracker:
     def _observe(self, diagnosis: Diagnosis, time: float) -> _Observation:
         excused, loss = excused_loss(diagnosis), diagnosis.loss
         lost_pct = loss.percent if loss else None
-        size = FaultSize.beyond(excused, diagnosis.verdict, lost_pct, diagnosis.trace.irradiance)
+        irradiance = (diagnosis.expected or diagnosis.trace).irradiance
+        size = FaultSize.beyond(excused, diagnosis.verdict, lost_pct, irradiance)
         if excused.faults:
             is_faulty = exceeds(diagnosis, excused, self._min_loss_pct)
         else:
@@ -175,8 +176,8 @@ def _is_reportably_worse(seen: _Observation, state: _OpenAlert) -> bool:
 
 def _is_worse(seen: _Observation, reference: FaultSize) -> bool:
     """Tell whether a fault has grown or another has come, and it is not just the light."""
-    if verdicts.OPEN_CIRCUIT in (seen.size.verdict, reference.verdict):
-        return reference.verdict != verdicts.OPEN_CIRCUIT
+    if seen.size.is_dead or reference.is_dead:
+        return not reference.is_dead
     loss, same_fault = seen.diagnosis.loss, reference.range_at(seen.size)
     if loss is None or same_fault is None:
         return False
@@ -190,7 +191,7 @@ def _is_worse(seen: _Observation, reference: FaultSize) -> bool:
 def _update_reference(state: _OpenAlert, seen: _Observation) -> None:
     """Take in what was not known at the report: the fault's kind, its loss, or a partial repair."""
     is_named = seen.is_faulty and verdicts.is_fault(seen.size.verdict) and not seen.excused.faults
-    is_open = seen.size.verdict == verdicts.OPEN_CIRCUIT
+    is_open = seen.size.is_dead
     if state.reference.verdict == verdicts.UNKNOWN and is_named and not is_open:
         state.reference = replace(state.reference, verdict=seen.size.verdict)
     if seen.size.lost_pct is None:

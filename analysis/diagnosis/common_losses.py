@@ -47,8 +47,13 @@ def mark_common_losses(
     return list(map(marked, diagnoses))
 
 
+def common_verdict(diagnosis: Diagnosis) -> str:
+    """Return the verdict to compare across strings. Dimming can pass for some open strings."""
+    return verdicts.LOW_CURRENT if diagnosis.open_strings else diagnosis.verdict
+
+
 def _may_be_common(diagnosis: Diagnosis) -> bool:
-    return diagnosis.verdict in _COMMON_VERDICTS and not diagnosis.trace.has_injected_fault
+    return common_verdict(diagnosis) in _COMMON_VERDICTS and not diagnosis.trace.has_injected_fault
 
 
 def _neighbours(
@@ -89,7 +94,7 @@ def _nearest(times: list[float], time: float) -> int | None:
 
 
 def _is_alike(one: Diagnosis, other: Diagnosis) -> bool:
-    if one.verdict != other.verdict or not one.loss or not other.loss:
+    if common_verdict(one) != common_verdict(other) or not one.loss or not other.loss:
         return False
     low, high = sorted((one.loss.percent, other.loss.percent))
     return high - low <= max(_ALIKE_FRACTION * high, _ALIKE_POINTS)

@@ -1,6 +1,6 @@
 """Compares one string's traces with its healthy model. Training and diagnosis share this step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Self
@@ -11,11 +11,12 @@ from analysis.arrays import Bools, Floats
 from analysis.curves import flags
 from analysis.curves.trace import Trace, precompute_key_points
 from analysis.diagnosis.features import Features
+from analysis.diagnosis.open_strings import OpenStringFit
 from analysis.healthy import physical
 from analysis.healthy.model import HealthyModel, PredictedOutput, PredictedShape
 from analysis.physics.datasheet import DEFAULT_MODULE_TEMP, STC_IRRADIANCE
 
-_OUT_OF_RANGE = frozenset({flags.LOW_LIGHT, flags.IMPLAUSIBLE_CONDITIONS})
+_OUT_OF_RANGE = frozenset({flags.LOW_LIGHT, flags.IMPLAUSIBLE_CONDITIONS, flags.DARK})
 
 # The numbers below were chosen by judgement.
 # A string is open if it gives under this fraction of its healthy Isc, at enough points below this
@@ -35,31 +36,41 @@ _NO_TEMP_SHAPE_SD = np.array([0.01, 0.005, 0.0, 0.003, 0.001])
 class Comparison:
     """Traces beside their healthy predictions, with an entry for each trace.
 
-    `output` means something only where a trace `has_conditions`. The last two fields have a row
-    only for each trace that `is_classified`: one that is valid, lit and not an open circuit.
+    `irradiance` is the effective one in W/m², and `light_sd` the standard deviation that its doubt
+    adds to the logarithm. They and `output` mean something only where a trace `has_conditions`.
+
+    From `features` on, there is a row only for each trace that `is_classified`: one that is valid,
+    lit and not an open circuit. `open_probability` is the chance that its loss of current is from
+    the open strings of `open_fit`, which is None for a single string.
     """
 
     flags: list[tuple[str, ...]]
+    irradiance: Floats
+    light_sd: Floats
     output: PredictedOutput
     has_conditions: Bools
     is_open_circuit: Bools
     is_classified: Bools
     features: Features
     healthy_shape: PredictedShape
+    open_fit: OpenStringFit | None
+    open_probability: Floats
 
     @classmethod
     def of(cls, traces: Sequence[Trace], healthy: HealthyModel) -> Self:
         """Predict each trace's healthy curve, and compute the features of those to classify."""
         precompute_key_points(traces)
-        trace_flags = [trace.flags for trace in traces]
-        rows = [(trace.irradiance, trace.module_temp, trace.key_points.i_sc) for trace in traces]
-        irradiance, temp, i_sc = np.array(rows, dtype=float).T
+        trace_flags = [healthy.light.flags_of(trace) for trace in traces]
+        irradiance, light_sd = healthy.light.irradiance(traces), healthy.light.sd(traces)
+        rows = [(trace.module_temp, trace.key_points.i_sc) for trace in traces]
+        temp, i_sc = np.array(rows, dtype=float).T
         in_range = np.array([_OUT_OF_RANGE.isdisjoint(names) for names in trace_flags])
         has_irradiance = ~np.isnan(irradiance) & in_range & (not healthy.shape_only)
         has_temp = ~np.isnan(temp) & in_range & (not healthy.shape_only)
         has_conditions = has_irradiance & has_temp
         temp = np.where(has_temp, temp, DEFAULT_MODULE_TEMP)
-        output = healthy.predict_output(np.where(has_irradiance, irradiance, STC_IRRADIANCE), temp)
+        irradiance = np.where(has_irradiance, irradiance, STC_IRRADIANCE)
+        output = healthy.predict_output(irradiance, temp, light_sd)
 
         # Only the traces with a low or missing Isc need a look at their points.
         is_open = has_irradiance & ~(i_sc > 2 * _MAX_OPEN_CURRENT * output.i_sc)
@@ -80,11 +91,33 @@ class Comparison:
                 trace_flags[index] += (flag,)
 
         measured = physical.Curves.of([t.key_points for t in compress(traces, is_classified)])
-        shape = _healthy_shape(healthy, measured, temp[is_classified], has_temp[is_classified])
         healthy_i_sc = np.where(has_irradiance, output.i_sc, np.nan)[is_classified]
         i_sc_sd = np.hypot(output.i_sc_sd, np.where(has_temp, 0.0, _NO_TEMP_I_SC_SD))[is_classified]
-        features = Features.of(measured, healthy_i_sc, i_sc_sd, shape)
-        return cls(trace_flags, output, has_conditions, is_open, is_classified, features, shape)
+
+        def compare(connected_share: Floats | float) -> tuple[Features, PredictedShape]:
+            all_connected = replace(measured, i_sc=measured.i_sc / connected_share)
+            shape = _healthy_shape(
+                healthy, all_connected, temp[is_classified], has_temp[is_classified]
+            )
+            return Features.of(measured, healthy_i_sc, i_sc_sd, shape), shape
+
+        by_trace = trace_flags, irradiance, light_sd, output, has_conditions, is_open, is_classified
+        return cls(*by_trace, *_allowing_for_open_strings(compare, healthy.parallel))
+
+
+def _allowing_for_open_strings(
+    compare: Callable[[Floats | float], tuple[Features, PredictedShape]], parallel: int
+) -> tuple[Features, PredictedShape, OpenStringFit | None, Floats]:
+    """Compare each curve with the shape of the strings that are most likely connected.
+
+    `compare` takes the fraction of the strings that are connected.
+    """
+    dimmed, shape = compare(1.0)
+    if parallel == 1:
+        return dimmed, shape, None, np.zeros(len(dimmed.values))
+    fit = OpenStringFit.of(dimmed, parallel)
+    probability = fit.probability(dimmed, opened=compare(fit.connected_share)[0])
+    return *compare(np.where(probability > 1 / 2, fit.connected_share, 1.0)), fit, probability
 
 
 def _healthy_shape(

@@ -23,6 +23,7 @@ VERTICAL_LEG = "vertical_leg"
 
 _FEATURE_OF_VERDICT = {
     verdicts.LOW_CURRENT: features.CURRENT,
+    verdicts.OPEN_CIRCUIT: features.CURRENT,
     verdicts.LOW_VOLTAGE: features.VOLTAGE,
     verdicts.SERIES_RESISTANCE: features.SERIES,
     verdicts.SHUNT: features.SHUNT,

@@ -13,7 +13,7 @@ from analysis import verdicts
 from analysis.diagnosis.result import Diagnosis, Expectation
 from analysis.healthy.model import HealthyModel
 from analysis.physics.circuit import Solution
-from analysis.physics.faulted_string import circuit_of_modules
+from analysis.physics.faulted_string import circuit_of_modules, parallel_circuit
 from analysis.physics.faults import Fault, SeriesArc, Shade, Soiling
 from analysis.physics.substring import BypassDiode
 
@@ -158,7 +158,7 @@ def _shaded_share(shade: Shade, diagnosis: Diagnosis) -> float:
     if shade.modules is None:
         return 1.0
     source = diagnosis.expected or diagnosis.evidence
-    modules = source.healthy.layout.modules if source else 0
+    modules = source.healthy.layout.modules * source.healthy.parallel if source else 0
     return len(set(shade.modules)) / modules if modules else 0.0
 
 
@@ -167,7 +167,11 @@ def _can_give(fault: Fault, diagnosis: Diagnosis) -> bool:
     if diagnosis.verdict not in (verdicts.NORMAL, *verdicts.FAULTS):
         return True
     if _even_light(fault, diagnosis) is not None:
-        return diagnosis.verdict in (verdicts.LOW_CURRENT, verdicts.MISMATCH)
+        is_dimmed = diagnosis.verdict in (verdicts.LOW_CURRENT, verdicts.MISMATCH)
+        return is_dimmed or diagnosis.open_strings is not None
+    if diagnosis.evidence and diagnosis.evidence.healthy.parallel > 1:
+        # The healthy strings beside it blur a fault's usual shape.
+        return diagnosis.verdict != verdicts.NORMAL
     possible = {verdicts.MISMATCH}
     if isinstance(fault, Shade):
         # Shade on most of the modules lowers nearly the whole curve.
@@ -228,7 +232,7 @@ def _lost_pct(expected: Expectation, light: float, faults: Sequence[Fault]) -> f
 @functools.lru_cache(maxsize=4096)
 def _p_mp(healthy: HealthyModel, irradiance: float, temp: float, faults_json: str) -> float:
     """Return the Pmp in W of the healthy model's string. The faults are text, to be a cache key."""
-    string, layout = healthy.physics, healthy.layout
+    string, layout = healthy.physics.in_parallel(1 / healthy.parallel), healthy.layout
     modules = max(layout.modules, 1)
     one_module = replace(
         string,
@@ -239,7 +243,8 @@ def _p_mp(healthy: HealthyModel, irradiance: float, temp: float, faults_json: st
     shape = modules, max(layout.bypass_diodes, 1)
     bypass = BypassDiode() if layout.bypass_diodes else None
     faults = _FAULTS.validate_json(faults_json)
-    return Solution([circuit_of_modules(one_module, shape, bypass, irradiance, temp, faults)]).p_mp
+    one_string = functools.partial(circuit_of_modules, one_module, shape, bypass, irradiance, temp)
+    return Solution([parallel_circuit(one_string, healthy.parallel, faults)]).p_mp
 
 
 def _beyond(lost_pct: float, excused_pct: float) -> float:

@@ -20,6 +20,8 @@ _IRRADIANCE_EXPONENTS = {
 _ANY_EXPONENT = (0, -1, 1)
 # Beyond this loss in percent, too little of a curve is left to tell its fault. Chosen by judgement.
 _MAX_RECOGNISABLE_PCT = 80.0
+# An open circuit that loses less than this percentage has left some parallel strings connected.
+_MIN_DEAD_PCT = 99.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,12 @@ class FaultSize:
             None if irradiance is None else irradiance * excused.light,
             excused,
         )
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether it is an open circuit of the whole string, and of all in parallel with it."""
+        is_partial = 0 < (self.lost_pct or 0) < _MIN_DEAD_PCT
+        return self.verdict == verdicts.OPEN_CIRCUIT and not is_partial
 
     def range_at(self, other: "FaultSize") -> tuple[float, float] | None:
         """Return the least and the most percent that this fault could cost in another's light.

@@ -1,5 +1,6 @@
 """What a report plots: power by hour and by day, and each string's brightest and latest traces."""
 
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from analysis import verdicts
 from analysis.curves.trace import Trace
 from analysis.diagnosis.excused_loss import is_only_a_test
 from analysis.diagnosis.result import Diagnosis
+from analysis.healthy.model import Z_95
 
 _Bin = TypeVar("_Bin", bound=Hashable)
 # This bounds the memory. Chosen by judgement.
@@ -62,6 +64,7 @@ class History:
         self.by_day: MeanPower[date] = MeanPower()
         self.samples: deque[PowerSample] = deque(maxlen=_MAX_SAMPLES)
         self.brightest: dict[str, dict[date, Trace]] = defaultdict(dict)
+        self._highest_irradiance: dict[tuple[str, date], float] = {}
         self.latest: dict[tuple[str, str], Diagnosis] = {}
         self.verdicts: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
@@ -97,8 +100,10 @@ class History:
         self.by_hour.add(trace.string, local_time.hour, actual, expected)
         self.by_day.add(trace.string, day, actual, expected)
         self.samples.append(PowerSample(local_time, trace.string, actual, expected))
-        brightest = self.brightest[trace.string].get(day)
-        if brightest is None or (trace.irradiance or 0) > (brightest.irradiance or 0):
+        # The least that the light may have been, so that a trace in known light is preferred.
+        irradiance = diagnosis.expected.irradiance * math.exp(-Z_95 * diagnosis.expected.light_sd)
+        if irradiance > self._highest_irradiance.get((trace.string, day), 0.0):
+            self._highest_irradiance[trace.string, day] = irradiance
             # A bare copy: its key points would keep their whole batch's arrays alive.
             self.brightest[trace.string][day] = replace(trace, provenance={}, elapsed=None)
 

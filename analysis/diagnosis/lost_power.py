@@ -11,7 +11,9 @@ import numpy as np
 
 from analysis import verdicts
 from analysis.arrays import Floats
+from analysis.curves import flags
 from analysis.diagnosis.excused_loss import is_only_a_test
+from analysis.diagnosis.open_strings import OpenStrings
 from analysis.diagnosis.result import Diagnosis, Loss
 from analysis.healthy.model import Z_95
 
@@ -51,6 +53,7 @@ class Finding:
 
     `since` is when the latest episode began. A fault `is_active` if it is the string's latest
     verdict, or if the irradiance may hide it and it was seen in the last three traces and day.
+    `open_strings` is set if the last of the traces had some of its parallel strings open.
     """
 
     string: str
@@ -66,6 +69,7 @@ class Finding:
     fell_together: int
     since: datetime | None
     is_active: bool
+    open_strings: OpenStrings | None = None
 
 
 @dataclass(frozen=True)
@@ -92,10 +96,14 @@ class LostPower:
 
 
 def lost_power(diagnoses: Iterable[Diagnosis]) -> LostPower:
-    """Sum the losses of diagnoses that are in order of time. They are read once, and not kept."""
+    """Sum the losses of diagnoses that are in order of time. They are read once, and not kept.
+
+    Dark curves say nothing of a string's output, and are passed over.
+    """
     site = _SiteSums()
     for diagnosis in diagnoses:
-        site.add(diagnosis)
+        if flags.DARK not in diagnosis.flags:
+            site.add(diagnosis)
     findings = [site.finding(key) for key in site.groups]
     return LostPower(
         findings=sorted(findings, key=_listing_order),
@@ -129,6 +137,7 @@ class _GroupSums:
     since: datetime | None = None
     # How many valid traces its string had had, when it was last seen.
     last_position: int = 0
+    open_strings: OpenStrings | None = None
 
     def add_trace(self, diagnosis: Diagnosis, position: int) -> None:
         if time := diagnosis.trace.time:
@@ -136,7 +145,7 @@ class _GroupSums:
             if self.last_seen is None or (was_absent and time - self.last_seen > _MAX_UNSEEN_TIME):
                 self.since = time
             self.last_seen = time
-        self.last_position = position
+        self.last_position, self.open_strings = position, diagnosis.open_strings
         self.traces += 1
         if diagnosis.fell_with:
             self.fell_together += 1
@@ -214,6 +223,7 @@ class _SiteSums:
             fell_together=group.fell_together,
             since=group.since,
             is_active=verdicts.is_fault(key.verdict) and (is_latest or self._may_be_hidden(key)),
+            open_strings=group.open_strings,
         )
 
     def total(self, includes: Callable[[str], bool]) -> Total:

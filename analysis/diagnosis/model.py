@@ -15,7 +15,13 @@ from analysis.diagnosis import features
 from analysis.diagnosis.classifier import Classifier
 from analysis.diagnosis.comparison import Comparison
 from analysis.diagnosis.result import Diagnosis, Evidence, Expectation, Loss
-from analysis.diagnosis.verdict_rule import Decision, Thresholds, decide, decide_by_steps
+from analysis.diagnosis.verdict_rule import (
+    Decision,
+    Thresholds,
+    decide,
+    decide_by_steps,
+    doubt_normal,
+)
 from analysis.healthy.model import HealthyModel
 from analysis.healthy.physical import Curves
 
@@ -89,7 +95,8 @@ class SiteModel:
         comparison = Comparison.of(traces, healthy)
         classified = self._classify(comparison, healthy)
         output = comparison.output
-        healthy_powers = np.column_stack([output.p_mp, *output.p_mp_interval()]).tolist()
+        light = comparison.irradiance, comparison.light_sd
+        predictions = np.column_stack([output.p_mp, *output.p_mp_interval(), *light]).tolist()
         for index, trace in enumerate(traces):
             decision, evidence, p_mp = Decision(verdicts.INVALID), None, None
             if comparison.is_classified[index]:
@@ -99,16 +106,16 @@ class SiteModel:
                 decision, p_mp = Decision(verdicts.OPEN_CIRCUIT, 1.0), 0.0
 
             expected = loss = None
-            irradiance, temp = trace.irradiance, trace.module_temp
-            if comparison.has_conditions[index] and irradiance is not None and temp is not None:
-                healthy_p_mp, low, high = healthy_powers[index]
-                expected = Expectation(healthy_p_mp, irradiance, temp, healthy)
+            if comparison.has_conditions[index] and (temp := trace.module_temp) is not None:
+                healthy_p_mp, low, high, irradiance, light_sd = predictions[index]
+                expected = Expectation(healthy_p_mp, irradiance, temp, healthy, light_sd)
                 if p_mp is not None:
                     percent = 100 * (1 - p_mp / healthy_p_mp)
                     loss = Loss(healthy_p_mp - p_mp, low - p_mp, high - p_mp, percent)
-            yield self._diagnosis(
-                trace, decision, comparison.flags[index], expected, loss, evidence
-            )
+            trace_flags = comparison.flags[index]
+            if loss and (healthy.parallel > 1 or flags.NO_REAR_IRRADIANCE in trace_flags):
+                decision = doubt_normal(decision, loss.percent, is_certain=loss.low > 0)
+            yield self._diagnosis(trace, decision, trace_flags, expected, loss, evidence)
 
     def _classify(
         self, comparison: Comparison, healthy: HealthyModel
@@ -120,6 +127,8 @@ class SiteModel:
         rows = zip(probabilities.tolist(), novelties.tolist(), unphysical.tolist(), strict=True)
         for row, (values, novelty, is_unphysical) in enumerate(rows):
             by_class = dict(zip(self.classifier.classes, values, strict=True))
+            if open_probability := float(comparison.open_probability[row]):
+                by_class = _with_open_strings(by_class, open_probability)
             decision = decide(by_class, novelty, is_unphysical, self.thresholds)
             yield decision, Evidence(comparison, row, healthy, decision.top_classes)
 
@@ -153,3 +162,13 @@ class SiteModel:
         return Diagnosis(
             trace, verdict, probability, trace_flags, expected, loss, self.id, trained_on, evidence
         )
+
+
+def _with_open_strings(by_class: Mapping[str, float], open_probability: float) -> dict[str, float]:
+    """Move this part of the probability of `low_current` to `open_circuit`."""
+    moved = open_probability * by_class[verdicts.LOW_CURRENT]
+    return {
+        **by_class,
+        verdicts.LOW_CURRENT: by_class[verdicts.LOW_CURRENT] - moved,
+        verdicts.OPEN_CIRCUIT: by_class.get(verdicts.OPEN_CIRCUIT, 0.0) + moved,
+    }

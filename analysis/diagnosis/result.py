@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis import verdicts
 from analysis.arrays import Floats
 from analysis.curves.trace import Trace
 from analysis.diagnosis.comparison import Comparison
+from analysis.diagnosis.open_strings import OpenStrings
 from analysis.healthy.model import HealthyModel
 
 
@@ -25,12 +27,17 @@ class Loss(NamedTuple):
 
 
 class Expectation(NamedTuple):
-    """The healthy string's Pmp (W) at a trace's irradiance (W/m²) and module temperature (°C)."""
+    """The healthy string's Pmp (W) at a trace's irradiance (W/m²) and module temperature (°C).
+
+    The irradiance is the effective one, with a bifacial string's rear light. `light_sd` is the
+    standard deviation of its logarithm, beyond the sensor's usual error.
+    """
 
     p_mp: float
     irradiance: float
     module_temp: float
     healthy: HealthyModel
+    light_sd: float = 0.0
 
     def curve(self) -> tuple[Floats, Floats]:
         """Return the healthy voltages (V) and currents (A), from short to open circuit."""
@@ -39,7 +46,7 @@ class Expectation(NamedTuple):
     def band(self) -> tuple[float, float]:
         """Return the factors of `p_mp` between which 95 % of healthy measurements fall."""
         output = self.healthy.predict_output(
-            np.array([self.irradiance]), np.array([self.module_temp])
+            np.array([self.irradiance]), np.array([self.module_temp]), self.light_sd
         )
         low, high = output.p_mp_interval()
         return float(low[0]) / self.p_mp, float(high[0]) / self.p_mp
@@ -55,6 +62,12 @@ class Evidence(NamedTuple):
     row: int
     healthy: HealthyModel
     top_classes: tuple[tuple[str, float], ...]
+
+    @property
+    def open_strings(self) -> OpenStrings | None:
+        """The open strings that would best explain the current, or None if none could."""
+        fit, probability = self.comparison.open_fit, self.comparison.open_probability[self.row]
+        return fit.at(self.row) if fit and probability else None
 
 
 @dataclass(frozen=True)
@@ -76,3 +89,10 @@ class Diagnosis:
     trained_on: bool
     evidence: Evidence | None = field(default=None, repr=False)
     fell_with: int = 0
+
+    @property
+    def open_strings(self) -> OpenStrings | None:
+        """How many parallel strings are open, if the verdict is that some but not all are."""
+        if self.verdict == verdicts.OPEN_CIRCUIT and self.evidence:
+            return self.evidence.open_strings
+        return None

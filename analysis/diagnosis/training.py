@@ -65,7 +65,7 @@ def train(
         # no `normal` trace: what is normal for a string is in its healthy model.
         if trace.label == verdicts.NORMAL:
             normal_by_string[trace.string].append(trace)
-        else:
+        elif not _is_of_open_strings(trace, designs.get(trace.string)):
             faulty_by_label[trace.label].append(trace)
 
     strings = sorted({*normal_by_string, *designs})
@@ -82,6 +82,11 @@ def train(
         classifier, step_classifier = synthetic.classifier(examples), synthetic.step_classifier
     on_progress(1.0)
     return SiteModel(healthy, classifier, step_classifier, ids)
+
+
+def _is_of_open_strings(trace: Trace, design: StringDesign | None) -> bool:
+    """Such a trace has the features of dimming, and would teach that dimming is an open circuit."""
+    return trace.label == verdicts.OPEN_CIRCUIT and design is not None and design.parallel > 1
 
 
 def _site_examples(classes: Sequence[list[Trace]], healthy: Mapping[str, HealthyModel]) -> Examples:

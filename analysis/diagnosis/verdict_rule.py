@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from analysis import verdicts
 
+# A loss of this percentage is worth a look, even with no name. Chosen by judgement.
+_MIN_UNNAMED_LOSS_PCT = 3.0
+
 
 @dataclass(frozen=True)
 class Thresholds:
@@ -51,6 +54,16 @@ def decide(
     if is_unphysical or is_doubtful_fault or probability < thresholds.min_probability:
         return Decision(verdicts.UNKNOWN, None, top_classes)
     return Decision(verdict, probability, top_classes)
+
+
+def doubt_normal(decision: Decision, lost_pct: float, is_certain: bool) -> Decision:
+    """Turn `normal` into `unknown` if power is lost, and the loss `is_certain` by its interval.
+
+    It is for curves unlike the classifier's examples, which are single strings in known light.
+    """
+    if decision.verdict == verdicts.NORMAL and is_certain and lost_pct >= _MIN_UNNAMED_LOSS_PCT:
+        return Decision(verdicts.UNKNOWN, None, decision.top_classes)
+    return decision
 
 
 def decide_by_steps(step_probability: float, thresholds: Thresholds) -> Decision:

@@ -9,8 +9,8 @@ import numpy as np
 
 from analysis.arrays import Floats
 from analysis.curves import flags, shape
-from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace, precompute_key_points
+from analysis.healthy.light import LightModel
 from analysis.healthy.physical import TYPICAL_BETA, Curves
 from analysis.physics.datasheet import DEFAULT_MODULE_TEMP, STC_IRRADIANCE, VOC_PER_LOG_SUN
 
@@ -25,23 +25,26 @@ _MAX_STEP_IF_ALL_STEPPED = 0.06
 # within this many K of the usual one.
 _ONE_SUN_QUANTILE = 0.9
 _MAX_GUESSED_TEMP_OFFSET = 30
+# A trace's light is known well enough if its relative uncertainty is within this, or within this
+# multiple of the best trace's.
+_MAX_LIGHT_SD, _MAX_LIGHT_SD_OVER_BEST = 0.01, 2
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A string's whole, unstepped curves with no injected fault, at W/m² and °C.
+    """A string's whole, unstepped curves with no injected fault, at front W/m² and °C.
 
-    `stepped` counts the curves that were left out for a step.
+    `left_out` counts the curves that had a step, or whose light was less well known than these.
     """
 
     irradiance: Floats
     module_temp: Floats
-    points: list[KeyPoints]
-    stepped: int
+    traces: list[Trace]
+    left_out: int
     conditions_guessed: bool = False
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], may_guess: bool) -> Self | None:
+    def of(cls, traces: Sequence[Trace], light: LightModel, may_guess: bool) -> Self | None:
         """Select from traces labelled `normal`, or return None if none is usable.
 
         If no usable trace has its conditions and `may_guess`, they are guessed from the curves.
@@ -49,10 +52,11 @@ class Baseline:
         """
         valid = [trace for trace in traces if trace.may_be_reference]
         measured = [t for t in valid if None not in (t.irradiance, t.module_temp)]
-        selected, stepped = _without_steps(measured)
-        if selected:
-            irradiance, temp = np.array([(t.irradiance, t.module_temp) for t in selected]).T
-            return cls(irradiance, temp, [trace.key_points for trace in selected], stepped)
+        for candidates in (_in_known_light(measured, light), measured):
+            selected, stepped = _without_steps(candidates)
+            if selected:
+                irradiance, temp = np.array([(t.irradiance, t.module_temp) for t in selected]).T
+                return cls(irradiance, temp, selected, stepped + len(measured) - len(candidates))
         return cls._with_guessed_conditions(valid) if may_guess else None
 
     @classmethod
@@ -61,8 +65,7 @@ class Baseline:
         selected, stepped = _without_steps(traces)
         if not selected:
             return None
-        points = [trace.key_points for trace in selected]
-        curves = Curves.of(points)
+        curves = Curves.of([trace.key_points for trace in selected])
         suns = curves.i_sc / np.quantile(curves.i_sc, _ONE_SUN_QUANTILE, method="higher")
         is_lit = suns * STC_IRRADIANCE >= flags.MIN_IRRADIANCE
         log_v_oc = (np.log(curves.v_oc) - VOC_PER_LOG_SUN * np.log(suns))[is_lit]
@@ -70,8 +73,15 @@ class Baseline:
         temp = DEFAULT_MODULE_TEMP + np.clip(
             offset, -_MAX_GUESSED_TEMP_OFFSET, _MAX_GUESSED_TEMP_OFFSET
         )
-        points = list(compress(points, is_lit))
-        return cls(STC_IRRADIANCE * suns[is_lit], temp, points, stepped, conditions_guessed=True)
+        lit = list(compress(selected, is_lit))
+        return cls(STC_IRRADIANCE * suns[is_lit], temp, lit, stepped, conditions_guessed=True)
+
+
+def _in_known_light(traces: Sequence[Trace], light: LightModel) -> list[Trace]:
+    """Leave out the traces in moving light or with no rear reading, if others are better."""
+    sd = light.reading_sd(traces)
+    limit = max(_MAX_LIGHT_SD, _MAX_LIGHT_SD_OVER_BEST * sd.min(initial=np.inf))
+    return list(compress(traces, sd <= limit))
 
 
 def _without_steps(traces: Sequence[Trace]) -> tuple[list[Trace], int]:

@@ -11,7 +11,7 @@ healthy traces themselves.
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 from functools import cached_property
 from typing import Self
 
@@ -23,6 +23,7 @@ from analysis.curves.trace import Trace
 from analysis.healthy import physical
 from analysis.healthy.baseline import Baseline
 from analysis.healthy.gaussian_process import GaussianProcess, design_matrix
+from analysis.healthy.light import LightModel
 from analysis.healthy.outliers import fit_without_outliers
 from analysis.healthy.residuals import RESIDUAL_COLUMNS, Residuals, default_hyperparameters
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, StringDesign
@@ -91,6 +92,11 @@ ARRAY_SHAPES: dict[str, tuple[int | None, ...]] = {
     "residuals": (None, RESIDUAL_COLUMNS),
     "settings": default_hyperparameters().shape,
 }
+# These are left out where they have their defaults, so that older models keep their ids.
+OPTIONAL_ARRAY_SHAPES: dict[str, tuple[int | None, ...]] = {
+    "light": (len(fields(LightModel)),),
+    "parallel": (),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +104,9 @@ class HealthyModel:
     """One string's healthy curve, as a function of irradiance (W/m²) and module temperature (°C).
 
     With `shape_only`, its traces had no conditions, so it knows no level of current or voltage.
-    `traces_rejected` counts the traces that were left out as stepped or as outliers.
+    `traces_rejected` counts the traces that were left out as stepped, as outliers or for their
+    uncertain light. The irradiance is the effective one, which `light` gives for a trace. The curve
+    is that of all the `parallel` strings together.
     """
 
     physics: DeSotoModel
@@ -107,32 +115,46 @@ class HealthyModel:
     hyperparameters: Floats
     shape_only: bool = False
     traces_rejected: int = 0
+    light: LightModel = field(default_factory=LightModel)
+    parallel: int = 1
 
     @classmethod
     def from_datasheet(cls, design: StringDesign) -> Self:
         """Make a model that has learnt from no trace, and so has a wide interval."""
-        physics = DeSotoModel.of_string(design)
-        return cls(physics, Layout.of(design), Residuals.empty(), default_hyperparameters())
+        return cls(
+            DeSotoModel.of_string(design),
+            Layout.of(design),
+            Residuals.empty(),
+            default_hyperparameters(),
+            light=LightModel.without_baseline(design.module.bifaciality),
+            parallel=design.parallel,
+        )
 
     @classmethod
     def fit(cls, traces: Sequence[Trace], design: StringDesign | None) -> Self | None:
         """Learn from traces labelled `normal`. Return None with no usable trace or datasheet."""
-        baseline = Baseline.of(traces, may_guess=design is None)
+        light = LightModel.without_baseline(design.module.bifaciality if design else 0.0)
+        baseline = Baseline.of(traces, light, may_guess=design is None)
         if baseline is None:
             return cls.from_datasheet(design) if design else None
-        conditions = baseline.irradiance, baseline.module_temp
+        irradiance, temp = baseline.irradiance, baseline.module_temp
+        points = [trace.key_points for trace in baseline.traces]
         if design:
             physics = DeSotoModel.of_string(design)
         else:
-            physics = physical.estimate_model(*conditions, baseline.points)
-        residuals = Residuals.of(physics, *conditions, physical.Curves.of(baseline.points))
+            physics = physical.estimate_model(irradiance, temp, points)
+        if not baseline.conditions_guessed:
+            front_only_i_sc = physical.short_circuit_current(physics.at(irradiance, temp))
+            light = light.fitted(baseline.traces, front_only_i_sc)
+            irradiance = light.irradiance(baseline.traces)
+        residuals = Residuals.of(physics, irradiance, temp, physical.Curves.of(points))
         is_inlier, hyperparameters = fit_without_outliers(residuals)
         outliers = int(np.sum(~is_inlier))
         logger.debug(
-            "%s: of %d normal traces, %d are stepped and %d are outliers",
+            "%s: of %d normal traces, %d are stepped or in uncertain light, and %d are outliers",
             traces[0].string,
             len(traces),
-            baseline.stepped,
+            baseline.left_out,
             outliers,
         )
         return cls(
@@ -141,7 +163,9 @@ class HealthyModel:
             residuals.select(is_inlier),
             hyperparameters,
             shape_only=baseline.conditions_guessed,
-            traces_rejected=baseline.stepped + outliers,
+            traces_rejected=baseline.left_out + outliers,
+            light=light,
+            parallel=design.parallel if design else 1,
         )
 
     @property
@@ -154,15 +178,20 @@ class HealthyModel:
         """The healthy Pmp at standard test conditions, in W."""
         return float(self.predict_output(np.array([STC_IRRADIANCE]), np.array([STC_TEMP])).p_mp[0])
 
-    def predict_output(self, irradiance: Floats, module_temp: Floats) -> PredictedOutput:
-        """Predict Isc and Pmp at each irradiance (W/m²) and module temperature (°C)."""
+    def predict_output(
+        self, irradiance: Floats, module_temp: Floats, light_sd: Floats | float = 0.0
+    ) -> PredictedOutput:
+        """Predict Isc and Pmp at each irradiance (W/m²) and module temperature (°C).
+
+        `light_sd` is the standard deviation of ln(irradiance), beyond the sensor's usual error.
+        """
         x, diodes = design_matrix(irradiance, module_temp), self.physics.at(irradiance, module_temp)
         current, power = self._gps["i_sc"], self._gps["p_mp"]
         return PredictedOutput(
             physical.short_circuit_current(diodes) * np.exp(current.mean(x)[:, 0]),
-            current.sd(x),
+            np.hypot(current.sd(x), light_sd),
             physical.maximum_power(diodes) * np.exp(power.mean(x)[:, 0]),
-            power.sd(x),
+            np.hypot(power.sd(x), light_sd),
         )
 
     def predict_shape(self, i_sc: Floats, module_temp: Floats) -> PredictedShape:
@@ -186,7 +215,7 @@ class HealthyModel:
 
     def to_arrays(self) -> dict[str, Floats]:
         """Return the model as plain arrays, under the names that model files use."""
-        return {
+        arrays = {
             "physics": np.array(astuple(self.physics)),
             "layout": np.array(astuple(self.layout)),
             "shape_only": np.array(self.shape_only),
@@ -195,6 +224,11 @@ class HealthyModel:
             "residuals": self.residuals.values,
             "settings": self.hyperparameters,
         }
+        if self.light != LightModel():
+            arrays["light"] = np.array(astuple(self.light), dtype=float)
+        if self.parallel != 1:
+            arrays["parallel"] = np.array(self.parallel)
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Floats]) -> Self:
@@ -206,6 +240,8 @@ class HealthyModel:
             arrays["settings"],
             bool(arrays["shape_only"]),
             int(arrays["doubted"]),
+            LightModel(*arrays["light"].tolist()) if "light" in arrays else LightModel(),
+            int(arrays.get("parallel", 1)),
         )
 
     @cached_property

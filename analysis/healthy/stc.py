@@ -17,6 +17,7 @@ from analysis.curves.key_points import batch_key_points
 from analysis.curves.points import usable_points
 from analysis.curves.trace import Trace, precompute_key_points
 from analysis.healthy.baseline import MAX_HEALTHY_STEP
+from analysis.healthy.light import LightModel
 from analysis.healthy.model import HealthyModel
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP
 from analysis.physics.translation import (
@@ -28,11 +29,13 @@ from analysis.physics.translation import (
 )
 
 # Flags for a result that should not be trusted.
-DIM, STEPPED = "dim_for_translation", "stepped"
+DIM, STEPPED, UNCERTAIN_IRRADIANCE = "dim_for_translation", "stepped", "uncertain_irradiance"
 # In W/m². IEC 61829 asks for this much of a curve that is to be translated.
 _MIN_IRRADIANCE = 700.0
 
 # The numbers below were chosen by judgement.
+# An irradiance is uncertain if its standard deviation is over this fraction of it.
+_MAX_IRRADIANCE_SD = 0.01
 # The temperature coefficients are measured over this many K above STC.
 _TEMP_STEP = 25
 # B1 and B2 are fitted at these values of ln(1000 W/m² / G), which span 820 to 250 W/m².
@@ -67,22 +70,26 @@ def translate(
     if healthy is None or healthy.shape_only:
         return [Translated(t, None, None, (*t.flags, flags.NO_HEALTHY_REFERENCE)) for t in traces]
     coefficients, p_mp = _fit_coefficients(healthy, procedure), healthy.p_mp_stc
-    results = [_translate(trace, coefficients, procedure, p_mp) for trace in traces]
+    results = [_translate(trace, healthy.light, coefficients, procedure, p_mp) for trace in traces]
     precompute_key_points(result.at_stc for result in results if result.at_stc)
     return results
 
 
-def _translate(trace: Trace, coefficients: Coefficients, procedure: int, p_mp: float) -> Translated:
-    points, irradiance, temp = trace.key_points, trace.irradiance, trace.module_temp
+def _translate(
+    trace: Trace, light: LightModel, coefficients: Coefficients, procedure: int, p_mp: float
+) -> Translated:
+    points, temp, result_flags = trace.key_points, trace.module_temp, light.flags_of(trace)
     if (
-        irradiance is None
+        trace.irradiance is None
         or temp is None
         or points.i_sc is None
-        or flags.any_invalidating(trace.flags)
+        or flags.any_invalidating(result_flags)
     ):
-        return Translated(trace, None, p_mp, trace.flags)
+        return Translated(trace, None, p_mp, result_flags)
     v, i = usable_points(trace.voltage, trace.current)
-    result_flags = trace.flags
+    irradiance = float(light.irradiance([trace])[0])
+    if trace.irradiance_uncertainty > _MAX_IRRADIANCE_SD * irradiance:
+        result_flags += (UNCERTAIN_IRRADIANCE,)
     if irradiance < _MIN_IRRADIANCE:
         result_flags += (DIM,)
     depth = shape.step_depth(np.array([points.profile]), np.array([points.profile_noise]))[0]

@@ -1,8 +1,9 @@
 """Builds the circuit of a string from its design, its weather and its faults."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import assert_never
 
 import numpy as np
@@ -28,13 +29,21 @@ def string_circuit(
     one_module = DeSotoModel.of_string(StringDesign(design.module, 1))
     shape = design.modules, max(design.module.bypass_diodes, 1)
     bypass = _bypass(design.module)
-    first = circuit_of_modules(one_module, shape, bypass, irradiance, temp_cell, faults)
+    one_string = partial(circuit_of_modules, one_module, shape, bypass, irradiance, temp_cell)
+    return parallel_circuit(one_string, design.parallel, faults)
+
+
+def parallel_circuit(
+    one_string: Callable[[Sequence[kinds.Fault]], StringCircuit],
+    parallel: int,
+    faults: Sequence[kinds.Fault],
+) -> StringCircuit:
+    """Return `parallel` strings under one name. `one_string` gives a circuit for some faults."""
     opened = [fault.strings_opened for fault in faults if isinstance(fault, kinds.OpenString)]
-    neighbours = design.parallel - max(opened, default=1)
+    first, neighbours = one_string(faults), parallel - max(opened, default=1)
     if neighbours <= 0:
         return first
-    shared = [fault for fault in faults if fault.acts_on_every_string]
-    neighbour = circuit_of_modules(one_module, shape, bypass, irradiance, temp_cell, shared)
+    neighbour = one_string([fault for fault in faults if fault.acts_on_every_string])
     return replace(first, neighbour=neighbour, neighbours=neighbours)
 
 

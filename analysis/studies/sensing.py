@@ -6,7 +6,7 @@ current or power differs from the model's by more than one threshold, as a fract
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,16 @@ def _shading(modules: int, strings: int) -> ArrayFaults:
         count = len(range(string, modules, strings))
         faults[string] = [Shade(modules=list(range(1, count + 1)), light=_SHADE_LIGHT)]
     return faults
+
+
+def one_string_of(model: MppModel, parallel: int) -> MppModel:
+    """Return the model of one of the `parallel` strings that `model` predicts together."""
+
+    def predict(irradiance: Floats, temp: Floats) -> tuple[Floats, Floats]:
+        v_mp, i_mp = model.predict(irradiance, temp)
+        return v_mp, i_mp / parallel
+
+    return replace(model, predict=predict)
 
 
 @dataclass(frozen=True)

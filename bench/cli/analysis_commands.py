@@ -47,7 +47,8 @@ def train(
             else "its datasheet alone"
         )
         if healthy.traces_rejected:
-            source += f"; {healthy.traces_rejected:,} left out as stepped or unlike the rest"
+            reasons = "stepped, in uncertain light or unlike the rest"
+            source += f"; {healthy.traces_rejected:,} left out as {reasons}"
         if healthy.shape_only:
             source += "; shape only, as they lack an irradiance or a temperature"
         print(f"  {string}: healthy curve from {source}")
@@ -149,6 +150,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Sum lost power and energy by string and cause."""
+    from analysis.curves.flags import DARK
     from bench.cli.report_view import print_holds, print_report
     from bench.files.atomic import checked_output_path
 
@@ -158,6 +160,8 @@ def report(
         traces = select_traces(workspace, filters, on_progress)
         result = workspace.report(traces)
     result.save(html=html, csv=csv)
+    if dark := result.history.flags[DARK]:
+        note(f"Left out: {formatting.count(dark, 'dark curve')}.")
     for path in files:
         note(f"Wrote {path}.")
     if as_json:

@@ -23,6 +23,9 @@ def print_report(report: Report) -> None:
     console.print(_describe_total("Faults", losses.faults))
     if money := report.money(losses.faults.kwh):
         console.print(f"At the tariff: {_format_estimate(money)} {report.site.currency}.")
+    for finding in losses.findings:
+        if finding.open_strings and finding.is_active:
+            console.print(f"{finding.string}: {finding.open_strings}.")
     if losses.unexplained.traces:
         console.print(_describe_total("Unexplained", losses.unexplained))
     for line in _notes(losses):

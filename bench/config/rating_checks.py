@@ -18,9 +18,9 @@ def rating_problems(config: BenchConfig) -> Iterator[Problem]:
         for index, relay in enumerate(string.faults):
             if (power := max_resistor_power(config, name, relay.fault)) > relay.resistor_watts:
                 problem = (
-                    f"the resistor can take {math.ceil(power)} W when {name} is cold and bright, "
-                    f"and is rated for {relay.resistor_watts:g} W; fit one rated for that, and "
-                    "state its rating here"
+                    f"the resistor can take {math.ceil(power)} W when {name} is cold and bright"
+                    f"{_parallel_clause(config, name)}, and is rated for "
+                    f"{relay.resistor_watts:g} W; fit one rated for that, and state its rating here"
                 )
                 yield ("strings", name, "faults", index, "resistor_watts"), problem
 
@@ -57,7 +57,8 @@ def bus_rating_problems(config: BenchConfig) -> Iterator[Problem]:
 def max_resistor_power(config: BenchConfig, string: str, fault: Fault) -> float:
     """Return an upper bound on the power in a fault's resistor, in W; 0 if it has none.
 
-    It is the least of V²/R, I²R and P, for the cold, bright modules that feed the resistor.
+    It is the least of V²/R, I²R and P, for the cold, bright modules that feed the resistor. A fault
+    on one of several parallel strings is back-fed by the others, so I and P are those of them all.
     """
     if not isinstance(fault, SeriesResistance | Shunt | GroundFault) or not fault.ohm:
         return 0.0
@@ -79,8 +80,15 @@ def _contactor_problems(config: BenchConfig, wired: WiredContact) -> Iterator[Pr
     name = wired.contact.contactor
     for key, (needed, unit) in required.items():
         if (rated := getattr(config.contactors[name], key)) < needed:
+            clause = _parallel_clause(config, wired.string) if unit == "A" else ""
             problem = (
                 f"contactors.{name}.{key} is {rated:g} {unit}, but {wired.string} reaches "
-                f"{needed:.4g} {unit} DC when cold and bright; fit a contactor rated for that"
+                f"{needed:.4g} {unit} DC when cold and bright{clause}; fit a contactor rated "
+                "for that"
             )
             yield (*wired.key_path, "contactor"), problem
+
+
+def _parallel_clause(config: BenchConfig, string: str) -> str:
+    parallel = config.strings[string].parallel
+    return f", with all its {parallel} parallel strings feeding it" if parallel > 1 else ""

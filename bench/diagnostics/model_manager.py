@@ -21,6 +21,7 @@ from analysis.diagnosis.result import Diagnosis
 from analysis.healthy import stc
 from analysis.healthy.model import HealthyModel
 from analysis.physics.translation import PROCEDURES
+from analysis.quantities import REAR_IRRADIANCE
 from bench.config.schema import BenchConfig
 from bench.errors import BadInputError, StoreError
 from bench.store import hdf5, models
@@ -75,7 +76,7 @@ class ModelManager:
         self._has_no_good_file = False
         self._is_training = False
         self._warned_strings: set[str] = set()
-        self._warned_errors: set[str] = set()
+        self._given_warnings: set[str] = set()
 
     @property
     def is_training(self) -> bool:
@@ -146,6 +147,7 @@ class ModelManager:
         for batch in batches(traces):
             model = model or self.load_or_train()
             self._warn_of_unused_baselines(model, batch)
+            self._warn_of_unused_settings(model, batch)
             yield from mark_common_losses(model.diagnose(batch), model, self._read_between)
 
     def evaluate(self, traces: Iterable[Trace], on_progress: OnProgress) -> "Evaluation":
@@ -231,9 +233,12 @@ class ModelManager:
         try:
             yield from self._store.read(query)
         except (NewerFormatError, OSError) as error:
-            if str(error) not in self._warned_errors:
-                self._warned_errors.add(str(error))
-                self._warn(f"{error}. Until then the diagnosis does without some stored traces")
+            self._warn_once(f"{error}. Until then the diagnosis does without some stored traces")
+
+    def _warn_once(self, warning: str) -> None:
+        if warning not in self._given_warnings:
+            self._given_warnings.add(warning)
+            self._warn(warning)
 
     def _translate(self, traces: Sequence[Trace], procedure: int) -> list[stc.Translated]:
         healthy, by_string = self.load_or_train().healthy, defaultdict(list)
@@ -291,6 +296,23 @@ class ModelManager:
                     f"{string}'s normal traces give {abs(gap):.0%} {'more' if gap > 0 else 'less'} "
                     "power than its datasheet; check the module, their count, the sensor, and "
                     "that the string was healthy"
+                )
+
+    def _warn_of_unused_settings(self, model: SiteModel, traces: Sequence[Trace]) -> None:
+        """A model keeps the `parallel` and the `bifaciality` that it was trained with."""
+        with_rear = {t.string for t in traces if REAR_IRRADIANCE.name in t.other_conditions}
+        for string in sorted({trace.string for trace in traces} & model.healthy.keys()):
+            healthy, design = model.healthy[string], self._config.designs.get(string)
+            trained = healthy.parallel, healthy.light.bifaciality
+            if design and trained != (design.parallel, design.module.bifaciality):
+                self._warn_once(
+                    f"the model takes {string} to have parallel = {trained[0]} and bifaciality = "
+                    f"{trained[1]:g}, unlike bench.toml; run ivbench train"
+                )
+            elif string in with_rear and not healthy.light.bifaciality:
+                self._warn_once(
+                    f"{string}'s rear irradiance is not used; if its module is bifacial, give its "
+                    "bifaciality in bench.toml, and run ivbench train"
                 )
 
     def _warn_of_unused_baselines(self, model: SiteModel, traces: Sequence[Trace]) -> None:

@@ -1,6 +1,7 @@
 """Monte Carlo studies of a workspace's array."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -52,7 +53,9 @@ def _run_study(
 ) -> Study:
     """Run one study, with all the strings of bench.toml in parallel on one inverter input."""
     config, rng = bench.config, np.random.default_rng(settings.seed)
-    designs = list(config.designs.values())
+    # Each of the strings in parallel under one name may have sensors of its own.
+    strings = [(name, d) for name, d in config.designs.items() for _ in range(d.parallel)]
+    designs = [replace(design, parallel=1) for _, design in strings]
     min_trials = monte_carlo.min_trials(settings.false_alarms)
     trials = settings.trials or min(max(2 * min_trials, _MIN_DEFAULT_TRIALS), _MAX_TRIALS)
     if not designs:
@@ -64,7 +67,10 @@ def _run_study(
     trial: monte_carlo.Trial
     if kind == "sensing":
         model_for = mpp_lookup(config, "auto", None)
-        models = [model_for(ArrayLocation(name)) for name in config.strings]
+        models = [
+            sensing.one_string_of(model_for(ArrayLocation(name)), design.parallel)
+            for name, design in strings
+        ]
         errors = settings.meter_error, settings.irradiance_error, settings.model_error
         cases, trial = sensing.cases(designs), sensing.SensingTrial(models, *errors, rng)
     elif _can_compare_modules(bench):
@@ -78,4 +84,4 @@ def _run_study(
 
 def _can_compare_modules(bench: BenchFile) -> bool:
     """Return whether the array has enough modules for the `detectors` study."""
-    return sum(design.modules for design in bench.config.designs.values()) >= MIN_MODULES
+    return sum(d.modules * d.parallel for d in bench.config.designs.values()) >= MIN_MODULES

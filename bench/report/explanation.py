@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 from analysis import verdicts
 from analysis.curves import flags
 from analysis.diagnosis import deviations as kinds
-from analysis.diagnosis.common_losses import WINDOW_MINUTES
+from analysis.diagnosis.common_losses import WINDOW_MINUTES, common_verdict
 from analysis.diagnosis.excused_loss import exceeds, excused_loss
 from bench.report import formatting
+from bench.report.caveats import caveats
 
 if TYPE_CHECKING:
     from analysis.diagnosis.deviations import Deviation
@@ -34,7 +35,12 @@ INVALID_REASONS = {
     flags.LINK_LOST: "the link to the tracer was lost",
     flags.PROTECTION_TRIP: "the tracer's protection tripped",
     flags.SWEEP_FAILED: "the sweep failed",
+    flags.DARK: "it is a dark curve",
 }
+# A sweep between the user's own voltages gets these flags for what it leaves out.
+_OF_MISSING_RANGE = (flags.SHORT_OF_ISC, flags.SHORT_OF_VOC, flags.REVERSED, flags.NO_CURVE)
+_TOO_PARTIAL = "the voltages that were asked for cover too little of the curve from 0 V to Voc"
+_DARK = "This is a dark curve, taken with no light on purpose. It gets no verdict and no watts."
 # What to suspect when all strings get the same verdict at once.
 _COMMON_CAUSES = {
     verdicts.LOW_CURRENT: "the irradiance sensor or soiling",
@@ -53,16 +59,21 @@ _MIN_UNEXCUSED_PCT = 1.0
 
 def explain(diagnosis: "Diagnosis") -> str:
     """Describe what the curve shows, its likely causes, and what limits the verdict."""
+    if flags.DARK in diagnosis.flags:
+        return _DARK
     if diagnosis.verdict == verdicts.INVALID:
-        reasons = [
-            INVALID_REASONS.get(flag, flag)
-            for flag in diagnosis.flags
-            if flags.any_invalidating([flag])
-        ]
-        return f"Cannot be judged: {'; '.join(reasons)}."
+        return f"Cannot be judged: {'; '.join(_invalid_reasons(diagnosis.flags))}."
     sentences = [_describe(deviation, diagnosis) for deviation in kinds.deviations(diagnosis)]
     sentences += _conclusion(diagnosis, has_deviations=bool(sentences))
-    return " ".join(sentences + _beyond_test_faults(diagnosis) + _caveats(diagnosis))
+    return " ".join(sentences + _beyond_test_faults(diagnosis) + caveats(diagnosis))
+
+
+def _invalid_reasons(trace_flags: tuple[str, ...]) -> list[str]:
+    wording = INVALID_REASONS
+    if flags.PARTIAL_SWEEP in trace_flags:
+        wording = wording | dict.fromkeys(_OF_MISSING_RANGE, _TOO_PARTIAL)
+    reasons = (wording.get(flag, flag) for flag in trace_flags if flags.any_invalidating([flag]))
+    return list(dict.fromkeys(reasons))
 
 
 def _beyond_test_faults(diagnosis: "Diagnosis") -> list[str]:
@@ -146,7 +157,7 @@ def _missing_voltage(deviation: "Deviation", layout: "Layout | None") -> str:
 def _conclusion(diagnosis: "Diagnosis", has_deviations: bool) -> list[str]:
     verdict, evidence = diagnosis.verdict, diagnosis.evidence
     alternatives = [
-        f"{name} ({formatting.probability(probability)})"
+        _alternative(name, probability, evidence)
         for name, probability in (evidence.top_classes if evidence else ())
         if probability >= _MIN_ALTERNATIVE_PROBABILITY and name != verdict
     ]
@@ -154,16 +165,26 @@ def _conclusion(diagnosis: "Diagnosis", has_deviations: bool) -> list[str]:
         others = [f"It could also be {alternative}." for alternative in alternatives]
         return [_likely_cause(diagnosis, has_deviations), *others]
     if evidence:
-        return [_why_unknown(evidence, alternatives)]
+        return [
+            _why_unknown(evidence, alternatives, bool(diagnosis.loss and diagnosis.loss.low > 0))
+        ]
     return [] if has_deviations else ["The curve has no step."]
 
 
-def _why_unknown(evidence: "Evidence", alternatives: list[str]) -> str:
+def _alternative(name: str, probability: float, evidence: "Evidence | None") -> str:
+    """Name a class with its probability, and with its count if it is that of open strings."""
+    opened = evidence.open_strings if evidence and name == verdicts.OPEN_CIRCUIT else None
+    return f"{name} ({formatting.probability(probability)}{f', if {opened}' if opened else ''})"
+
+
+def _why_unknown(evidence: "Evidence", alternatives: list[str], has_lost_power: bool) -> str:
     features = evidence.comparison.features
     if features.rises[evidence.row]:
         return "The current rises with the voltage: the light may have changed. Sweep again."
     if features.is_gain[evidence.row]:
         return "No fault makes a string gain."
+    if evidence.top_classes and evidence.top_classes[0][0] == verdicts.NORMAL and has_lost_power:
+        return "Power is lost, but the curve has the shape of no known fault. Sweep again."
     if alternatives:
         return f"Too close to call: {' or '.join(alternatives)}. Sweep again."
     return "This is unlike any fault learnt. If you know the cause, label it and train."
@@ -178,29 +199,13 @@ def _likely_cause(diagnosis: "Diagnosis", has_deviations: bool) -> str:
     if diagnosis.fell_with:
         return (
             f"All {diagnosis.fell_with} strings traced within {WINDOW_MINUTES} minutes fell "
-            f"together: suspect {_COMMON_CAUSES[verdict]}, not this string."
+            f"together: suspect {_COMMON_CAUSES[common_verdict(diagnosis)]}, not this string."
         )
     causes = verdicts.LIKELY_CAUSES.get(verdict)
     if not causes:
         return f"It is like the traces that were labelled {verdict}."
+    if opened := diagnosis.open_strings:
+        return f"{str(opened).capitalize()}: likely {causes}."
     if diagnosis.evidence is None and not has_deviations:
         return f"No current in good light. Likely {causes}."
     return f"Likely {causes}."
-
-
-def _caveats(diagnosis: "Diagnosis") -> list[str]:
-    if flags.NO_HEALTHY_REFERENCE in diagnosis.flags:
-        return ["With no healthy curve for this string, only steps can be named, and no watts."]
-    caveats = []
-    if flags.SHAPE_ONLY in diagnosis.flags:
-        conditions = {flags.NO_IRRADIANCE: "irradiance", flags.NO_MODULE_TEMP: "module temperature"}
-        missing = " or ".join(name for flag, name in conditions.items() if flag in diagnosis.flags)
-        caveats.append(
-            f"With no {missing or 'conditions for the healthy traces'}, it is judged by its shape "
-            "alone, and no watts are given."
-        )
-    if flags.DATASHEET_REFERENCE in diagnosis.flags:
-        caveats.append("The reference is the datasheet alone, which can miss a loss of 10 %.")
-    if diagnosis.verdict == verdicts.LOW_VOLTAGE and flags.VOC_EXTRAPOLATED in diagnosis.flags:
-        caveats.append("The sweep stopped short of Voc, where deep shade would show as a step.")
-    return caveats

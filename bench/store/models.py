@@ -16,7 +16,7 @@ from analysis.diagnosis import features
 from analysis.diagnosis.classifier import Classifier
 from analysis.diagnosis.model import METHOD_VERSION, ORIGINAL_THRESHOLDS, SiteModel
 from analysis.diagnosis.verdict_rule import Thresholds
-from analysis.healthy.model import ARRAY_SHAPES, HealthyModel
+from analysis.healthy.model import ARRAY_SHAPES, OPTIONAL_ARRAY_SHAPES, HealthyModel
 from bench.errors import BadInputError
 from bench.store import hdf5, names
 
@@ -164,8 +164,10 @@ def _get_classifier(arrays: _Arrays, group: str, input_columns: int) -> Classifi
 
 def _get_healthy(arrays: _Arrays, number: int) -> HealthyModel:
     group = f"healthy/{number}"
+    optional = OPTIONAL_ARRAY_SHAPES.items()
+    shapes = ARRAY_SHAPES | {name: s for name, s in optional if f"{group}/{name}" in arrays.by_name}
     return HealthyModel.from_arrays(
-        {name: arrays.numbers(f"{group}/{name}", *shape) for name, shape in ARRAY_SHAPES.items()}
+        {name: arrays.numbers(f"{group}/{name}", *shape) for name, shape in shapes.items()}
     )
 
 

@@ -73,6 +73,11 @@ def _cec_table():
 
 def cec_design(technology, rng):
     """Draw a string of under 900 V from one technology's modules in the CEC table."""
+    return cec_design_and_row(technology, rng)[0]
+
+
+def cec_design_and_row(technology, rng):
+    """Do as `cec_design` does, and also return the module's row of the table."""
     table = _cec_table()
     while True:
         row = table[table.Technology == technology].sample(random_state=rng).iloc[0]
@@ -89,7 +94,7 @@ def cec_design(technology, rng):
             )
         except ValidationError:
             continue
-        return StringDesign(sheet, int(rng.integers(2, max(min(900 // sheet.v_oc, 24), 3))))
+        return StringDesign(sheet, int(rng.integers(2, max(min(900 // sheet.v_oc, 24), 3)))), row
 
 
 def solver_case(string, design, kind, rng, second=None):
