@@ -51,5 +51,9 @@ class ModbusDevice(Instrument):
         self.sessions += 1
 
     def disconnect(self) -> None:
+        # Others may share the line, and it must remember which replies can still come.
         self._failures_when_identified = None
+
+    def close(self) -> None:
+        self.disconnect()
         self.link.close()
