@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from instruments.rig.timing import RigTiming
 from instruments.rig.wiring import Contact
+from instruments.tracer import SweepTime
 from sequences.actions import Action, ClearFault, HeldFaults, SweepString, faults_after
 from sequences.irradiance_wait import MIN_WAIT_SECONDS, READINGS, wait_for_irradiance
 from sequences.plan import Plan
 from sequences.steps import Inject, Wait
+from sequences.sweep.options import SweepOptions
 
 # Gives the irradiance in W/m² at so many seconds into the run. Only a simulated bench has one.
 Forecast = Callable[[float], float]
@@ -47,12 +49,16 @@ class DryRunTotals:
 
 @dataclass
 class DryRun:
-    """A plan's timeline on one bench. `cooling_time` is in seconds."""
+    """A plan's timeline on one bench. `cooling_time` is in seconds.
+
+    `sweep_time` gives the tracer's share of a sweep with its own options.
+    """
 
     plan: Plan
     timing: RigTiming
     cooling_time: float
     forecast: Forecast | None = None
+    sweep_time: Callable[[SweepOptions], SweepTime] | None = None
     _totals: DryRunTotals | None = None
 
     def steps(self) -> Iterator[TimedAction]:
@@ -96,6 +102,7 @@ class _Timeline:
         self._clock = _DryRunClock(self._timing.safe_state())
         self._totals = DryRunTotals(dry_run.plan.sweeps)
         self._held: HeldFaults = []
+        self._timings: dict[int, RigTiming] = {}
         self._cooled_at = 0.0
         self._unused_wait = 0.0
         self._forecast_left = _MAX_FORECAST_SECONDS
@@ -125,7 +132,7 @@ class _Timeline:
     def _perform(self, action: Action, held_after: HeldFaults) -> list[ContactMove]:
         match action:
             case SweepString():
-                return self._sweep(action.string)
+                return self._sweep(action.string, action.step)
             case Inject() | ClearFault():
                 return self._change_faults(action.string, held_after)
             case Wait(irradiance=float(min_irradiance)):
@@ -136,14 +143,14 @@ class _Timeline:
                 self._totals.prompts += 1
         return []
 
-    def _sweep(self, string: str) -> list[ContactMove]:
+    def _sweep(self, string: str, options: SweepOptions) -> list[ContactMove]:
         wiring = self._timing.wiring.strings[string]
         # A string with a relay fault is off the inverter already, and stays off.
         is_faulted = string in _with_relay_faults(self._held)
         moves = [(wiring.tracer, True), (wiring.tracer, False)] if wiring.tracer else []
         if wiring.inverter and not is_faulted:
             moves = [(wiring.inverter, False), *moves, (wiring.inverter, True)]
-        while_producing, on_tracer = self._timing.sweep(wiring)
+        while_producing, on_tracer = self._timing_with(options).sweep(wiring)
         off_inverter = on_tracer + self._seconds_to_move(moves)
         cooling = max(self._cooled_at - self._clock.now(), 0.0)
         self._clock.sleep(cooling + while_producing + off_inverter)
@@ -151,6 +158,15 @@ class _Timeline:
         if not is_faulted:
             self._add_time_off_inverter(string, off_inverter)
         return moves
+
+    def _timing_with(self, options: SweepOptions) -> RigTiming:
+        sweep_time = self._dry_run.sweep_time
+        if sweep_time is None:
+            return self._timing
+        # A step may be repeated a million times.
+        if id(options) not in self._timings:
+            self._timings[id(options)] = replace(self._timing, tracer=sweep_time(options))
+        return self._timings[id(options)]
 
     def _change_faults(self, string: str, held_after: HeldFaults) -> list[ContactMove]:
         wiring = self._timing.wiring.strings[string]

@@ -1,15 +1,19 @@
 """Injects and clears faults, whether a relay makes them or a person places them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from analysis.curves.trace import Trace
-from analysis.physics.faults import Fault, expected_verdict
+from analysis.physics.faults import Fault, Shade, expected_verdict
 from instruments.rig.rig import Rig
 from sequences.events import FaultInjected, FaultsCleared, Publish
 from sequences.plan import Capabilities
+from sequences.sweep.options import NO_OPTIONS, SweepOptions
 from sequences.sweep.sweeper import Sweeper
+
+_COVER = Shade(light=0)
 
 
 class ManualFaultInjector(Protocol):
@@ -61,9 +65,29 @@ class FaultInjector:
         if faults:
             self.publish(FaultsCleared(string, only))
 
-    def sweep(self, string: str, label: str | None, provenance: Mapping[str, Any]) -> Trace:
+    def sweep(
+        self,
+        string: str,
+        label: str | None,
+        provenance: Mapping[str, Any],
+        options: SweepOptions = NO_OPTIONS,
+    ) -> Trace:
         """Sweep a string and record its faults. Their expected verdict overrules `label`."""
         if faults := self.active_on(string):
             label = expected_verdict(faults, self.capabilities.designs[string])
         injected = [fault.model_dump(exclude_none=True) for fault in faults]
-        return self.sweeper.sweep(string, label, {**provenance, "injected_faults": injected})
+        provenance = {**provenance, "injected_faults": injected}
+        with self._covered_if_dark(string, options):
+            return self.sweeper.sweep(string, label, provenance, options)
+
+    @contextmanager
+    def _covered_if_dark(self, string: str, options: SweepOptions) -> Iterator[None]:
+        """Cover a simulated string for a dark sweep. On a real bench, the user has done that."""
+        if not (options.dark and self.capabilities.is_simulated):
+            yield
+            return
+        self.manual.place(string, _COVER)
+        try:
+            yield
+        finally:
+            self.manual.remove(string, _COVER)

@@ -100,7 +100,7 @@ class Limits(Table):
         """Compare a trace with each limit."""
         from_models = apply_models(trace) if self.need_models else ModelFigures()
         figures = dict(vars(from_models))
-        if not flags.any_invalidating(trace.flags):
+        if not flags.any_invalidating(flags.unexpected(trace.flags)):
             figures |= {"p_mp": trace.key_points.p_mp, "fill_factor": trace.key_points.fill_factor}
         results = []
         for name, limit in self:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping
 from collections.abc import Sequence as SequenceOf
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -15,6 +15,8 @@ from sequences import loops
 from sequences.actions import Action, Block, ClearFault, HeldFaults, SweepString, faults_after
 from sequences.limits import INJECTED
 from sequences.steps import Clear, For, Hold, Inject, Repeat, Step, Sweep, Wait, as_written
+from sequences.sweep.bounds import SweepBounds
+from sequences.sweep.options import SweepOptions
 
 # The keys and list indices that lead to a value in a sequence file.
 KeyPath = tuple[str | int, ...]
@@ -27,13 +29,17 @@ _STEP: TypeAdapter[Step] = TypeAdapter(Step)
 
 @dataclass(frozen=True)
 class Capabilities:
-    """What a bench has: its strings, the faults wired to each, and any classes of the user's."""
+    """What a bench has: its strings, the faults wired to each, and any classes of the user's.
+
+    `sweep_bounds` has what a sweep of each string may ask for.
+    """
 
     designs: Mapping[str, StringDesign]
     relay_faults: Mapping[str, SequenceOf[Fault]]
     is_simulated: bool
     measures_light: bool = True
     own_classes: Collection[str] = ()
+    sweep_bounds: Mapping[str, SweepBounds] = field(default_factory=dict)
 
 
 class StepError(Exception):
@@ -130,6 +136,7 @@ class _PlanBuilder:
                 )
             case Sweep():
                 self._check_verdicts(step, path)
+                self._check_options(step, self._strings(step.string, path), path)
                 yield from (SweepString(name, step) for name in self._strings(step.string, path))
             case Wait(irradiance=float()) if not self._bench.measures_light:
                 problem = (
@@ -177,6 +184,12 @@ class _PlanBuilder:
                 problem = f"there is no string {string!r}; use one of {known}"
                 raise StepError((*path, "string"), problem)
         return named or list(self._bench.designs)
+
+    def _check_options(self, options: SweepOptions, strings: list[str], path: KeyPath) -> None:
+        for string in strings:
+            bounds = self._bench.sweep_bounds.get(string)
+            if bounds and (problem := bounds.problem(options)):
+                raise StepError((*path, problem.key), problem.text)
 
     def _check_verdicts(self, step: Sweep, path: KeyPath) -> None:
         known = [*verdicts.BUILT_IN, INJECTED, *self._bench.own_classes]

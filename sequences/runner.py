@@ -112,7 +112,7 @@ class Runner:
             return False
         step = action.step
         trace = self._faults.sweep(
-            action.string, step.label, {**self._provenance, "action": number}
+            action.string, step.label, {**self._provenance, "action": number}, step
         )
         if step.expect:
             checked = LimitsChecked(trace, step.expect.check(trace, self._apply_models))

@@ -9,13 +9,17 @@ from analysis.curves.names import Name
 from analysis.physics.faults import Fault
 from analysis.table import StringNames, Table
 from sequences.limits import Limits
+from sequences.sweep.options import SweepOptions
 
 _MAX_WAIT_SECONDS = 366 * 86400
 Steps = Annotated[list["Step"], Field(min_length=1)]
 
 
-class Sweep(Table):
-    """Sweeps one string, several, or all. An injected fault's own label overrules `label`."""
+class Sweep(SweepOptions):
+    """Sweeps one string, several, or all. An injected fault's own label overrules `label`.
+
+    It also takes the keys of `SweepOptions`: typed conditions, voltages, pace and current limit.
+    """
 
     do: Literal["sweep"] = "sweep"
     string: StringNames | None = None

@@ -68,7 +68,7 @@ def run_manual(
                 session.stop.check_between_sweeps()
                 match action:
                     case SweepString():
-                        faults.sweep(action.string, action.step.label, provenance)
+                        faults.sweep(action.string, action.step.label, provenance, action.step)
                     case Inject() if action.fault not in faults.active_on(action.string):
                         faults.inject(action.string, action.fault)
                         faulted_strings.add(action.string)

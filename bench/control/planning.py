@@ -1,9 +1,12 @@
 """Reads a sequence, checks it against the bench, and makes its plan or its dry run."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from bench.config.bench_file import BenchFile
+from bench.config.sweep_bounds import sweep_bounds, sweep_time
 from bench.config.wiring import capabilities, rig_timing
 from bench.errors import BadInputError
 from bench.files.toml import TomlFile, format_key_path
@@ -66,7 +69,8 @@ class Planner:
         plan, config = self.plan(sequence), self._bench.config
         waits = [part for part in plan.actions.without_repeats() if isinstance(part, steps.Wait)]
         forecast = self._forecast(latest_time) if any(wait.irradiance for wait in waits) else None
-        return DryRun(plan, rig_timing(config), config.sweep.cooling_time, forecast)
+        sweeps = partial(sweep_time, config)
+        return DryRun(plan, rig_timing(config), config.sweep.cooling_time, forecast, sweeps)
 
     def _forecast(self, latest_time: Callable[[], float]) -> Forecast | None:
         config = self._bench.config
@@ -81,9 +85,12 @@ class Planner:
         return lambda seconds: sky.at(start + seconds)[0]
 
     def _make_plan(self, sequence: Sequence[steps.Step]) -> Plan:
+        config = self._bench.config
+        bounds = sweep_bounds(config) if config.instruments else {}
+        bench = replace(capabilities(config), sweep_bounds=bounds)
         try:
-            return make_plan(sequence, capabilities(self._bench.config))
+            return make_plan(sequence, bench)
         except StepError as error:
             if error.path[-1] != "verdict":
                 raise
-        return make_plan(sequence, capabilities(self._bench.config, self._own_classes()))
+        return make_plan(sequence, replace(bench, own_classes=self._own_classes()))

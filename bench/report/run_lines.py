@@ -42,7 +42,7 @@ def describe_action(action: Action) -> str:
 
 
 def _describe_sweep(action: SweepString) -> str:
-    text = f"sweep {action.string}"
+    text = ", ".join([f"sweep {action.string}", *action.step.describe_options()])
     if action.step.label:
         text += f", labelled {action.step.label}"
     if action.step.expect:
