@@ -197,13 +197,43 @@ class Workspace:
         *,
         repeat: int = 1,
         label: str | None = None,
+        irradiance: float | None = None,
+        module_temp: float | None = None,
+        rear_irradiance: float | None = None,
+        start_voltage: float | None = None,
+        stop_voltage: float | None = None,
+        points: int | None = None,
+        direction: Literal["down", "up", "both"] | None = None,
+        settle_time: float | None = None,
+        dark: bool = False,
+        current_limit: float | None = None,
+        area: float | None = None,
         attendant: Attendant | None = None,
     ) -> list[Trace]:
-        """Take, store and return `repeat` traces of one string."""
+        """Take, store and return `repeat` traces of one string.
+
+        Typed conditions (W/m², °C) overrule the sensors, and the other options overrule [sweep].
+        They are in V, s, A and cm², and are the keys of a `Sweep` step: see docs/sweeps.md.
+        """
         from bench.control.sequence_run import SequenceRun
 
+        keys = {
+            "string": [string],
+            "label": _checked_name("the label", label),
+            "irradiance": irradiance,
+            "module_temp": module_temp,
+            "rear_irradiance": rear_irradiance,
+            "start_voltage": start_voltage,
+            "stop_voltage": stop_voltage,
+            "points": points,
+            "direction": direction,
+            "settle_time": settle_time,
+            "dark": dark,
+            "current_limit": current_limit,
+            "area": area,
+        }
+        sweep = _checked_settings(steps.Sweep, keys)
         try:
-            sweep = steps.Sweep(string=[string], label=_checked_name("the label", label))
             plan = self._planner.plan([steps.Repeat(times=repeat, steps=[sweep])])
         except ValidationError:
             raise BadInputError(f"repeat is {repeat}; give 1 to 1,000,000") from None
@@ -675,7 +705,10 @@ def _checked_settings(table: type[_Settings], values: Mapping[str, object]) -> _
         return table.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
-        problem = f"{first['loc'][0]} is {first['input']!r}: {first['msg'].lower()}"
+        message = first["msg"].removeprefix("Value error, ")
+        problem = message[0].lower() + message[1:]
+        if first["loc"]:
+            problem = f"{first['loc'][0]} is {first['input']!r}: {problem}"
         raise BadInputError(problem) from None
 
 
