@@ -20,11 +20,15 @@ from instruments.switches.switch_unit import Inputs, Rtd, SwitchUnit
 from instruments.tracer import Envelope, Tracer
 from sequences.plan import Capabilities
 
+# In W/m², on the back of a bifacial module: the bifacial stress irradiance of IEC 61215.
+_RATED_REAR_IRRADIANCE = 300.0
+
 
 def worst_case(config: schema.BenchConfig, string: str) -> Envelope:
     """Return the string's Voc, Isc and maximum power on the site's coldest, brightest day."""
     design = config.designs[string]
-    temp_cell, irradiance = config.site.coldest_cell_temp, config.site.highest_irradiance
+    temp_cell = config.site.coldest_cell_temp
+    irradiance = design.effective_irradiance(config.site.highest_irradiance, _RATED_REAR_IRRADIANCE)
     power = design.p_mp(irradiance, temp_cell)
     return Envelope(design.v_oc(temp_cell), design.i_sc(irradiance), power)
 

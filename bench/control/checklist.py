@@ -170,10 +170,12 @@ def _check_curve(trace: Trace, design: StringDesign) -> _Result:
     if abs(v_oc / expected_v_oc - 1) > tolerance:
         return "fail", f"{detail}; check the module type and count"
     if trace.irradiance is not None:
-        expected_i_sc = design.i_sc(trace.irradiance)
+        rear = trace.other_conditions.get("rear_irradiance")
+        expected_i_sc = design.i_sc(design.effective_irradiance(trace.irradiance, rear))
         detail += f" (expected {expected_i_sc:.3g})"
         if abs(i_sc / expected_i_sc - 1) > _ISC_TOLERANCE:
-            return "fail", f"{detail}; check the irradiance sensor's scale and plane, and for shade"
+            causes = "shade or an open parallel string" if design.parallel > 1 else "shade"
+            return "fail", f"{detail}; check the light sensor's scale and plane, and for {causes}"
     return "pass", detail
 
 
