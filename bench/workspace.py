@@ -10,7 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
@@ -33,9 +33,8 @@ from bench.control.background import Callback
 from bench.control.placed_faults import PlacedFault, forget_placed_faults, read_placed_faults
 from bench.control.planning import Planner
 from bench.errors import BadInputError
-from bench.importer import pipeline
-from bench.importer.options import Hints, ImportOptions
-from bench.importer.read import cells
+from bench.importer.options import Hints, ImportKeywords, ImportOptions
+from bench.importer.read import cells, times
 from bench.report.export import ExportFormat, export_traces
 from bench.store import trace_ids
 from bench.store.log import LogEntry, open_alerts
@@ -63,6 +62,7 @@ if TYPE_CHECKING:
     from bench.control.serving import ServedBench
     from bench.control.session import BenchSession
     from bench.diagnostics.model_manager import ModelManager
+    from bench.importer.pipeline import ImportResult
     from bench.report.content import Report
 
 AnyPath = str | PathLike[str]
@@ -386,14 +386,18 @@ class Workspace:
         points: bool = False,
         dry_run: bool = False,
         on_progress: OnProgress = _no_progress,
-        **hints: Unpack[Hints],
-    ) -> pipeline.ImportResult:
-        """Store the curves or operating points in text files, workbooks, exported HDF5 or folders.
+        **hints: Unpack[ImportKeywords],
+    ) -> "ImportResult":
+        """Store curves, operating points or weather logs from text, workbooks, HDF5 or folders.
 
         It stores all of them or none. A `dry_run` stores nothing.
         """
+        from bench.importer import pipeline
+
         try:
-            zone = self.timezone if timezone is None else time_zone(timezone)
+            zone: tzinfo = self.timezone
+            if timezone is not None:
+                zone = times.parse_offset(timezone) or time_zone(timezone)
         except ValueError as error:
             raise BadInputError(str(error)) from None
         string = _checked_name("the string's name", string)
@@ -607,6 +611,7 @@ class Workspace:
         file's own.
         """
         from bench.diagnostics import fitting
+        from bench.importer import pipeline
 
         options = fitting.FitOptions(cells, module_temp, irradiance)
         curves = pipeline.read_untimed_curves(Path(file), warn, **hints)

@@ -12,7 +12,7 @@ import typer
 import bench
 from bench import Workspace, drivers, events
 from bench.cli.main import app
-from bench.importer.options import Hints
+from bench.importer.options import Hints, ImportKeywords
 from bench.workspace import Filters
 from tests.bench import long_schedule
 from tests.bench.in_process import printed_by
@@ -77,7 +77,7 @@ def _python():
     for name in ("request", "abort", "pause", "resume"):
         yield f"StopRequest.{getattr(bench.StopRequest, name).__name__}"
     yield from (f"ManualCommandQueue.{item}" for item in _own(bench.ManualCommandQueue))
-    for keywords in (Filters, Hints):
+    for keywords in (Filters, Hints, ImportKeywords):
         yield from (f"Workspace {keywords.__name__}: {key}" for key in keywords.__annotations__)
 
 
