@@ -45,6 +45,9 @@ class Sensor(Instrument):
     response_time: ClassVar[float] = 0.0
     seconds_a_reading: ClassVar[float] = 0.0
 
+    def use_signals(self, signals: Collection[Signal]) -> None:
+        """Note, before the first session, every signal that bench.toml will ask for."""
+
     def measure(self) -> Mapping[str, float | None]:
         """Return each output by name, in its quantity's unit; None if it has no valid reading."""
         raise NotImplementedError(f"{type(self).__name__} has no method measure")

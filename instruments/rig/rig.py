@@ -82,6 +82,9 @@ class Rig:
             if isinstance(unit, SwitchUnit):
                 unit.use_inputs(wiring.unit_inputs[unit.name])
         sensors = {driver.name: driver for driver in drivers if isinstance(driver, Sensor)}
+        inputs = [each for string in wiring.strings.values() for each in string.inputs.values()]
+        for name, sensor in sensors.items():
+            sensor.use_signals({each.signal for each in inputs if each.instrument == name})
         switches = {driver.name: driver for driver in drivers if isinstance(driver, Switch)}
         self.sensors = Sensors(sensors, wiring.switches, self.clock)
         self._contactors = Contactors(
