@@ -1,5 +1,6 @@
 """Finds outlier modules: learns their healthy offsets, averages snapshots, applies a detector."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,11 +28,19 @@ class ModuleResult:
 
 
 class ModuleMonitor:
-    """Compares the modules at `locations` with each other. `baseline` is taken to be healthy."""
+    """Compares the modules at `locations` with each other. `baseline` is taken to be healthy.
+
+    `planes` has a number for each module, which is compared only with those of the same number.
+    """
 
     def __init__(
-        self, locations: list[ArrayLocation], baseline: Snapshots, parameters: MonitorParameters
+        self,
+        locations: list[ArrayLocation],
+        baseline: Snapshots,
+        parameters: MonitorParameters,
+        planes: Sequence[int] = (),
     ) -> None:
+        self._planes = np.array(planes or [0] * len(locations))
         self.locations, self._parameters = locations, parameters
         self.detector: str = parameters.detector
         self._strings = np.unique([module.string for module in locations], return_inverse=True)[1]
@@ -72,7 +81,7 @@ class ModuleMonitor:
         return -voltage[self.locations.index(module)] if module in self.locations else 0.0
 
     def _deviations(self, snapshots: Snapshots) -> tuple[Floats, Bools]:
-        """Return the deviations from the median module, and which snapshots have every voltage.
+        """Return the deviations from each plane's median, and which snapshots have every voltage.
 
         The deviations have the shape (snapshots, modules, 2), for voltage and current.
         """
@@ -80,9 +89,12 @@ class ModuleMonitor:
         if not count or not set(self.locations) <= set(snapshots.locations):
             return np.empty((count, len(self.locations), 2)), np.zeros(count, dtype=bool)
         columns = [snapshots.locations.index(module) for module in self.locations]
-        readings = snapshots.values[:, columns]
+        readings = snapshots.values[:, columns].copy()
+        voltage, current = readings[..., VOLTAGE], readings[..., CURRENT]
         with np.errstate(all="ignore"):
-            voltage = outliers.relative_to_median(readings[..., VOLTAGE])
-            current = outliers.relative_to_median(readings[..., CURRENT])
+            for plane in np.unique(self._planes):
+                own = self._planes == plane
+                voltage[:, own] = outliers.relative_to_median(voltage[:, own])
+                current[:, own] = outliers.relative_to_median(current[:, own])
         current[~np.isfinite(current).all(axis=1)] = np.nan
         return np.stack([voltage, current], axis=-1), np.asarray(np.isfinite(voltage).all(axis=1))

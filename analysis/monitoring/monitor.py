@@ -1,7 +1,7 @@
 """Runs the EWMA charts and the outlier detector on snapshots, and groups findings into alarms."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -80,7 +80,8 @@ class Monitor:
     """Charts the array and each string, compares the modules, and keeps the open alarms.
 
     `baseline` is taken to be healthy. A location that it does not cover is charted against its
-    model alone, with wide limits; with no model either, it is not charted.
+    model alone, with wide limits; with no model either, it is not charted. `planes` gives the
+    same number to strings that are in the same light; by default all are.
     """
 
     def __init__(
@@ -88,7 +89,9 @@ class Monitor:
         parameters: MonitorParameters,
         model_for: Callable[[ArrayLocation], mpp_models.MppModel],
         baseline: Snapshots,
+        planes: Mapping[str, int] | None = None,
     ) -> None:
+        self._planes = planes or {}
         self._parameters, self.model_for, self._baseline = parameters, model_for, baseline
         self.charts: dict[ArrayLocation, ewma.EwmaCharts] = {}
         self.modules: ModuleMonitor | None = None
@@ -139,11 +142,18 @@ class Monitor:
         ]
         if len(modules) < outliers.MIN_MODULES:
             return None
+        planes = [self._planes.get(module.string, 0) for module in modules]
+        one_of_each_plane = dict(zip(planes[::-1], modules[::-1], strict=True)).values()
+
+        def well_lit(series: Snapshots) -> Snapshots:
+            is_good = [self._in_good_light(series.at(module)) for module in one_of_each_plane]
+            return series.select(np.asarray(np.all(is_good, axis=0)))
+
         # A tap that fails, or is added, changes the set.
         if self.modules is None or self.modules.locations != modules:
-            baseline = self._baseline.select(self._in_good_light(self._baseline.at(modules[0])))
-            self.modules = ModuleMonitor(modules, baseline, self._parameters)
-        return self.modules.update(snapshots.select(self._in_good_light(snapshots.at(modules[0]))))
+            baseline = well_lit(self._baseline)
+            self.modules = ModuleMonitor(modules, baseline, self._parameters, planes)
+        return self.modules.update(well_lit(snapshots))
 
     def _track_module_alarms(self, result: MonitorResult) -> None:
         """Keep one alarm for each string that has an outlier.

@@ -57,7 +57,8 @@ def sandia(design: StringDesign, coefficients: Any) -> MppModel:
 
     def predict(irradiance: Floats, temp: Floats) -> tuple[Floats, Floats]:
         points = pvsystem.sapm(irradiance, temp, coefficients)
-        return design.modules * np.asarray(points["v_mp"]), np.asarray(points["i_mp"])
+        v_mp, i_mp = np.asarray(points["v_mp"]), np.asarray(points["i_mp"])
+        return design.modules * v_mp, design.parallel * i_mp
 
     return MppModel("sandia", predict, LogSd(0.04, 0.015, 0.006, 0.01))
 

@@ -1,6 +1,6 @@
 """Operating points: the readings of the array, its strings and its modules at each moment."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,9 +9,11 @@ import numpy as np
 from analysis.arrays import Bools, Floats
 from analysis.curves import flags
 from analysis.curves.trace import Trace
+from analysis.physics.datasheet import StringDesign
+from analysis.quantities import REAR_IRRADIANCE
 
 # The last axis of Snapshots.values, in V, A, °C and W/m². The drift is the fraction by which the
-# irradiance moved while the rest was read.
+# irradiance moved while the rest was read. The irradiance includes a bifacial module's rear light.
 VOLTAGE, CURRENT, TEMP, IRRADIANCE, LIGHT_DRIFT = range(5)
 QUANTITIES = ("voltage", "current", "module_temp", "irradiance", "irradiance_drift")
 
@@ -68,7 +70,7 @@ class Snapshots:
         return cls(time, locations, values)
 
     @classmethod
-    def from_traces(cls, traces: Sequence[Trace]) -> Self:
+    def from_traces(cls, traces: Sequence[Trace], designs: Mapping[str, StringDesign]) -> Self:
         """Return the maximum power points of the valid traces that have no injected fault.
 
         Unless every trace has a time, the traces' positions in the list stand in for times.
@@ -81,7 +83,8 @@ class Snapshots:
         for row, trace in zip(rows, traces, strict=True):
             if not (flags.any_invalidating(trace.flags) or trace.has_injected_fault):
                 points, column = trace.key_points, locations.index(ArrayLocation(trace.string))
-                readings = points.v_mp, points.i_mp, trace.module_temp, trace.irradiance, 0
+                irradiance = _effective_irradiance(trace, designs.get(trace.string))
+                readings = points.v_mp, points.i_mp, trace.module_temp, irradiance, 0
                 values[row, column] = np.array(readings, dtype=float)
         return cls(time.astype(float), locations, values)
 
@@ -117,3 +120,13 @@ class Snapshots:
         own, inherited = values[:, shared], self.at(parent)[:, shared]
         values[:, shared] = np.where(np.isnan(own), inherited, own)
         return values
+
+
+def _effective_irradiance(trace: Trace, design: StringDesign | None) -> float | None:
+    """Return a trace's irradiance with its rear light, or None if a sensor for it had failed."""
+    if trace.irradiance is None or design is None or not design.module.bifaciality:
+        return trace.irradiance
+    if REAR_IRRADIANCE.name in trace.conditions:
+        return design.effective_irradiance(trace.irradiance, trace.conditions[REAR_IRRADIANCE.name])
+    has_failed = REAR_IRRADIANCE.name in trace.provenance.get("sensor_problems", {})
+    return None if has_failed else trace.irradiance

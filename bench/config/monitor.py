@@ -85,6 +85,12 @@ def _string_and_channel_problems(
         yield (*key_path, "string"), "does not go with a reading of the whole array; remove it"
     if level != "array" and entry.string not in designs:
         yield (*key_path, "string"), f"must be one of {', '.join(designs)}"
+    elif level == "module" and designs[entry.string or ""].parallel > 1:
+        problem = (
+            f"{entry.string} has strings in parallel, whose modules cannot be told apart; use "
+            "string_voltage and string_current, or give each string a table of its own"
+        )
+        yield (*key_path, "measures"), problem
     if (entry.channel is None) == (entry.channels is None):
         yield key_path, "give either channel or channels"
     needed = designs[entry.string or ""].modules if level == "module" else 1

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from analysis.monitoring.sensor_faults import LIGHT_SENSOR, THERMOCOUPLE
+from analysis.monitoring.sensor_faults import SENSOR_NAMES
 from bench.config.schema import BenchConfig
 from bench.control.judge import DIAGNOSIS_FAILED, TraceJudge
 from bench.control.slot_history import Unjudged, read_unjudged
@@ -65,23 +65,19 @@ class BlindnessSubscriber:
         # The strings that have been judged since the schedule was last idle.
         self._judged: list[str] = []
 
-    def restore(self, stores: Stores, now: float) -> None:
-        """Go on from what the logs say, so that a restart neither repeats nor forgets anything."""
+    def restore(self, stores: Stores, now: float) -> dict[str, list[str]]:
+        """Go on from what the logs say, so that a restart neither repeats nor forgets anything.
+
+        Return, for each scheduled string, the causes for which it is still blind.
+        """
         causes = _open_causes(stores.events.usable().read())
         for string in causes.keys() & set(self._strings):
             self._blind[string] = _BlindSpell(set(map(_family, causes[string])))
-        for string in self._strings:
-            for cause in causes.get(string, ()):
-                # The light sensor was mended if any string has been judged since.
-                is_everywhere = all(
-                    _family(cause) in map(_family, causes.get(other, ())) for other in self._strings
-                )
-                if is_everywhere or _family(cause) != LIGHT_SENSOR:
-                    self._judge.sensors.restore(string, cause)
         self._unjudged = read_unjudged(stores.slots.usable(), self._strings, now)
         # The log has the time of each slot, and its traces came somewhat later.
         delay = min(_MAX_TRACE_DELAY_SECONDS, _SHARED_EVENT_FRACTION * self._limit)
         self._shift_times(delay, now)
+        return {string: causes.get(string, []) for string in self._strings}
 
     def on_event(self, event: events.Event) -> None:
         """Follow what becomes of each string, and speak when the schedule is between sweeps."""
@@ -136,8 +132,7 @@ class BlindnessSubscriber:
         """Announce each kind of failure once in a string's blind spell."""
         strings_by_failure = defaultdict(list)
         for string in self._strings:
-            sensor_fault = self._judge.sensor_fault(string)
-            failure = (sensor_fault, "") if sensor_fault else self._failures.get(string)
+            failure = self._judge.sensor_faults.get(string) or self._failures.get(string)
             if failure is None:
                 continue
             spell = self._blind.get(string, _BlindSpell())
@@ -233,4 +228,5 @@ def _open_causes(entries: Iterable[LogEntry]) -> dict[str, list[str]]:
 
 def _family(cause: str) -> str:
     """Return a cause without its last word, so that all the faults of one sensor are one."""
-    return cause.rpartition("_")[0] if cause.startswith((LIGHT_SENSOR, THERMOCOUPLE)) else cause
+    sensor = cause.rpartition("_")[0]
+    return sensor if sensor in SENSOR_NAMES.values() else cause

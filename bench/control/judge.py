@@ -1,20 +1,21 @@
 """Diagnoses the schedule's traces without ever failing, and knows which of them count as judged."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 
 from pydantic import TypeAdapter
 
 from analysis import verdicts
+from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.diagnosis.model import SiteModel
 from analysis.diagnosis.result import Diagnosis
-from analysis.monitoring.sensor_faults import SensorFaults
+from analysis.monitoring.sensor_faults import FROZEN, SENSOR_NAMES, SILENT
 from analysis.physics.faults import Fault
 from bench.config.schema import BenchConfig
 from bench.diagnostics.model_manager import ModelManager
 from sequences import events
+from sequences.schedule.sensor_watch import needed_quantities
 
 logger = logging.getLogger(__name__)
 
@@ -29,9 +30,9 @@ class TraceJudge:
     """
 
     def __init__(self, config: BenchConfig, model_manager: ModelManager) -> None:
-        thermocouples = [name for name, string in config.strings.items() if string.thermocouple]
-        has_light_sensor = config.sensors.reference_cell is not None
-        self.sensors = SensorFaults(config.designs, has_light_sensor, thermocouples)
+        self._designs = config.designs
+        # For each string that has lost a sensor: the cause, and what is wrong in words.
+        self.sensor_faults: Mapping[str, tuple[str, str]] = {}
         # The last error of the diagnosis or the alerts, in words.
         self.last_error = ""
         self._model_manager = model_manager
@@ -39,14 +40,10 @@ class TraceJudge:
         self._reasons: dict[str, str | None] = {}
 
     def on_event(self, event: events.Event) -> None:
-        """Check the sensors by every reading."""
+        """Follow the sensors' faults, and forget the traces of a slot that is over."""
         match event:
-            case events.TraceTaken():
-                self.sensors.add_trace(event.trace)
-            case events.SnapshotTaken():
-                self.sensors.add_snapshot(event.snapshot)
-            case events.LightChecked():
-                self.sensors.add_wait(event.time, event.irradiance, event.light_by_current)
+            case events.SensorFaultsChanged():
+                self.sensor_faults = event.faults
             case events.TimePassed():
                 self._reasons = {}
 
@@ -55,16 +52,11 @@ class TraceJudge:
         return self._model_manager.best_available()
 
     def diagnose(self, traces: Iterable[Trace]) -> list[Diagnosis]:
-        """Return the diagnosis of each trace that can be diagnosed.
-
-        A failed sensor's reading is left out, so that it raises no false alert. The curve's shape
-        can still raise a true one.
-        """
+        """Return the diagnosis of each trace that can be diagnosed."""
         traces = list(traces)
         try:
-            believed = list(map(self._without_failed_readings, traces))
             model = self.model() if traces else None
-            diagnoses = list(self._model_manager.diagnose(believed, model))
+            diagnoses = list(self._model_manager.diagnose(traces, model))
         except Exception as error:
             if len(traces) > 1:
                 return [diagnosis for trace in traces for diagnosis in self.diagnose([trace])]
@@ -87,19 +79,21 @@ class TraceJudge:
 
     def sensor_fault(self, string: str) -> str | None:
         """Return the fault of a sensor that this string's verdicts need, or None."""
-        return self.sensors.light_fault or self.sensors.thermocouple_fault(string)
+        return self.sensor_faults[string][0] if string in self.sensor_faults else None
 
-    def _without_failed_readings(self, trace: Trace) -> Trace:
-        if self.sensors.light_fault:
-            trace = replace(trace, irradiance=None)
-        if self.sensors.thermocouple_fault(trace.string):
-            trace = replace(trace, module_temp=None)
-        return trace
+    def _missing_reading(self, trace: Trace) -> str | None:
+        """Return the cause for a reading that this trace needs, and that was left out of it."""
+        left_out = trace.provenance.get("sensor_problems", {})
+        for quantity in needed_quantities(self._designs[trace.string]):
+            if quantity in left_out:
+                fault = FROZEN if flags.SENSOR_STALE in trace.recorded_flags else SILENT
+                return self.sensor_fault(trace.string) or f"{SENSOR_NAMES[quantity]}_{fault}"
+        return None
 
     def _reason_against(self, diagnosis: Diagnosis) -> str | None:
         trace, loss = diagnosis.trace, diagnosis.loss
-        if sensor_fault := self.sensor_fault(trace.string):
-            return sensor_fault
+        if cause := self._missing_reading(trace):
+            return cause
         if diagnosis.verdict == verdicts.INVALID:
             return verdicts.INVALID
         injected = _FAULTS.validate_python(trace.provenance.get("injected_faults", []))

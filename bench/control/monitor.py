@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from analysis.curves.trace import Trace
 from analysis.diagnosis.model import SiteModel
-from analysis.monitoring.monitor import EWMA, Alarm, Monitor
+from analysis.monitoring.monitor import EWMA, Alarm
 from analysis.monitoring.replay import MonitorState
 from analysis.monitoring.snapshots import ARRAY, Snapshots
 from bench.config.schema import BenchConfig
@@ -124,5 +124,5 @@ class MonitorSubscriber:
         except (NewerFormatError, OSError) as error:
             problem = f"the monitor has no baseline, so its limits are wide: {error}"
             self._publish(events.ScheduleWarning(now, "baseline_unreadable", problem))
-            model_for = monitoring.mpp_lookup(config, settings.model, model)
-            return MonitorState(Monitor(settings, model_for, Snapshots.merge([])), None)
+            monitor = monitoring.new_monitor(config, settings, model, Snapshots.merge([]))
+            return MonitorState(monitor, None)

@@ -8,7 +8,10 @@ from itertools import takewhile
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
+from analysis.quantities import IRRADIANCE
 from bench.config.bench_file import BenchFile
+from bench.config.schema import BenchConfig
+from bench.config.sensor_inputs import listed_by_string
 from bench.control.hook import Hook
 from bench.control.lock import BenchHeldError, is_locked
 from bench.control.log_writer import LogWriter, event_entry
@@ -40,10 +43,24 @@ def slot_calendar(bench: BenchFile) -> SlotCalendar:
     if settings.daylight and not is_located:
         problem = "needs latitude and longitude in [site]; give them, or set daylight = false"
         raise error_at(("schedule", "daylight"), problem)
-    if settings.checks_irradiance and not config.sensors.reference_cell:
-        problem = "needs a reference_cell in [sensors]; wire one, or set min_irradiance = 0"
+    has_sensor = any(IRRADIANCE.name in inputs for inputs in listed_by_string(config).values())
+    is_asked_for = "min_irradiance" in settings.model_fields_set and settings.checks_irradiance
+    if is_asked_for and not has_sensor:
+        problem = "needs an irradiance sensor in [sensors]; add one, or set min_irradiance = 0"
         raise error_at(("schedule", "min_irradiance"), problem)
-    return SlotCalendar(settings, ZoneInfo(site.timezone), site.latitude, site.longitude)
+    zone = ZoneInfo(site.timezone)
+    return SlotCalendar(settings, zone, site.latitude, site.longitude, _known_planes(config))
+
+
+def _known_planes(config: BenchConfig) -> dict[str, tuple[float, float]]:
+    """Return the tilt and azimuth of each one-sided string for which bench.toml gives both."""
+    site, planes = config.site, {}
+    given = site.model_dump(include={"tilt", "azimuth"}, exclude_unset=not config.simulation)
+    for name, string in config.strings.items():
+        plane = given | string.model_dump(include={"tilt", "azimuth"}, exclude_none=True)
+        if len(plane) == 2 and not config.modules[string.module].bifaciality:
+            planes[name] = plane["tilt"], plane["azimuth"]
+    return planes
 
 
 def next_slots(calendar: SlotCalendar, now: float, include_night: bool) -> Iterator[datetime]:

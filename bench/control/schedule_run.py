@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
+from analysis.quantities import IRRADIANCE
 from bench.control.alerts import AlertSubscriber
 from bench.control.blindness import BlindnessSubscriber
 from bench.control.event_bus import Subscriber
@@ -68,8 +69,8 @@ class ScheduleRun:
         def prepare() -> float:
             now = self._session.rig.clock.now()
             due_after = log_start(self._config, self._stores, self._calendar, now, bus.publish)
-            self._blindness.restore(self._stores, now)
-            self._warn_of_unscheduled(warn)
+            self._scheduler.sensors.restore(self._blindness.restore(self._stores, now))
+            self._warn_of_strings(warn)
             self._check_models(warn)
             return due_after
 
@@ -85,28 +86,30 @@ class ScheduleRun:
         publish, request_sweeps = self._session.publish, self._scheduler.request_sweeps
         alerts = AlertSubscriber(config, stores.events.usable(), judge.diagnose, publish)
         monitor = MonitorSubscriber(config, stores.points, judge, request_sweeps, publish)
-
-        def monitor_by_a_good_sensor(event: events.Event) -> None:
-            if not (isinstance(event, events.SnapshotTaken) and judge.sensors.light_fault):
-                monitor.on_event(event)
-
         return [
             self._watchdog.before_subscribers,
             judge.on_event,
             _guarded(alerts.on_event, judge.record_failure),
             LogWriter(config, stores, publish, judge.why_unjudged).on_event,
             self._blindness.on_event,
-            _guarded(monitor_by_a_good_sensor, self._report_monitor_failure),
+            _guarded(monitor.on_event, self._report_monitor_failure),
             self._warn_of_files,
             self._hook.on_event,
             self._watchdog.after_subscribers,
         ]
 
-    def _warn_of_unscheduled(self, warn: Callable[[str], None]) -> None:
+    def _warn_of_strings(self, warn: Callable[[str], None]) -> None:
+        """Name the strings that are not scheduled, and those that have no light sensor."""
         scheduled = self._calendar.settings.strings or self._config.strings
         if left_out := [string for string in self._config.strings if string not in scheduled]:
             warn(
                 f"{', '.join(left_out)}: left out of strings in [schedule], so no slot judges them"
+            )
+        wiring = self._session.rig.wiring.strings
+        if unlit := [name for name in scheduled if IRRADIANCE.name not in wiring[name].inputs]:
+            warn(
+                f"{', '.join(unlit)}: no irradiance sensor, so no slot waits for light, and only "
+                "a curve's shape can raise an alert; import a weather log to price the traces"
             )
 
     def _check_models(self, warn: Callable[[str], None]) -> None:

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pvlib import pvsystem
 
-from analysis import verdicts
+from analysis import quantities, verdicts
 from analysis.curves.trace import Trace, precompute_key_points
 from analysis.diagnosis.model import SiteModel
 from analysis.monitoring import mpp_models
@@ -21,12 +21,14 @@ from analysis.monitoring.snapshots import ARRAY, IRRADIANCE, ArrayLocation, Snap
 from bench.config import cec
 from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig
+from bench.config.sensor_inputs import listed_by_string
 from bench.errors import BadInputError
 from bench.store.points import PointStore
 
 logger = logging.getLogger(__name__)
 
 _MAX_BASELINE_SECONDS = 14 * 86400  # chosen by judgement
+_LIGHT_QUANTITIES = (quantities.IRRADIANCE.name, quantities.REAR_IRRADIANCE.name)
 _HOW_TO_GET_MODEL = {
     "healthy": "label healthy traces normal and run ivbench train",
     "sandia": "give its module a sandia name in bench.toml",
@@ -55,7 +57,7 @@ def for_operating_points(
     else:
         baseline = store.between(end - _MAX_BASELINE_SECONDS, end)
     logger.debug("The monitor's baseline has %d snapshots, and ends at %s", len(baseline), end)
-    return MonitorState(Monitor(settings, mpp_lookup(config, settings.model, model), baseline), end)
+    return MonitorState(new_monitor(config, settings, model, baseline), end)
 
 
 def replay_points(
@@ -78,10 +80,32 @@ def replay_traces(
     A trace is of its string alone, so the array is not charted.
     """
     precompute_key_points(traces)
-    baseline = Snapshots.from_traces([trace for trace in traces if trace.label == verdicts.NORMAL])
-    monitor = Monitor(settings, mpp_lookup(config, settings.model, model), baseline)
-    parts, is_timed = [Snapshots.from_traces(traces)], all(trace.time for trace in traces)
+    healthy = [trace for trace in traces if trace.label == verdicts.NORMAL]
+    monitor = new_monitor(config, settings, model, Snapshots.from_traces(healthy, config.designs))
+    parts = [Snapshots.from_traces(traces, config.designs)]
+    is_timed = all(trace.time for trace in traces)
     return MonitorReplay(MonitorState(monitor, None), parts, from_traces=True, is_timed=is_timed)
+
+
+def new_monitor(
+    config: BenchConfig, settings: MonitorSettings, model: SiteModel | None, baseline: Snapshots
+) -> Monitor:
+    """Return a monitor of this bench's strings, which takes `baseline` to be healthy."""
+    model_for = mpp_lookup(config, settings.model, model)
+    return Monitor(settings, model_for, baseline, _planes(config))
+
+
+def _planes(config: BenchConfig) -> dict[str, int]:
+    """Number the strings, alike for those that share their plane and their light sensors."""
+    numbers: dict[object, int] = {}
+    planes, site = {}, config.site
+    for name, inputs in listed_by_string(config).items():
+        string = config.strings[name]
+        tilt = site.tilt if string.tilt is None else string.tilt
+        azimuth = site.azimuth if string.azimuth is None else string.azimuth
+        sensors = tuple(inputs[q].source if q in inputs else None for q in _LIGHT_QUANTITIES)
+        planes[name] = numbers.setdefault((tilt, azimuth, sensors), len(numbers))
+    return planes
 
 
 def mpp_lookup(

@@ -1,23 +1,25 @@
 """Each reason for which a string can go unjudged, in words and with its cure."""
 
 NO_SLOT = "no_slot"
-_CHECK_CELL = "check the reference cell and its wiring"
-_CHECK_THERMOCOUPLE = "check it and its wiring"
+_CHECK = "check it, its wiring and its power"
+_CHECK_FROZEN = f"{_CHECK}, or give its input stale_after = 0 if it is really so steady"
 _DESCRIPTIONS = {
-    "light_sensor_dark": "the light sensor reads dark while the strings give current; check the "
-    "reference cell for snow or a cover, and its wiring",
-    "light_sensor_silent": f"the light sensor gives no usable irradiance; {_CHECK_CELL}",
-    "light_sensor_frozen": f"the light sensor gives the same irradiance each time; {_CHECK_CELL}",
-    "light_sensor_flat": f"the light sensor does not follow the strings' current; {_CHECK_CELL}",
-    "thermocouple_silent": f"the thermocouple gives no usable temperature; {_CHECK_THERMOCOUPLE}",
-    "thermocouple_frozen": "the thermocouple gives the same temperature each time; "
-    + _CHECK_THERMOCOUPLE,
-    "thermocouple_flat": f"the thermocouple does not follow the sun; {_CHECK_THERMOCOUPLE}",
+    "light_sensor_dark": "the light sensor reads dark; check its wiring, and for snow or a cover",
+    "light_sensor_silent": f"the light sensor gives no usable irradiance; {_CHECK}",
+    "light_sensor_frozen": f"the light sensor gives the same irradiance each time; {_CHECK_FROZEN}",
+    "light_sensor_flat": f"the light sensor does not follow the strings' current; {_CHECK}",
+    "thermocouple_silent": f"the temperature sensor gives no usable temperature; {_CHECK}",
+    "thermocouple_frozen": "the temperature sensor gives the same temperature each time; "
+    + _CHECK_FROZEN,
+    "thermocouple_flat": f"the temperature sensor does not follow the sun; {_CHECK}",
+    "rear_sensor_silent": f"the rear light sensor gives no usable irradiance; {_CHECK}",
+    "rear_sensor_frozen": "the rear light sensor gives the same irradiance each time; "
+    + _CHECK_FROZEN,
     "diagnosis_failed": "the diagnosis failed; see log/schedule.log",
     "not_stored": "traces cannot be stored",
     "dim": "the light was too dim; check min_irradiance and the light sensor",
     "unsteady": "the light was unsteady; check steady_within, wait_minutes and the light sensor",
-    "no_irradiance": f"the light sensor gave no irradiance; {_CHECK_CELL}",
+    "no_irradiance": f"the light sensor gave no irradiance; {_CHECK}",
     "night": "every slot fell at night; check [schedule], the site's latitude, longitude and time "
     "zone, and the clock",
     NO_SLOT: "no slot fell in that time; check [schedule], or raise blind_after_days",

@@ -18,13 +18,13 @@ from instruments.errors import (
 )
 from instruments.rig.rig import RigState
 from sequences import events
-from sequences.irradiance_wait import IrradianceState, wait_for_irradiance
 from sequences.schedule import skip_reasons
 from sequences.schedule.calendar import SlotCalendar
 from sequences.schedule.clock_watch import ClockWatch
-from sequences.schedule.light_probe import LightProbe
+from sequences.schedule.light_gate import LightGate
 from sequences.schedule.options import SchedulerOptions
-from sequences.schedule.snapshot import read_snapshot
+from sequences.schedule.sensor_watch import SensorWatch
+from sequences.schedule.snapshot import SnapshotReader
 from sequences.session import Session
 from sequences.stop import StoppedError
 
@@ -61,7 +61,11 @@ class Scheduler:
         self._strings = list(dict.fromkeys(self._settings.strings or self._rig.wiring.strings))
         self._failures: Counter[str] = Counter()
         self._sweep_requests: deque[tuple[float, Sequence[str]]] = deque()
-        self._probe = LightProbe(session.sweeper, calendar)
+        designs = session.sweeper.designs
+        self.sensors = SensorWatch(self._rig, designs, session.publish)
+        session.sweeper.review = self.sensors.review_trace
+        self._light = LightGate(session, calendar, self.sensors, self._interrupts_waiting)
+        self._snapshots = SnapshotReader(self._rig, designs, options.taps, self.sensors)
         self._clock_watch = ClockWatch(self._clock)
         self._until = math.inf
         # These two are by the monotonic clock.
@@ -172,8 +176,7 @@ class Scheduler:
         if self._must_stay_idle() or self._calendar.is_night(self._clock.now()):
             return
         try:
-            snapshot = read_snapshot(self._rig, self._options.taps)
-            self._session.publish(events.SnapshotTaken(snapshot))
+            self._session.publish(events.SnapshotTaken(self._snapshots.read()))
         except BenchError:
             self._make_safe()
         except self._options.store_errors as error:
@@ -305,23 +308,19 @@ class Scheduler:
 
     def _trace_strings(self, slot: _SlotResult, next_time: float) -> str:
         """Sweep the strings in turn. Return why any that are left were not traced."""
-        wait_left = 60 * self._settings.wait_minutes
         with self._rig.control():
-            for string in list(self._strings):
+            for string in self._light.start_slot(self._strings):
                 self._watch.poll()
-                if reason := self._reason_to_skip_string(string):
+                if reason := self._reason_to_skip_string(string) or self._light.found_bad(string):
                     slot.skipped[string] = reason
                     continue
                 cooling = self._remaining_cooling_time()
                 if self._clock.now() + cooling >= next_time:
                     return skip_reasons.COOLING if cooling else skip_reasons.MISSED
                 self._watch.sleep(cooling, self._interrupts_waiting)
-                # The strings follow each other within seconds, unless the load has to cool.
-                if self._settings.checks_irradiance and (cooling or not slot.traced):
-                    began, to_next = self._clock.monotonic(), next_time - self._clock.now()
-                    if reason := self._wait_for_irradiance(string, slot, min(wait_left, to_next)):
-                        return reason
-                    wait_left -= self._clock.monotonic() - began
+                self._wait_for_light(string, slot, next_time, has_cooled=bool(cooling))
+                if string in slot.skipped:
+                    continue
                 self._stop.check_between_sweeps()
                 if self._stop.is_paused:
                     return skip_reasons.PAUSED
@@ -334,27 +333,20 @@ class Scheduler:
         sweeper.last_sweep_end = min(sweeper.last_sweep_end, self._clock.now())
         return sweeper.remaining_cooling_time()
 
-    def _wait_for_irradiance(self, string: str, slot: _SlotResult, timeout: float) -> str | None:
-        """Return the reason to skip the slot, if the light does not come good.
-
-        A reading of darkness may then be checked against `string`.
-        """
-        state, reading = wait_for_irradiance(
-            self._rig.irradiance,
-            self._watch,
-            self._settings.min_irradiance,
-            self._settings.steady_within,
-            timeout,
-            self._interrupts_waiting,
-        )
-        if state is IrradianceState.GOOD or self._stop.interrupts_waiting():
-            return None
-        slot.detail, light = None if reading is None else f"{reading:.0f} W/m²", None
-        if self._probe.is_due(reading):
+    def _wait_for_light(
+        self, string: str, slot: _SlotResult, next_time: float, has_cooled: bool
+    ) -> None:
+        """Skip a string if its light does not come good, unless a probe shows its sensor wrong."""
+        bad_light = self._light.wait(string, next_time - self._clock.now(), has_cooled)
+        if bad_light is None:
+            return
+        if self._light.is_probe_due(string):
             with self._taking_turn(string, slot):
-                light = self._probe.measure(string)
-        self._session.publish(events.LightChecked(self._clock.now(), reading, light))
-        return state.value
+                self._light.probe(string)
+            if self.sensors.doubts_irradiance(string) and not self._remaining_cooling_time():
+                return
+        if string not in slot.skipped:
+            slot.skipped[string], slot.detail = bad_light[0], slot.detail or bad_light[1]
 
     def _sweep(self, string: str, slot: _SlotResult, provenance_key: str) -> None:
         """Sweep a string. The trace has the slot's time under `provenance_key`."""

@@ -136,13 +136,19 @@ def test_a_reference_cell_at_0_v_is_blind_at_once(lab):
     assert heard(lab) == list(lab.events())
 
 
-def test_with_no_taps_a_dark_sensor_is_found_by_one_sweep_that_is_not_stored(lab):
+def test_with_no_taps_a_dark_sensor_is_found_by_a_probe_and_the_traces_go_on_without_it(lab):
     break_sensor(lab, "zero_sensor", REFERENCE_CELL, (0, 99))
+    configure(lab, "schedule", {"strings": ["S1", "S2"]})
     stored, messages = len(lab.traces()), []
     attendant = Attendant(transcript=lambda *parts: messages.append(str(parts)))
     reopened(lab).schedule(days=2 / 48, attendant=attendant)
-    assert story(lab) == [("light_sensor_dark", STRINGS)] and len(lab.traces()) == stored
-    assert len(list(lab.slots())) == 2 and sum("INP ON" in text for text in messages) == 1
+    assert story(lab) == [("light_sensor_dark", ["S1", "S2"])]
+    assert "channel 101 reads 0 W/m²" in heard(lab)[0]["problem"]
+    assert len(list(lab.slots())) == 2 and sum("INP ON" in text for text in messages) == 1 + 4
+    later = list(lab.diagnose())[stored:]
+    assert [(d.trace.recorded_flags, d.loss) for d in later] == [
+        (("sensor_implausible",), None)
+    ] * 4
 
 
 def test_real_darkness_is_no_dead_sensor(lab, monkeypatch):
