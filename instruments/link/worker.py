@@ -48,9 +48,10 @@ class Worker:
             future.cancel()
 
     def stop(self, timeout: float) -> None:
-        """Ask the thread to end, and wait up to `timeout` seconds for it."""
+        """Ask the thread to end, and from another one wait up to `timeout` seconds for it."""
         self._calls.put(None)
-        self._thread.join(timeout)
+        if threading.current_thread() is not self._thread:
+            self._thread.join(timeout)
 
     def _run(self) -> None:
         while True:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from instruments.link.worker import Worker
 from instruments.modbus.backlog import Backlog
 from instruments.modbus.framing import Framing
-from instruments.modbus.messages import Reply, Request
+from instruments.modbus.messages import Function, Reply, Request
 from instruments.modbus.ports import Port, port_for
 from instruments.modbus.settings import LineSettings, SettingError
 
@@ -22,9 +22,9 @@ logger = logging.getLogger(__name__)
 # An idle TCP connection is closed before a firewall or the device forgets it. One that serves only
 # sensors is closed soon, since another bench may need it.
 _IDLE_SECONDS_WITH_SWITCH, _IDLE_SECONDS = 30.0, 1.0
-# A connection on which a closing got no reply is kept this long. Only an answer on that same
-# connection shows that the closing is not still on its way.
-_CLOSING_SECONDS = 30.0
+# A connection on which a write got no reply is kept this long. Only an answer on that same
+# connection shows that the write is not still on its way.
+_WRITE_SECONDS = 30.0
 # Our deadline for opening is this much later than the port's own, whose error says more.
 _GRACE_SECONDS = 0.5
 # Limits the reading of a line that never falls silent.
@@ -63,7 +63,7 @@ class _Connection(NamedTuple):
     worker: Worker
 
 
-class _Closing(NamedTuple):
+class _Write(NamedTuple):
     backlog: Backlog
     request: Request
     deadline: float
@@ -83,7 +83,8 @@ class Line:
         self.backlogs: dict[int, Backlog] = defaultdict(lambda: Backlog(not settings.is_rtu))
         self._stations: list[Station] = []
         self._connection: _Connection | None = None
-        self._closing: _Closing | None = None
+        # The last write, for as long as it may still be on its way.
+        self._write: _Write | None = None
         self._last_use = 0.0
         self._silent_unit: int | None = None
 
@@ -124,11 +125,11 @@ class Line:
             raise
         finally:
             self._last_use = time.monotonic()
-            self._follow_closing()
+            self._follow_write()
 
     def note_failure(self, station: Station) -> None:
         """Close a TCP connection that may be dead, unless a switch may still need this one."""
-        is_needed = self._closing or (self._has_switch and not station.is_switch)
+        is_needed = self._write or (self._has_switch and not station.is_switch)
         if self.settings.tcp_port and not is_needed:
             self._close()
 
@@ -163,7 +164,7 @@ class Line:
         return self._connection
 
     def _close(self) -> None:
-        connection, self._connection, self._closing = self._connection, None, None
+        connection, self._connection, self._write = self._connection, None, None
         if connection:
             connection.port.close()
             connection.worker.stop(0)
@@ -171,30 +172,30 @@ class Line:
     def _close_if_idle(self) -> None:
         if self.lock.acquire(blocking=False):
             try:
-                self._follow_closing()
+                self._follow_write()
                 limit = _IDLE_SECONDS_WITH_SWITCH if self._has_switch else _IDLE_SECONDS
                 if time.monotonic() - self._last_use >= limit:
                     self._close()
             finally:
                 self.lock.release()
 
-    def _follow_closing(self) -> None:
-        """Forget a closing that is done or lost. Give up on its connection after the deadline."""
-        if not (self._closing and self._connection):
+    def _follow_write(self) -> None:
+        """Forget a write that is done or lost. Give up on its connection after the deadline."""
+        if not (self._write and self._connection):
             return
-        if self._closing.request not in self._closing.backlog:
-            self._closing = None
+        if self._write.request not in self._write.backlog:
+            self._write = None
             self._connection.port.discard_unsent_on_close(False)
-        elif time.monotonic() > self._closing.deadline:
+        elif time.monotonic() > self._write.deadline:
             self._close()
 
     def _send(self, connection: _Connection, station: Station, request: Request) -> None:
         backlog = self.backlogs[station.unit]
         frame = connection.framing.frame(station.unit, request)
         backlog.note_sent(request)
-        if request.closed:
-            seconds = 2 * station.timeout + _CLOSING_SECONDS
-            self._closing = _Closing(backlog, request, time.monotonic() + seconds)
+        if request.function is Function.WRITE_COIL:
+            seconds = 2 * station.timeout + _WRITE_SECONDS
+            self._write = _Write(backlog, request, time.monotonic() + seconds)
             connection.port.discard_unsent_on_close(True)
         station.transcribe(">", f"{frame.hex(' ')} (unit {station.unit}, {request})")
         connection.port.send(frame, station.timeout)

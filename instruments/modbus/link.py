@@ -126,7 +126,7 @@ class ModbusLink:
     def _is_only_reply(self, line: Line, backlog: Backlog, request: Request) -> bool:
         """Return False if a second reply follows, as it would after a late one out of its order."""
         if line.settings.is_rtu and backlog.has_answered_marker and backlog.is_overdue(request):
-            line.exchange(self._station, backlog.marker_for(request))
+            self._send_marker(line, backlog, backlog.marker_for(request))
         return backlog.is_clear
 
     def _write(self, line: Line, request: Request) -> Reply:
