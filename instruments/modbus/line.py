@@ -194,7 +194,7 @@ class Line:
         frame = connection.framing.frame(station.unit, request)
         backlog.note_sent(request)
         if request.function is Function.WRITE_COIL:
-            seconds = 2 * station.timeout + _WRITE_SECONDS
+            seconds = station.timeout + _WRITE_SECONDS
             self._write = _Write(backlog, request, time.monotonic() + seconds)
             connection.port.discard_unsent_on_close(True)
         station.transcribe(">", f"{frame.hex(' ')} (unit {station.unit}, {request})")

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 import struct
 import sys
@@ -11,13 +12,14 @@ from typing import TYPE_CHECKING
 from instruments.modbus.settings import LineSettings, SerialFormat
 
 if TYPE_CHECKING:
-    import serial
+    import serial  # type: ignore[import-untyped]
 
 _CHUNK_BYTES = 4096
 # pyserial sets the whole port up again when its timeout changes, so a wait is made of these.
 _SERIAL_POLL_SECONDS = 0.02
 # RTU frames are parted by 3.5 characters of 11 bits, and by at least this many seconds.
 _FRAME_GAP_BITS, _MIN_FRAME_GAP = 3.5 * 11, 0.00175
+_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/\d+|ttys\d{3})")
 _LINGER_FORMAT = "hh" if sys.platform == "win32" else "ii"
 
 
@@ -80,7 +82,7 @@ class SerialPort:
         import serial
 
         # A pseudo-terminal has no parity bit, and Linux refuses to set one.
-        is_pseudo_terminal = os.path.realpath(self._device).startswith("/dev/pts/")
+        is_pseudo_terminal = _PSEUDO_TERMINAL.fullmatch(os.path.realpath(self._device))
         try:
             self._serial = serial.serial_for_url(
                 self._device,

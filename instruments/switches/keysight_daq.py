@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from functools import partial
+from typing import ClassVar
 
 from instruments.link import replies
 from instruments.switches.switch_unit import TIMEOUT_PER_CHANNEL, Inputs, SwitchUnit, channel_list
@@ -25,7 +26,7 @@ class KeysightDaq970a(SwitchUnit):
     drives_per_card = 20
     # As on the 34901A and DAQM901A multiplexers.
     rtd_sense_step = 10
-    current_places = (21, 22)
+    current_places: ClassVar[tuple[int, ...]] = (21, 22)
 
     @classmethod
     def place_of_crosspoint(cls, row: int, column: int) -> int:
