@@ -151,6 +151,7 @@ class Tracer(Instrument, ABC):
     limits_current: ClassVar[bool] = False
 
     options = TracerOptions()
+    prepared_limit = 0.0  # The current limit in A since `prepare`, if the driver can tell.
     _setup_session = 0  # The session at the last `prepare`.
 
     @classmethod

@@ -26,6 +26,10 @@ SENSOR_IMPLAUSIBLE = "sensor_implausible"
 DARK = "dark"
 # The sweep covered only the voltages that were asked for.
 PARTIAL_SWEEP = "partial_sweep"
+# Light reached a device that was meant to be dark.
+STRAY_LIGHT = "stray_light"
+# Some points were held at the current limit. With CLIPPED, that limit was below Isc.
+CURRENT_LIMITED = "current_limited"
 
 # Computed from the points and the conditions.
 NO_CURVE = "no_curve"
@@ -60,6 +64,7 @@ _INFORMATIONAL = frozenset(
         SENSOR_STALE,
         SENSOR_IMPLAUSIBLE,
         PARTIAL_SWEEP,
+        CURRENT_LIMITED,
         NO_REAR_IRRADIANCE,
         ISC_EXTRAPOLATED,
         VOC_EXTRAPOLATED,

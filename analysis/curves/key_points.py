@@ -7,14 +7,14 @@ end however far away that is. Here, an end that the sweep did not come near is r
 The constants were chosen by judgement.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 
 from analysis.arrays import Bools, Floats, Indices
-from analysis.curves import endpoints, flags, shape
+from analysis.curves import bias, endpoints, flags, shape
 from analysis.curves.max_power import maximum_power
 from analysis.curves.points import OrderedPoints, is_reading
 
@@ -29,6 +29,8 @@ _MAX_SPIKE_FRACTION, _TOLERATED_SPIKES = 0.15, 2
 _MIN_KEY_POINT = 1e-3
 # A curve is reversed when its most negative power is this many times its most positive.
 _REVERSED_POWER_RATIO = 5
+# A maximum power point with this fraction of the highest current may be the current limit's.
+_NEAR_LIMIT = 0.98
 # Arrays of about this many points stay in the processor's cache.
 _POINTS_PER_BATCH = 24_000
 
@@ -79,6 +81,24 @@ def batch_key_points(sweeps: Sequence[tuple[Floats, Floats]]) -> list[KeyPoints]
     return results
 
 
+def as_recorded(points: KeyPoints, recorded_flags: Collection[str], current: Floats) -> KeyPoints:
+    """Return what holds of a sweep's key points, given how it was taken and its currents (A).
+
+    A dark curve has none. A partial sweep that missed the lit quadrant is not reversed. A current
+    limit below Isc hides Isc, and perhaps the maximum power point.
+    """
+    if flags.DARK in recorded_flags:
+        return KeyPoints(flags=tuple(flag for flag in points.flags if flag == flags.OVERFLOW))
+    if flags.PARTIAL_SWEEP in recorded_flags and flags.REVERSED in points.flags:
+        return KeyPoints(flags=(flags.SHORT_OF_ISC, flags.SHORT_OF_VOC))
+    if flags.CLIPPED in recorded_flags and flags.CURRENT_LIMITED in recorded_flags:
+        limit = current[is_reading(current)].max(initial=0)
+        if points.i_mp is None or points.i_mp >= _NEAR_LIMIT * limit:
+            return KeyPoints(v_oc=points.v_oc, flags=(flags.SHORT_OF_ISC,))
+        return replace(points, i_sc=None, flags=(flags.SHORT_OF_ISC,), profile=None)
+    return points
+
+
 def _group_by_size(sizes: Sequence[int]) -> Iterator[list[int]]:
     """Yield batches of indices, shortest sweeps first, so that little padding is needed."""
     group: list[int] = []
@@ -93,7 +113,10 @@ def _group_by_size(sizes: Sequence[int]) -> Iterator[list[int]]:
 
 def _compute(voltage: Floats, current: Floats, sizes: Indices) -> list[KeyPoints]:
     """Return the key points of each row. A row has `sizes` points, and is padded with NaN."""
-    points = OrderedPoints.from_sweeps(voltage, current)
+    is_valid = is_reading(voltage) & is_reading(current)
+    voltage, current = np.where(is_valid, voltage, np.nan), np.where(is_valid, current, np.nan)
+    is_kept = is_valid & ~bias.far_points(voltage, current)
+    points = OrderedPoints.from_sweeps(np.where(is_kept, voltage, np.nan), current)
     v, i, v_scale, i_scale = points.v, points.i, points.v_scale, points.i_scale
     power = np.maximum(v, 0) * np.maximum(i, 0)
     peak = power.argmax(axis=1)
@@ -101,9 +124,8 @@ def _compute(voltage: Floats, current: Floats, sizes: Indices) -> list[KeyPoints
     v_oc, voc_gap = endpoints.open_circuit(points, peak)
     v_mp, p_mp = maximum_power(points, power, peak)
 
-    is_valid = is_reading(voltage) & is_reading(current)
     distinct_voltages = 1 + np.count_nonzero(np.diff(np.sort(v, axis=1)), axis=1)
-    is_reversed = _is_reversed(np.where(is_valid, voltage, 0), np.where(is_valid, current, 0))
+    is_reversed = _is_reversed(np.where(is_kept, voltage, 0), np.where(is_kept, current, 0))
     is_curve = (distinct_voltages >= _MIN_POINTS) & (power.max(axis=1) > 0) & ~is_reversed
     has_isc = is_curve & (isc_gap <= endpoints.MAX_ISC_GAP)
     has_voc = is_curve & (voc_gap <= endpoints.MAX_VOC_GAP)

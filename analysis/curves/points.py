@@ -23,6 +23,8 @@ _SAG_QUARTILE_PER_NOISE = 0.6745 * 1.25 * 2
 # A first point is a capacitor's inrush if it is this far above the second, and this near in
 # voltage. Its fall must also be several times the next one.
 _INRUSH_CURRENT, _INRUSH_VOLTAGE, _INRUSH_FALL_RATIO = 0.05, 0.015, 5
+# A curve is as good as dark if it takes this many times the current that it gives.
+_DARK_CURRENT_RATIO = 20
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,11 @@ def is_reading(values: Floats) -> Bools:
 
 def usable_points(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     """Return one sweep's points (V, A) from short to open circuit, without spikes or overflows."""
+    is_valid = is_reading(voltage) & is_reading(current)
+    if -current[is_valid].min(initial=0) > _DARK_CURRENT_RATIO * current[is_valid].max(initial=0):
+        # The test for spikes takes its scale from the light's current, and here there is none.
+        order = np.argsort(voltage[is_valid], kind="stable")
+        return voltage[is_valid][order], current[is_valid][order]
     # A row needs three columns, however few points the sweep has.
     rows = (np.append(values, [np.nan] * 3)[np.newaxis] for values in (voltage, current))
     points = OrderedPoints.from_sweeps(*rows)

@@ -53,6 +53,7 @@ def hysteresis(down: tuple[Floats, Floats], up: tuple[Floats, Floats]) -> float 
     Each argument is (voltage, current). The cells' capacitance makes the result positive.
     """
     falling, rising = key_points(*down), key_points(*up)
-    if flags.any_invalidating(falling.flags + rising.flags) or not falling.p_mp or not rising.p_mp:
+    found = {*falling.flags, *rising.flags} - {flags.SHORT_OF_ISC, flags.SHORT_OF_VOC}
+    if flags.any_invalidating(found) or not falling.p_mp or not rising.p_mp:
         return None
     return 2 * (falling.p_mp - rising.p_mp) / (falling.p_mp + rising.p_mp)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -11,7 +11,12 @@ from bench.cli.output import note, print_json, print_result, print_summary, prog
 from bench.report import formatting
 
 if TYPE_CHECKING:
+    from analysis.curves.trace import Trace
     from bench.control.sequence_run import RunResult
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
 
 
 def check(context: typer.Context, scpi_log: ScpiLog = None, as_json: Json = False) -> None:
@@ -46,10 +51,30 @@ def sweep(
     label: Annotated[
         str | None, typer.Option(metavar="L", help="Label them: normal, if known to be healthy.")
     ] = None,
+    irradiance: Annotated[float | None, _option("G", "The irradiance, in W/m².")] = None,
+    module_temp: Annotated[float | None, _option("T", "The module's temperature, in °C.")] = None,
+    rear_irradiance: Annotated[
+        float | None, _option("G", "The irradiance on the rear side, in W/m².")
+    ] = None,
+    start_voltage: Annotated[float | None, _option("V", "Start here, not at Voc.")] = None,
+    stop_voltage: Annotated[float | None, _option("V", "Stop here, not at 0 V.")] = None,
+    points: Annotated[int | None, _option("N", "Points each way, 10 to 1000.")] = None,
+    direction: Annotated[
+        Literal["down", "up", "both"] | None, _option("down|up|both", "Which way the voltage goes.")
+    ] = None,
+    settle_time: Annotated[float | None, _option("S", "Seconds at each point, up to 60.")] = None,
+    dark: Annotated[
+        bool, typer.Option("--dark", help="The string is covered. Needs a source-meter.")
+    ] = False,
+    current_limit: Annotated[float | None, _option("A", "The most current, either way.")] = None,
+    area: Annotated[float | None, _option("CM2", "In cm², for mA/cm² and efficiency.")] = None,
     scpi_log: ScpiLog = None,
     as_json: Json = False,
 ) -> None:
-    """Take traces of one string now."""
+    """Take traces of one string now.
+
+    Typed conditions overrule the sensors, and the other options overrule [sweep] in bench.toml.
+    """
     from bench.cli.event_printer import RunPrinter
     from bench.cli.terminal import terminal_attendant
 
@@ -60,7 +85,39 @@ def sweep(
         printer,
         progress(f"Sweeping {string}") as printer.on_progress,
     ):
-        workspace.sweep(string, repeat=repeat, label=label, attendant=attendant)
+        traces = workspace.sweep(
+            string,
+            repeat=repeat,
+            label=label,
+            irradiance=irradiance,
+            module_temp=module_temp,
+            rear_irradiance=rear_irradiance,
+            start_voltage=start_voltage,
+            stop_voltage=stop_voltage,
+            points=points,
+            direction=direction,
+            settle_time=settle_time,
+            dark=dark,
+            current_limit=current_limit,
+            area=area,
+            attendant=attendant,
+        )
+    if traces:
+        _note_missing_conditions(traces[-1])
+
+
+def _note_missing_conditions(trace: "Trace") -> None:
+    from analysis.curves import flags
+    from analysis.quantities import IRRADIANCE, MODULE_TEMP
+
+    needed = {flags.NO_IRRADIANCE: IRRADIANCE, flags.NO_MODULE_TEMP: MODULE_TEMP}
+    if missing := [quantity for flag, quantity in needed.items() if flag in trace.metadata_flags]:
+        words = " or ".join(quantity.words for quantity in missing)
+        options = " and ".join(f"--{quantity.name.replace('_', '-')}" for quantity in missing)
+        note(
+            f"The {words} is not known, and the lost watts depend on it. Give {options}, add a "
+            "sensor to bench.toml, or import a weather log."
+        )
 
 
 def run(

@@ -45,7 +45,6 @@ class SourceMeter(HoldingTracer, ListTracer, ABC):
     seconds_a_point = 0.0005
     limits_current = True
 
-    _prepared_limit = 0.0
     _sweep_has_started = False
 
     @classmethod
@@ -111,13 +110,13 @@ class SourceMeter(HoldingTracer, ListTracer, ABC):
         # A reset drops this state. It is set first, so that a reset during the rest shows too.
         self.write(f"{self.off_state_header} HIMP")
         self.send_settings(setup)
-        self._prepared_limit = self._output().current_limit
+        self.prepared_limit = self._output().current_limit
 
     def confirm_setup(self) -> None:
         self._require_same_session()
         output = self._output()
         # `make_dead` chooses high impedance again, so after it only the limit shows a reset.
-        has_limit = output.current_limit == self._prepared_limit
+        has_limit = output.current_limit == self.prepared_limit
         self._require_settings(output.off_state == "HIMP" and has_limit)
         if output.is_on and not self._sweep_has_started:
             raise InstrumentResetError(f"something else turned {self.link.name} on")
@@ -145,11 +144,6 @@ class SourceMeter(HoldingTracer, ListTracer, ABC):
         if (limit := setup.limits.current_within(ratings, setup.string)) is None:
             raise InterlockError(setup.limits.refusal(self.name, ratings, setup.string))
         return limit
-
-    @property
-    def prepared_limit(self) -> float:
-        """The current limit, in A, that the instrument reported after `prepare`."""
-        return self._prepared_limit
 
     def list_seconds(self, setup: SweepSetup) -> float:
         """Return the seconds that the list will take."""

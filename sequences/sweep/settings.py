@@ -1,5 +1,6 @@
 """The [sweep] table of bench.toml, and the voltages that it gives."""
 
+import math
 from typing import Literal, Self
 
 import numpy as np
@@ -16,9 +17,8 @@ from sequences.sweep.options import (
     Voltage,
 )
 
-# From this many seconds a point, a sweep is stepped even if the tracer has a list. Its points then
-# show as they come and outlast an abort, and a busy 2400 answers nothing. Chosen by judgement.
-_SLOW_SETTLE_TIME = 0.5
+# A sweep is slow from this many seconds a point, or in all. Chosen by judgement.
+_SLOW_SETTLE_TIME, _SLOW_SWEEP_SECONDS = 0.5, 20.0
 
 
 class SweepSettings(Table):
@@ -73,10 +73,18 @@ class SweepSettings(Table):
         ends = {"start_voltage": self.start_voltage, "stop_voltage": self.stop_voltage}
         return {key: voltage for key, voltage in ends.items() if voltage is not None}
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether it is a slow scan, which is stepped even if the tracer has a list.
+
+        Its points then show as they come and outlast an abort. A 2400 in a list answers nothing.
+        """
+        seconds = self.total_points * self.settle_time
+        return self.settle_time >= _SLOW_SETTLE_TIME or seconds > _SLOW_SWEEP_SECONDS
+
     def may_list(self, tracer: type[Tracer]) -> bool:
         """Return whether this model of tracer should run the sweep from its list, if it has one."""
-        is_slow = self.settle_time >= _SLOW_SETTLE_TIME and issubclass(tracer, HoldingTracer)
-        return self.method == "auto" and not is_slow
+        return self.method == "auto" and not (self.is_slow and issubclass(tracer, HoldingTracer))
 
     def duration_on(self, tracer: type[Tracer], nplc: float) -> SweepTime:
         """Estimate the tracer's share of one sweep, in seconds."""
@@ -99,10 +107,16 @@ class SweepSettings(Table):
         low, high = sorted((first, last))
         return (low, high) if self.direction == "up" else (high, low)
 
-    def first_pass_levels(self, v_oc: float, points: int) -> list[float]:
-        """Return evenly spaced voltages from one end to the other."""
-        levels: list[float] = np.linspace(*self.ends(v_oc), points).tolist()
+    def first_pass_levels(self, v_oc: float, points: int, ceiling: float = math.inf) -> list[float]:
+        """Return evenly spaced voltages from one end to the other, with none above `ceiling`."""
+        first, last = (min(end, ceiling) for end in self.ends(v_oc))
+        levels: list[float] = np.linspace(first, last, points).tolist()
         return levels
+
+    def list_levels(self, v_oc: float) -> list[float]:
+        """Return every voltage of the sweep, evenly spaced, as a list sweep runs them."""
+        levels = self.first_pass_levels(v_oc, self.points)
+        return levels + levels[::-1] if self.direction == "both" else levels
 
 
 def _other_end(given: float, usual: float, v_oc: float) -> float:

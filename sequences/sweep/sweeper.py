@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from analysis.curves import flags
@@ -19,12 +20,13 @@ from instruments.errors import (
 )
 from instruments.rig.rig import Rig
 from instruments.rig.sensors import Conditions
-from instruments.tracer import ListTracer, SteppedTracer
+from instruments.tracer import ORDINARY_CURVE, HoldingTracer, ListTracer, SteppedTracer, Tracer
 from sequences.events import Notice, Publish, SweepStarted, TraceTaken
 from sequences.stop import StoppedError, StopRequest
-from sequences.sweep.acquisition import Acquisition
-from sequences.sweep.conditions import seconds_to_see_slope
-from sequences.sweep.options import NO_OPTIONS, SweepOptions
+from sequences.sweep.acquisition import Acquisition, SweepInterruptedError
+from sequences.sweep.bounds import tracer_limits
+from sequences.sweep.conditions import seconds_to_see_slope, with_typed
+from sequences.sweep.options import LIGHT_QUANTITIES, NO_OPTIONS, SweepOptions
 from sequences.sweep.readings import Readings
 from sequences.sweep.settings import SweepSettings
 from sequences.watch import Watch
@@ -33,6 +35,7 @@ logger = logging.getLogger(__name__)
 
 _FAILURE_FLAGS: dict[type, str] = {
     StoppedError: flags.ABORTED,
+    SweepInterruptedError: flags.ABORTED,
     KeyboardInterrupt: flags.ABORTED,
     LinkError: flags.LINK_LOST,
     ProtectionTripError: flags.PROTECTION_TRIP,
@@ -40,6 +43,9 @@ _FAILURE_FLAGS: dict[type, str] = {
 # A list is loaded before Voc can be measured, so it reaches this multiple of the datasheet's Voc
 # at the module's temperature. Chosen by judgement.
 _LIST_VOC_MARGIN = 1.02
+# If more than this fraction of the current still flows there, Voc is too far to extrapolate well,
+# and the sweep is done again. Chosen by judgement.
+_MAX_REMAINING_CURRENT = 0.25
 # Allowances for a sweep's timeout and the tracer's on-timer, chosen by judgement to be generous:
 # seconds to start, seconds to read each point, and a multiple of a list's expected duration.
 _MAX_START_SECONDS = 5.0
@@ -85,41 +91,55 @@ class Sweeper:
         reason, before the error is raised. But if something else moved a contactor or reset the
         tracer meanwhile, they are not points of this string's curve, and only a notice is given.
         """
-        if remaining := self.remaining_cooling_time():
-            self.watch.sleep(remaining, self.stop.is_requested)
+        self._wait_to_cool()
         self.rig.require_released(string)
-        conditions = self.rig.conditions(string)
-        readings = Readings(
-            self.rig.wiring.strings[string], self.settings.with_options(options), conditions
-        )
-        readings.condition_series.append(conditions)
+        wiring, settings = self.rig.wiring.strings[string], self.settings.with_options(options)
+        conditions = self._conditions(string, options)
+        readings = Readings(wiring, settings, options, conditions, condition_series=[conditions])
         self.publish(SweepStarted(string, conditions))
         disturbances = self.rig.disturbances
         try:
-            self._acquire(readings)
+            self._acquire(readings, self._expected_v_oc(readings))
+            if self._has_missed_voc(readings):
+                self._acquire_again(readings)
         except BaseException as error:
             # If the safe state failed too, the error that came first is the cause.
             cause = error.__context__ if isinstance(error, StateUnknownError) else error
             readings.failure_flag = _FAILURE_FLAGS.get(type(cause), flags.SWEEP_FAILED)
             if isinstance(cause, InstrumentResetError) or self.rig.disturbances != disturbances:
                 self._discard(readings)
+            if isinstance(error, SweepInterruptedError):
+                self.rig.require_released(string)
             raise
         finally:
             self.last_sweep_end = self.rig.clock.now()
             if readings.points:
-                trace = readings.to_trace(label, {**provenance, "instruments": self.rig.identities})
-                if self.review:
-                    trace = self.review(trace, readings.condition_series)
-                self.publish(TraceTaken(trace))
-                if not self.review:
-                    self._warn_of_sensors(trace)
+                trace = self._announce(readings, label, provenance)
         logger.debug("swept %s: %d points by %s", string, len(readings.points), readings.method)
         return trace
 
-    def _warn_of_sensors(self, trace: Trace) -> None:
-        for name, detail in trace.provenance.get("sensor_problems", {}).items():
-            words = QUANTITIES[name].words
-            self.publish(Notice(f"the sweep of {trace.string} has no {words}: {detail}"))
+    def _wait_to_cool(self) -> None:
+        if remaining := self.remaining_cooling_time():
+            self.watch.sleep(remaining, self.stop.is_requested)
+
+    def _announce(
+        self, readings: Readings, label: str | None, provenance: Mapping[str, Any]
+    ) -> Trace:
+        """Publish the trace, and then whatever the user should know of it."""
+        string = readings.string.name
+        provenance = {**provenance, "instruments": self.rig.identities}
+        if area := readings.options.area or _area(self.designs[string]):
+            provenance["area"] = area
+        trace, warnings = readings.to_trace(label, provenance), list(readings.warnings())
+        if self.review:
+            trace = self.review(trace, readings.condition_series)
+        else:
+            for name, detail in trace.provenance.get("sensor_problems", {}).items():
+                warnings.append(f"the sweep of {string} has no {QUANTITIES[name].words}: {detail}")
+        self.publish(TraceTaken(trace))
+        for text in warnings:
+            self.publish(Notice(text))
+        return trace
 
     def _discard(self, readings: Readings) -> None:
         if readings.points:
@@ -127,14 +147,16 @@ class Sweeper:
             text = "is not stored, since the bench was disturbed while it was taken"
             self.publish(Notice(f"the sweep of {readings.string.name} {text}"))
 
-    def _acquire(self, readings: Readings) -> None:
+    def _acquire(self, readings: Readings, expected_v_oc: float) -> None:
         """Fill `readings` with at least one point, or raise."""
         string, settings = readings.string.name, readings.settings
-        acquisition = Acquisition(readings, self.watch, self.publish, self.stop)
-        levels = self._list_levels(readings) if settings.method == "auto" else []
-        max_seconds_per_point = settings.settle_time + _MAX_SECONDS_PER_READING
-        max_seconds = _MAX_START_SECONDS + settings.total_points * max_seconds_per_point
-        list_times = None
+        acquisition = Acquisition(
+            readings, self.watch, self.publish, self.stop, partial(self._must_give_way, readings)
+        )
+        readings.v_oc = expected_v_oc
+        may_list = settings.may_list(type(self.rig.drivers[0]))
+        levels = settings.list_levels(expected_v_oc) if may_list else []
+        limits = tracer_limits(settings, readings.options.dark)
 
         def before_switching() -> None:
             # Loading a list can take seconds, in which the irradiance changes.
@@ -142,18 +164,11 @@ class Sweeper:
             readings.conditions_before = self._read_conditions(readings)
 
         with self.rig.on_tracer(
-            string, settings.settle_time, max_seconds, levels, before_switching
+            string, settings.settle_time, _max_seconds(settings), levels, before_switching, limits
         ) as (tracer, list_seconds):
-            # A source-meter cannot measure with its output off.
-            v_oc = acquisition.measure_v_oc(tracer) if isinstance(tracer, SteppedTracer) else 0.0
-            # A list that would stop short of Voc is not used.
-            if isinstance(tracer, ListTracer) and list_seconds is not None and v_oc <= max(levels):
-                timeout = max_seconds + _LIST_TIMEOUT_FACTOR * list_seconds
-                list_times = acquisition.run_list(tracer, list_seconds, timeout)
-            elif isinstance(tracer, SteppedTracer):
-                acquisition.run_steps(tracer, v_oc)
-            else:
-                raise InterlockError(f'{tracer.name} cannot be stepped; set method = "auto"')
+            if limits != ORDINARY_CURVE:
+                readings.current_limit = tracer.prepared_limit or limits.current
+            list_times = _measure(acquisition, tracer, levels, list_seconds)
         readings.conditions_after = self._read_conditions(readings)
         # A list is fetched only now, when the string is back on the inverter.
         if list_times and isinstance(tracer, ListTracer):
@@ -164,16 +179,93 @@ class Sweeper:
             self.rig.clock.sleep(seconds, self.stop.is_requested)
             self._read_conditions(readings)
 
+    def _must_give_way(self, readings: Readings) -> bool:
+        """Return whether a slow scan must end now, since it would keep someone waiting."""
+        if not readings.settings.is_slow:
+            return False
+        if self.stop.is_ending() or readings.string.name in self.rig.memory.lockouts:
+            return True
+        # A step is done again after a pause. The schedule, which gives no options, could not go on.
+        is_step = readings.options is not NO_OPTIONS
+        return is_step and (self.stop.is_paused or bool(self.watch.requests()))
+
+    def _has_missed_voc(self, readings: Readings) -> bool:
+        """Return whether a source-meter stopped well short of Voc, misled by the temperature."""
+        is_guess = not isinstance(self.rig.drivers[0], SteppedTracer) and not readings.has_given_top
+        may_go_higher = readings.v_oc < readings.string.worst_case.voltage
+        is_whole = len(readings.points) == readings.settings.total_points
+        if readings.options.dark or not (is_guess and may_go_higher and is_whole):
+            return False
+        # The noise of an open string is no current.
+        gives_current = max(p.current for p in readings.points) > self.rig.wiring.zero_current_limit
+        return gives_current and readings.remaining_current > _MAX_REMAINING_CURRENT
+
+    def _acquire_again(self, readings: Readings) -> None:
+        """Replace the points with those of a sweep that reaches the worst-case Voc."""
+        name, module_temp = readings.string.name, readings.conditions_before.module_temp
+        text = (
+            f"the Voc of {name} is above the {readings.v_oc:.4g} V that its datasheet allows at "
+            f"{module_temp:g} °C, so it is swept again, further; check that temperature"
+        )
+        self.publish(Notice(text))
+        self.last_sweep_end = self.rig.clock.now()
+        self._wait_to_cool()
+        self.stop.check()
+        readings.points.clear()
+        readings.condition_series.clear()
+        readings.conditions_after = None
+        self.publish(SweepStarted(name, self._read_conditions(readings)))
+        self._acquire(readings, readings.string.worst_case.voltage)
+
+    def _conditions(self, string: str, options: SweepOptions) -> Conditions:
+        conditions = self.rig.conditions(string)
+        if options.dark:
+            # The light sensors are not under the cover.
+            readings = conditions.readings.items()
+            kept = {name: each for name, each in readings if name not in LIGHT_QUANTITIES}
+            conditions = Conditions.of(kept, conditions.time)
+        return with_typed(conditions, options.typed_conditions)
+
     def _read_conditions(self, readings: Readings) -> Conditions:
-        readings.condition_series.append(self.rig.conditions(readings.string.name))
+        readings.condition_series.append(self._conditions(readings.string.name, readings.options))
         return readings.condition_series[-1]
 
-    def _list_levels(self, readings: Readings) -> list[float]:
-        """Return the voltages for a list sweep, up to just above the expected Voc."""
+    def _expected_v_oc(self, readings: Readings) -> float:
+        """Return a voltage just above the expected Voc. No temperature takes it past the worst."""
         max_voltage = readings.string.worst_case.voltage
         module_temp = readings.conditions_before.module_temp
-        if module_temp is not None and flags.is_plausible_temp(module_temp):
-            expected_v_oc = self.designs[readings.string.name].v_oc(module_temp)
-            max_voltage = min(_LIST_VOC_MARGIN * expected_v_oc, max_voltage)
-        levels = readings.settings.first_pass_levels(max_voltage, readings.settings.points)
-        return levels + levels[::-1] if readings.settings.direction == "both" else levels
+        if module_temp is None or not flags.is_plausible_temp(module_temp):
+            return max_voltage
+        expected = self.designs[readings.string.name].v_oc(module_temp)
+        return min(_LIST_VOC_MARGIN * expected, max_voltage)
+
+
+def _measure(
+    acquisition: Acquisition, tracer: Tracer, levels: Sequence[float], list_seconds: float | None
+) -> tuple[float, float] | None:
+    """Run the loaded list and return its start and end times, or else step through the curve."""
+    readings, is_list_enough = acquisition.readings, True
+    # A source-meter cannot measure with its output off.
+    if isinstance(tracer, SteppedTracer):
+        v_oc = acquisition.measure_v_oc(tracer)
+        # A list that misses a part of the curve, now that Voc is known, is not used.
+        low, high = sorted(readings.settings.ends(v_oc))
+        is_list_enough = bool(levels) and min(levels) <= low and min(high, v_oc) <= max(levels)
+    if isinstance(tracer, ListTracer) and list_seconds is not None and is_list_enough:
+        timeout = _max_seconds(readings.settings) + _LIST_TIMEOUT_FACTOR * list_seconds
+        return acquisition.run_list(tracer, list_seconds, timeout)
+    if not isinstance(tracer, HoldingTracer):
+        raise InterlockError(f'{tracer.name} cannot be stepped; set method = "auto"')
+    acquisition.run_steps(tracer)
+    return None
+
+
+def _max_seconds(settings: SweepSettings) -> float:
+    """Return the longest that the tracer's input should stay on."""
+    seconds_per_point = settings.settle_time + _MAX_SECONDS_PER_READING
+    return _MAX_START_SECONDS + settings.total_points * seconds_per_point
+
+
+def _area(design: StringDesign) -> float | None:
+    """Return the area of all of a string's modules in cm², if their datasheet gives it."""
+    return design.module.area and design.module.area * design.modules * design.parallel

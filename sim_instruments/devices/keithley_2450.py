@@ -164,7 +164,7 @@ class Keithley2450(SourceMeterDevice, BufferedDevice):
     def _initiate(self) -> None:
         if sweep := self._sweep:
             max_voltage = self.rated_voltage if self.interlock_is_closed else _INTERLOCKED_VOLTS
-            levels = [min(level, max_voltage) for level in sweep.levels]
+            levels = np.clip(sweep.levels, -max_voltage, max_voltage).tolist()
             self.start_sweep(levels, sweep.delay, sweep.aborts_on_limit)
             self.buffer(sweep.buffer).clear()
             self.is_on = True

@@ -19,7 +19,7 @@ _LINE_PERIOD = 0.02  # s, of 50 Hz mains
 # These are chosen by judgement.
 _READING_OVERHEAD = 0.0005  # s
 _RELATIVE_NOISE = 2e-5  # The standard deviation at 1 NPLC, as a fraction of the reading.
-_MIN_NOISE_SCALE_VOLTS, _MIN_NOISE_SCALE_AMPS = 0.1, 0.01  # Smaller readings are as noisy as these.
+_MIN_NOISE_SCALE_VOLTS, _MIN_NOISE_SCALE_AMPS = 0.1, 1e-6  # Smaller readings are as noisy as these.
 _MIN_WAIT = 1e-4  # s. It lets time pass when rounding leaves the sweep's last timer just ahead.
 # The 2450's manual limits the normal off state to 10 % of the range. The limit stands in for that.
 _OFF_CURRENT_FRACTION = 0.1
@@ -110,7 +110,7 @@ class SourceMeterDevice(TracerDevice, ABC):
             # Any other off state is a 0 V source with a small current limit.
             voltage, limit = 0.0, _OFF_CURRENT_FRACTION * self.settings["current_limit"]
         elif self.settings["source"] == "VOLT":
-            voltage, limit = level, self._current_limit(max(level, 0.0))
+            voltage, limit = level, self._current_limit(level)
         else:
             voltage = source.voltage_at(-level) if source.v_oc else 0.0
             voltage, limit = min(voltage, self.settings["voltage_limit"]), self.rated_current
@@ -120,6 +120,12 @@ class SourceMeterDevice(TracerDevice, ABC):
         # The voltage gives way once the current would pass the limit, in either direction.
         current = math.copysign(limit, current)
         return source.voltage_at(current), current
+
+    def overloads(self, voltage: float, current: float) -> list[str]:
+        overloads = super().overloads(voltage, current)
+        if not any(abs(voltage) <= volts and abs(current) <= amps for volts, amps in self.corners):
+            overloads.append("the tracer is outside its operating envelope")
+        return overloads
 
     def trip(self, cause: str) -> None:
         self.abort()

@@ -42,9 +42,9 @@ class TracerDevice(Device, ABC):
     def overloads(self, voltage: float, current: float) -> list[str]:
         """Describe each rating that this operating point exceeds."""
         overloads = []
-        if voltage > self.rated_voltage:
+        if abs(voltage) > self.rated_voltage:
             overloads.append(f"the tracer is past its {self.rated_voltage:g} V")
-        if voltage * current > _POWER_TOLERANCE * self.rated_power:
+        if abs(voltage * current) > _POWER_TOLERANCE * self.rated_power:
             overloads.append(f"the tracer is past its {self.rated_power:g} W")
         return overloads
 

@@ -309,12 +309,19 @@ def test_a_sweep_both_ways_that_is_one_point_short_is_flagged_and_has_no_hystere
     assert trace.provenance["hysteresis"] is None
 
 
-def test_a_source_meter_cannot_be_stepped(tmp_path):
-    with live_bench(two_strings(tmp_path, "keithley-2450")) as bench:
+@pytest.mark.parametrize("tracer", ["keithley-2450", "keithley-2400"])
+def test_a_source_meter_is_stepped_after_a_list_and_never_comes_on_at_0_volts(tmp_path, tracer):
+    with live_bench(two_strings(tmp_path, tracer)) as bench:
         recorder = RecordingSweeper(bench)
-        recorder.sweeper.settings = SweepSettings(method="step")
-        with pytest.raises(InterlockError, match="cannot be stepped"):
-            recorder.sweep()
+        listed, sent_before = recorder.sweep(), len(bench.sent())
+        recorder.sweeper.settings = SweepSettings(method="step", points=30)
+        stepped = recorder.sweep()
+        assert bench.is_safe() and bench.plant.damage.violations == []
+    assert (stepped.provenance["settings"]["method"], stepped.flags) == ("step", ())
+    assert stepped.key_points.p_mp == pytest.approx(listed.key_points.p_mp, rel=1e-3)
+    sent = bench.sent()[sent_before:]
+    levels = [text for text in sent[: sent.index("OUTP ON")] if text.startswith("SOUR:VOLT ")]
+    assert float(levels[-1].split()[1]) > listed.key_points.v_oc
 
 
 @pytest.mark.parametrize(
