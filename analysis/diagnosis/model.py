@@ -21,6 +21,7 @@ from analysis.diagnosis.verdict_rule import (
     decide,
     decide_by_steps,
     doubt_normal,
+    is_too_coarse,
 )
 from analysis.healthy.model import HealthyModel
 from analysis.healthy.physical import Curves
@@ -158,6 +159,8 @@ class SiteModel:
         evidence: Evidence | None = None,
     ) -> Diagnosis:
         verdict, probability, _ = decision
+        if verdict == verdicts.MISMATCH and is_too_coarse(trace):
+            verdict, probability = verdicts.UNKNOWN, None
         trained_on = trace.id in self.trained_on
         return Diagnosis(
             trace, verdict, probability, trace_flags, expected, loss, self.id, trained_on, evidence

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from analysis import verdicts
+from analysis.curves import flags
+from analysis.curves.trace import Trace
 
 # A loss of this percentage is worth a look, even with no name. Chosen by judgement.
 _MIN_UNNAMED_LOSS_PCT = 3.0
+# Of 120 healthy pvlib curves, 43 were taken for steps at 10 even points, and none at 12.
+_MIN_POINTS_FOR_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,14 @@ def doubt_normal(decision: Decision, lost_pct: float, is_certain: bool) -> Decis
     if decision.verdict == verdicts.NORMAL and is_certain and lost_pct >= _MIN_UNNAMED_LOSS_PCT:
         return Decision(verdicts.UNKNOWN, None, decision.top_classes)
     return decision
+
+
+def is_too_coarse(trace: Trace) -> bool:
+    """Tell whether a partial sweep has too few points from 0 V to Voc to tell steps from a knee."""
+    if flags.PARTIAL_SWEEP not in trace.recorded_flags:
+        return False
+    is_on_curve = (trace.voltage >= 0) & (trace.current >= 0)
+    return bool(np.count_nonzero(is_on_curve) < _MIN_POINTS_FOR_STEPS)
 
 
 def decide_by_steps(step_probability: float, thresholds: Thresholds) -> Decision:

@@ -7,6 +7,7 @@ from analysis.curves import flags
 from analysis.diagnosis import deviations as kinds
 from analysis.diagnosis.common_losses import WINDOW_MINUTES, common_verdict
 from analysis.diagnosis.excused_loss import exceeds, excused_loss
+from analysis.diagnosis.verdict_rule import is_too_coarse
 from bench.report import formatting
 from bench.report.caveats import caveats
 
@@ -164,6 +165,8 @@ def _conclusion(diagnosis: "Diagnosis", has_deviations: bool) -> list[str]:
     if verdict != verdicts.UNKNOWN:
         others = [f"It could also be {alternative}." for alternative in alternatives]
         return [_likely_cause(diagnosis, has_deviations), *others]
+    if is_too_coarse(diagnosis.trace):
+        return ["Too few points lie between 0 V and Voc to tell a step. Sweep with more."]
     if evidence:
         return [
             _why_unknown(evidence, alternatives, bool(diagnosis.loss and diagnosis.loss.low > 0))

@@ -5,7 +5,8 @@ fixed curves. After raising the version, record them again:
 
     python -m tests.analysis.test_method_version
 
-If a constant was only renamed, or was added for training alone, edit that file or UNRECORDED.
+If a constant was only renamed, or was added for training alone or for traces and models that no
+release could store, edit that file or UNRECORDED.
 """
 
 import ast
@@ -21,9 +22,9 @@ import numpy as np
 import pytest
 
 from analysis import curves
-from analysis.diagnosis import classifier, comparison, features
+from analysis.diagnosis import classifier, comparison, features, open_strings, verdict_rule
 from analysis.diagnosis.model import METHOD_VERSION
-from analysis.healthy import gaussian_process, physical, residuals
+from analysis.healthy import gaussian_process, light, physical, residuals
 from analysis.healthy.model import Z_95, HealthyModel, Layout
 from analysis.physics.datasheet import DEFAULT_MODULE_TEMP
 from analysis.physics.diode import DeSotoModel
@@ -33,7 +34,9 @@ from tests.support import CS6K, pvlib_trace
 RECORD = Path(__file__).with_name("method_version.json")
 # These act while a trace is taken or imported, and what they decide is stored with the trace.
 RECORDING_ONLY = ("names", "sampling", "sweep_quality")
-MODULES = [classifier, comparison, features, gaussian_process, physical, residuals] + [
+MODULES = [classifier, comparison, features, open_strings, verdict_rule]
+MODULES += [gaussian_process, light, physical, residuals]
+MODULES += [
     importlib.import_module(f"analysis.curves.{module.name}")
     for module in pkgutil.iter_modules(curves.__path__)
     if module.name not in RECORDING_ONLY
@@ -101,7 +104,15 @@ def outputs():
     fixed = classifier.Classifier(("a", "b"), 0.2 * arbitrary(9, features.COLUMNS), arbitrary(9, 2))
     probabilities, novelty = fixed.predict(inputs)
     step_z_scores = features.step_z_scores(physical.Curves.of([t.key_points for t in traces]))
+    bifacial_trio = replace(healthy, light=light.LightModel(0.7, 0.1, 0.06, 0.01), parallel=3)
+    two_thirds = replace(
+        bright, current=0.72 * bright.current, provenance={"irradiance_uncertainty": 20}
+    )
+    with_rear = replace(two_thirds, other_conditions={"rear_irradiance": 150.0})
+    of_trio = comparison.Comparison.of([two_thirds, with_rear], bifacial_trio)
     arrays = {
+        "bifacial_p_mp_interval": of_trio.output.p_mp_interval(),
+        "open_strings_log_odds": -np.log(1 / of_trio.open_probability - 1),
         "p_mp_interval": compared.output.p_mp_interval(),
         "z_scores": z_scores,
         "inputs_times_100": 100 * inputs,
