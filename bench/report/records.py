@@ -88,6 +88,8 @@ def diagnosis_record(diagnosis: "Diagnosis") -> Record:
             for deviation in deviations(diagnosis)
         ],
         "all_strings_fell": bool(diagnosis.fell_with),
+        "effective_irradiance": _rounded(expected.irradiance) if expected else None,
+        "open_strings": diagnosis.open_strings.opened if diagnosis.open_strings else None,
     }
 
 

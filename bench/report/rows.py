@@ -33,6 +33,7 @@ def report_rows(
             "last_seen": iso_time(finding.last_seen),
             "latest": finding.is_latest,
             "fell_together": finding.fell_together,
+            "open_strings": finding.open_strings.opened if finding.open_strings else None,
         }
         for finding in lost.findings
     ]
