@@ -27,7 +27,9 @@ _MIN_SCATTER, _SCATTER_FLOOR = 0.02, 0.003
 # A shift must divide the scatter by 2 + this / minutes, since few traces can fit by chance.
 _CHANCE_GAIN = 40
 # It must also leave at most this fraction of the scatter that Isc has by itself.
-_MAX_UNEXPLAINED = 0.2
+_UNEXPLAINED_PER_MINUTE, _MAX_UNEXPLAINED = 0.015, 0.5
+# And it must do this many times better than a fault that begins or ends at one of so many times.
+_MIN_GAIN_OVER_FAULT, _FAULT_TIMES = 1.5, 32
 # With no overlap to compare it with, it must leave at most this fraction.
 _MAX_UNEXPLAINED_ALONE = 0.05
 # A trace below this fraction of its string's highest Isc is too dim to use.
@@ -103,10 +105,26 @@ def _best_offset(time: Floats, string: np.ndarray, current: Floats, light: Float
     (own_scatter,), _ = _scatter(string, np.where(is_used[:, best], current, np.nan)[:, None])
     if minutes[_NO_OFFSET] >= _MIN_MINUTES:
         needed = max(_MIN_SCATTER, (2 + _CHANCE_GAIN / minutes[best]) * scatter[best])
-        is_shown = scatter[_NO_OFFSET] > needed and scatter[best] < _MAX_UNEXPLAINED * own_scatter
+        unexplained = min(_UNEXPLAINED_PER_MINUTE * minutes[best], _MAX_UNEXPLAINED)
+        is_shown = (
+            scatter[_NO_OFFSET] > needed
+            and scatter[best] < unexplained * own_scatter
+            and _scatter_with_a_fault(string, current - light[:, _NO_OFFSET])
+            > _MIN_GAIN_OVER_FAULT * scatter[best]
+        )
     else:
         is_shown = scatter[best] < _MAX_UNEXPLAINED_ALONE * own_scatter
     return float(_OFFSETS[best]) if is_shown else None
+
+
+def _scatter_with_a_fault(string: np.ndarray, ratios: Floats) -> float:
+    """Return the least scatter that is left if the strings may change their level once."""
+    rows = np.arange(len(ratios))
+    splits = np.unique(np.linspace(1, len(rows) - 1, _FAULT_TIMES).astype(int))
+    is_after = rows[:, None] >= splits
+    sides = [np.where(side, ratios[:, None], np.nan) for side in (~is_after, is_after)]
+    groups = np.array([f"{side} {name}" for side in "01" for name in string], object)
+    return float(_scatter(groups, np.concatenate(sides), min_traces=2)[0].min())
 
 
 def _roundest_best(scatter: Floats) -> int:
@@ -117,12 +135,14 @@ def _roundest_best(scatter: Floats) -> int:
     return int(scatter.argmin())
 
 
-def _scatter(string: np.ndarray, values: Floats) -> tuple[Floats, np.ndarray]:
+def _scatter(
+    string: np.ndarray, values: Floats, min_traces: int = _MIN_TRACES_PER_STRING
+) -> tuple[Floats, np.ndarray]:
     """Return each column's scatter about its strings' medians, and which values went into it."""
     deviations = np.full(values.shape, np.nan)
     for name in set(string):
         own = values[string == name]
-        has_enough = (~np.isnan(own)).sum(axis=0) >= _MIN_TRACES_PER_STRING
+        has_enough = (~np.isnan(own)).sum(axis=0) >= min_traces
         median = np.where(has_enough, _quantile(own, 0.5), np.nan)
         deviations[string == name] = np.abs(own - median)
     scatter = np.nan_to_num(_quantile(deviations, _QUANTILE), nan=np.inf, posinf=np.inf)

@@ -18,7 +18,7 @@ _SAMPLE_REACH = 1.0
 _LAG_STEPS = {"sample": 0.0, "middle": 0.0, "end": 0.5, "start": -0.5}
 # The variance at a row itself, in units of the squared roughness. A sample is off by the clocks'
 # last seconds, and an average by all that it hides. Chosen on simulated broken cloud.
-_SAMPLE_VARIANCE, _AVERAGE_VARIANCE = 0.1, 0.5
+_SAMPLE_VARIANCE, _AVERAGE_VARIANCE = 0.1, 1.0
 
 
 def max_gap(step: float) -> float:

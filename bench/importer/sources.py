@@ -107,7 +107,7 @@ def _read_file(
         return content
     if options.weather:
         if not content.weather:
-            problem = "no header has a time and a reading under it; add one"
+            problem = "no row with a time and a reading stands under a header; check the file"
             raise NoCurvesError(f"{path}: {problem}")
         content.warnings.append(f"{path}: no weather log is in the sheet {file.sheets[0].name!r}")
         return content

@@ -2,13 +2,14 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from analysis.curves.trace import Trace
+from analysis.curves.trace import Trace, batches
+from analysis.quantities import REAR_IRRADIANCE
 from bench.errors import StoreError
 from bench.store import names, trace_file
 from bench.store.disk_space import DiskSpace
@@ -47,9 +48,31 @@ class TraceStore:
 
         return WeatherStore(self._weather_folder, self._warnings)
 
+    def weather_files(self) -> list[str]:
+        """Return the names of the stored weather logs' files, oldest first."""
+        return names.list_files(self._weather_folder)
+
     def has_weather(self) -> bool:
         """Whether any weather log is stored."""
-        return bool(names.list_files(self._weather_folder))
+        return bool(self.weather_files())
+
+    def weather_changed(self, ids: Set[str], since_file: Path) -> bool:
+        """Whether a log that was stored after this file changed any of these traces' conditions."""
+        files = names.summaries(self._weather_folder)
+        # A log from before the clock was set back would stay newer than any file.
+        since, now = names.timestamp_of(since_file.name), names.next_timestamp()
+        newer = [name for name in files if since < names.timestamp_of(name) <= now]
+        if not newer:
+            return False
+        first, last = min(files[n].first for n in newer), max(files[n].last for n in newer)
+        query = Query(since=first, until=last + 1, ids=ids)
+        for batch in batches(self.read_unjoined(query)):
+            pairs = zip(
+                self.weather.join(batch, without=newer), self.weather.join(batch), strict=True
+            )
+            if any(_inputs_of_models(then) != _inputs_of_models(now) for then, now in pairs):
+                return True
+        return False
 
     def add(self, traces: Sequence[Trace]) -> None:
         """Store traces in one new file. Either all of them reach the disk, or none does."""
@@ -170,3 +193,7 @@ class TraceStore:
             if summary.overlaps(query.since, query.until)
             or (summary.has_untimed and query.includes_untimed)
         ]
+
+
+def _inputs_of_models(trace: Trace) -> tuple[float | None, ...]:
+    return trace.irradiance, trace.module_temp, trace.other_conditions.get(REAR_IRRADIANCE.name)

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,9 +31,17 @@ class WeatherStore:
         """Return the logs that bear on a span of seconds since 1970, oldest first."""
         return self._open(names.summaries(self._folder), since, until)
 
-    def join(self, traces: Iterable[Trace], unsaved: Sequence[WeatherLog] = ()) -> Iterator[Trace]:
-        """Yield each trace, with the conditions that it lacks and a stored or `unsaved` log has."""
-        files = names.summaries(self._folder)
+    def join(
+        self,
+        traces: Iterable[Trace],
+        unsaved: Sequence[WeatherLog] = (),
+        without: Container[str] = (),
+    ) -> Iterator[Trace]:
+        """Yield each trace, with those conditions that it lacks and a log has.
+
+        The `unsaved` logs count as the newest, and the files named in `without` do not count.
+        """
+        files = {n: each for n, each in names.summaries(self._folder).items() if n not in without}
         if not (files or unsaved):
             yield from traces
             return

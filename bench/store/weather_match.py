@@ -94,4 +94,4 @@ def _compare_clocks(
     shown = (times >= offset.first) & (times <= offset.last)
     shifted = look_up(strings[shown], times[shown] - offset.seconds)
     used = shifted.log_numbers[IRRADIANCE.name][~np.isnan(shifted.values[IRRADIANCE.name])]
-    return logs[np.bincount(used).argmax()].header, offset
+    return logs[int(np.bincount(used).argmax())].header, offset

@@ -256,7 +256,7 @@ class _LogReader:
         heading, quantity = column.heading, QUANTITIES[column.heading.meaning]
         raw = np.array(self._numbers[column])
         raw[np.isin(raw, _NO_READING)] = np.nan
-        values = raw * heading.factor + heading.offset
+        values: Floats = raw * heading.factor + heading.offset
         if column in self._bad_cells:
             line, cell = self._bad_cells[column]
             problem = f"{cell[:40]!r} is not a number; such cells are taken as missing"

@@ -84,7 +84,8 @@ class TimeParser:
         """Return the zone that a time's heading names, or a line above the table."""
         fields = parse_fields(self._header.preamble, self._sheet.delimiter, self._options)
         stated = [str(field.value) for field in fields if field.heading.meaning == vocab.ZONE]
-        in_heading = _ZONE_IN_HEADING.findall(re.sub("(?i)utc|gmt", "UTC", titles))
+        # A word that is no zone's name is passed over.
+        in_heading = _ZONE_IN_HEADING.findall(titles.upper())
         for name in in_heading + stated:
             if self._header.format == "MIDC" and name in _MIDC_ZONES:
                 return timezone(timedelta(hours=_MIDC_ZONES[name]))

@@ -9,7 +9,7 @@ from bench.importer.headings import Rank
 from bench.importer.options import ImportOptions
 from bench.importer.read import cells
 from bench.importer.read.sheets import Row, Sheet
-from bench.importer.vocabulary import CURRENT, VOLTAGE
+from bench.importer.vocabulary import CURRENT, TIME, VOLTAGE
 from bench.store import exchange_csv
 
 _CORRECTED = re.compile(r"\b(stc|corrected|translated|predicted|simulated)\b", re.IGNORECASE)
@@ -73,6 +73,8 @@ def no_table_error(sheet: Sheet, rows: list[Row], options: ImportOptions) -> NoC
             return NoCurvesError(sheet.message_at(header.line, problem))
     line, problem = _missing_column(headers, rows)
     advice = "name the columns with --voltage-column and --current-column, by heading or number"
+    if any(header.having(TIME) and not header.having(VOLTAGE, CURRENT) for header in headers):
+        advice += ". For a weather log, give --weather"
     return NoCurvesError(sheet.message_at(line, f"{problem}; {advice}"))
 
 

@@ -1,6 +1,7 @@
 """Finds the header of a weather log: Campbell's TOA5, NREL's MIDC, or an ordinary table."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -17,7 +18,7 @@ _MAX_ROWS, _MAX_COLUMNS = 100, 1000
 # Under the headings there may be a row of units, and a row that says how each was processed.
 _MAX_HEADER_ROWS = 3
 _MIDC_DATE, _MIDC_DAY = "date (mm/dd/yyyy)", "doy"
-_ZONE_NAME = re.compile(r"[A-Z]{1,3}ST|UTC|GMT")
+_ZONE_NAME = re.compile(r"[A-Z]{1,3}ST|UTC|GMT", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 # The headings of a time that is split into numbers, in the order in which they are joined.
 _SPLIT_TIMES = (
@@ -63,7 +64,7 @@ def may_be_logger_file(sheet: Sheet) -> bool:
     """Return, quickly, whether a sheet has a mark of TOA5 or of MIDC near its top."""
     marks = {"toa5", _MIDC_DATE, _MIDC_DAY}
     top = islice(sheet.rows(), _MAX_ROWS)
-    return any(cell.lower() in marks for _, row in top for cell in row[:4])
+    return any(_plain(cell) in marks for _, row in top for cell in row[:4])
 
 
 def find_weather_header(sheet: Sheet) -> WeatherHeader | None:
@@ -75,6 +76,10 @@ def find_weather_header(sheet: Sheet) -> WeatherHeader | None:
                 if header := _as_header(rows[:top], rows[top:index], rows[index]):
                     return header
     return None
+
+
+def _plain(title: str) -> str:
+    return unicodedata.normalize("NFKC", title).lower()
 
 
 def _is_text(row: list[str]) -> bool:
@@ -112,7 +117,7 @@ def _as_header(preamble: list[Row], header: list[Row], first_row: Row) -> Weathe
     if any(row[0] == "TOA5" for _, row in preamble):
         log_format = "TOA5"
     elif _ZONE_NAME.fullmatch(titles[time_columns[-1]]) and any(
-        title.lower() in (_MIDC_DATE, _MIDC_DAY) for title in titles
+        _plain(title) in (_MIDC_DATE, _MIDC_DAY) for title in titles
     ):
         log_format = "MIDC"
     return WeatherHeader(

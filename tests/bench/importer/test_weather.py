@@ -12,7 +12,7 @@ import pytest
 from analysis.curves.trace import Trace
 from bench import BadInputError, Workspace
 from bench.errors import StoreError
-from bench.store import hdf5
+from bench.store import hdf5, names
 from bench.store.traces import TraceStore
 from tests.bench.importer.samples import A, write_workbook
 from tests.bench.in_process import printed_by
@@ -164,7 +164,7 @@ def test_horizontal_light_is_used_only_if_it_is_named(lab):
         (table("12:00,1,2"), {"clock_offset": "5"}, "--clock-offset is '5'"),
         (f"V,I\n{A.rows()}", {"clock_offset": "1h"}, "are for weather logs"),
         (f"V,I\n{A.rows()}", {"strings": ["S1", "S2"]}, "give --string once"),
-        (f"V,I\n{A.rows()}", {"weather": True}, "no header has a time"),
+        (f"V,I\n{A.rows()}", {"weather": True}, "no row with a time"),
         (table("12:00,1,2", "12:01,1,2", header="time,G,Isc"), {}, "voltage"),
     ],
 )
@@ -388,3 +388,14 @@ def test_a_log_that_reaches_no_trace_gives_a_warning(lab):
     assert "no trace falls within a stored weather log" in lab.said
     lab.load(table("13:00,800,40", "13:01,800,40"))
     assert "log.csv: no trace falls within the log" in lab.said
+
+
+def test_a_model_is_out_of_date_only_if_a_later_log_changes_its_traces(lab):
+    lab.add(learnt := trace("12:00:30"), trace("14:00:30"))
+    store = TraceStore(lab.workspace.path, pytest.fail)
+    lab.load(table("12:00,700,40", "12:01,900,40"))
+    model = Path(names.file_name(b"", names.next_timestamp(), None))
+    lab.load(table("12:00,700,40", "12:01,900,40", "14:00,1,1", "14:01,1,1"))
+    assert not store.weather_changed({learnt.id}, model)
+    lab.load(table("12:00,700,40", "12:01,950,40"))
+    assert store.weather_changed({learnt.id}, model)
