@@ -1,4 +1,4 @@
-"""Simulated instruments: SCPI servers on loopback sockets, and the PV plant behind them.
+"""Simulated instruments: SCPI and Modbus servers on loopback, and the PV plant behind them.
 
 A simulator shares no command string or parser with its driver, so each can find the other's bugs.
 """

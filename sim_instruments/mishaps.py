@@ -25,7 +25,8 @@ class Mishap:
     """An event that begins when `instrument` receives message number `at_message`, from 1.
 
     With `at_hour`, it begins that many hours after the simulation's clock starts instead. With no
-    `instrument`, it is the tracer for a mishap of the tracer, and else the switch unit.
+    `instrument`, it is the tracer for a mishap of the tracer, and else the one with `channel`.
+    A sensor's mishap with no `channel` happens to all that its instrument measures.
 
     docs/instruments.md lists the kinds, and which of `seconds`, `amps` and `channel` each uses.
     `Port` acts on those of the link, `TracerDevice` on those of the tracer, and `SimulatedBench`
@@ -37,7 +38,7 @@ class Mishap:
     at_message: int = 1
     seconds: float = 0.0
     amps: float = 0.0
-    channel: int = 0
+    channel: int | None = None
     at_hour: float | None = None
 
     @property

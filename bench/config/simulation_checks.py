@@ -2,11 +2,20 @@
 
 from collections.abc import Iterator
 
-from bench.config.roles import instruments_of_role, only_instrument
+from bench.config.roles import instruments_of_role, sensor_unit
 from bench.config.schema import BenchConfig
-from bench.config.simulation_tables import SENSOR_MISHAPS, TRACER_MISHAPS, Mishap, Simulation
-from bench.config.switch_channels import contacts
+from bench.config.sensor_inputs import listed_inputs
+from bench.config.simulation_tables import (
+    DRIVE_MISHAPS,
+    SENSOR_MISHAPS,
+    TRACER_MISHAPS,
+    Mishap,
+    Simulation,
+)
+from bench.config.switch_channels import aux_channel, contacts, drive_channel
 from bench.files.toml import Problem
+from instruments.sensor import Register, Sensor
+from instruments.switch import Switch
 from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Tracer
 
@@ -40,23 +49,59 @@ def _mishap_problems(config: BenchConfig, simulation: Simulation) -> Iterator[Pr
 
 
 def _mishap_channel_problem(config: BenchConfig, mishap: Mishap) -> str | None:
-    if mishap.kind in SENSOR_MISHAPS:
-        inputs = {config.sensors.reference_cell, *(tap.channel for tap in config.taps)}
-        inputs |= {string.thermocouple for string in config.strings.values()}
-        inputs |= {wired.contact.aux for wired in contacts(config)}
-        if mishap.channel not in inputs:
-            return (
-                f"no sensor is on channel {mishap.channel}; name that of the reference cell, a "
-                "thermocouple, a monitor channel or an auxiliary contact"
-            )
-    elif mishap.kind == "hand_move":
-        units = instruments_of_role(config, SwitchUnit)
-        if (unit := units.get(only_instrument(config, SwitchUnit) or "")) is None:
-            return "needs a switch unit; add one to [instruments], or remove this"
-        slot, card_channel = divmod(mishap.channel, unit.slot_step)
-        if not (1 <= slot <= unit.slots and card_channel):
-            return f"{unit.description} has no channel {mishap.channel}; name a drive channel"
-    return None
+    is_drive = mishap.kind in DRIVE_MISHAPS
+    if not (is_drive or mishap.kind in SENSOR_MISHAPS):
+        return None
+    # An instrument that has no channels is named only to have its messages counted.
+    with_channels = instruments_of_role(config, Switch) | instruments_of_role(config, Sensor)
+    named = mishap.instrument if mishap.instrument in with_channels else None
+    if mishap.channel is None:
+        return None if named else "is missing; add it, or name a sensor in instrument"
+    wired = _drives(config) if is_drive else _inputs(config)
+    owners = sorted({name for name, n in wired if n == mishap.channel and named in (None, name)})
+    if len(owners) > 1:
+        return (
+            f"{' and '.join(owners)} each have a channel {mishap.channel}; name one in instrument"
+        )
+    if owners:
+        return None
+    if is_drive:
+        return _unwired_drive_problem(config, named, mishap.channel)
+    return (
+        f"no sensor is on channel {mishap.channel}{f' of {named}' if named else ''}; name the "
+        "channel or the listed register of a sensor, a monitor channel or an auxiliary contact"
+    )
+
+
+def _unwired_drive_problem(config: BenchConfig, name: str | None, channel: int) -> str | None:
+    switches = instruments_of_role(config, Switch)
+    if not switches:
+        return "needs a switch unit or a relay board; add one to [instruments], or remove this"
+    if name is None and len(switches) == 1:
+        (name,) = switches
+    if (model := switches.get(name or "")) is None:
+        return f"needs its switch in instrument; use {' or '.join(switches)}"
+    if issubclass(model, SwitchUnit):
+        slot, card_channel = divmod(channel, model.slot_step)
+        exists = 1 <= slot <= model.slots and card_channel > 0
+    else:
+        exists = model.drive_channels is None or channel in model.drive_channels
+    return None if exists else f"{model.description} has no channel {channel}; name a drive channel"
+
+
+def _drives(config: BenchConfig) -> list[tuple[str, int]]:
+    return [drive_channel(config, wired.contact) for wired in contacts(config)]
+
+
+def _inputs(config: BenchConfig) -> list[tuple[str, int]]:
+    """Return the instrument and the number of each wired input channel and listed register."""
+    inputs = [(sensor_unit(config) or "", tap.channel) for tap in config.taps]
+    inputs += filter(None, (aux_channel(config, wired.contact) for wired in contacts(config)))
+    for listed in listed_inputs(config):
+        number = listed.signal.address if isinstance(listed.signal, Register) else listed.signal
+        if isinstance(number, int):
+            inputs.append((listed.entry.instrument or "", number))
+    return inputs
 
 
 def _outage_and_fault_problems(config: BenchConfig, simulation: Simulation) -> Iterator[Problem]:

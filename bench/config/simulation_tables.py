@@ -6,20 +6,15 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from analysis.physics.faults import Fault
+from analysis.quantities import IRRADIANCE, MODULE_TEMP
 from analysis.table import Table
 
 # The kinds that only a load or source-meter can have.
 TRACER_MISHAPS = ("trip", "compliance", "compliance_abort", "ignored_mode", "hand_input")
-SENSOR_MISHAPS = ("zero_sensor", "frozen_sensor")
+SENSOR_MISHAPS = ("open_thermocouple", "zero_sensor", "frozen_sensor")
+DRIVE_MISHAPS = ("welded_contact", "stuck_contact", "hand_move")
 # The kinds that happen to the wiring. These and the tracer's need no `instrument`.
-_WIRING_MISHAPS = (
-    "open_thermocouple",
-    "welded_contact",
-    "stuck_contact",
-    "emergency_stop",
-    "hand_move",
-    *SENSOR_MISHAPS,
-)
+_WIRING_MISHAPS = ("emergency_stop", *DRIVE_MISHAPS, *SENSOR_MISHAPS)
 _YEAR_SECONDS = 366 * 86400
 _REQUIRED_KEYS = {
     "late_reply": "seconds",
@@ -28,12 +23,6 @@ _REQUIRED_KEYS = {
     "strict_gap": "seconds",
     "compliance": "amps",
     "compliance_abort": "amps",
-    "open_thermocouple": "channel",
-    "welded_contact": "channel",
-    "stuck_contact": "channel",
-    "hand_move": "channel",
-    "zero_sensor": "channel",
-    "frozen_sensor": "channel",
 }
 
 
@@ -72,12 +61,16 @@ class Mishap(Table):
     at_hour: float | None = Field(default=None, ge=0)
     seconds: float = Field(default=0, ge=0, le=_YEAR_SECONDS)
     amps: float = Field(default=0, ge=0)
-    channel: int = Field(default=0, ge=0)
+    channel: int | None = Field(default=None, ge=0, le=65535)
 
     @model_validator(mode="after")
     def _has_right_keys(self) -> Self:
         if (key := _REQUIRED_KEYS.get(self.kind)) and not getattr(self, key):
             raise ValueError(f"{self.kind} needs the key {key}; add it")
+        # With no channel, a sensor's mishap happens to all that its instrument measures.
+        needs_channel = self.kind in SENSOR_MISHAPS and not self.instrument
+        if self.channel is None and (needs_channel or self.kind in DRIVE_MISHAPS):
+            raise ValueError(f"{self.kind} needs the key channel; add it")
         if self.instrument is None and self.kind not in TRACER_MISHAPS + _WIRING_MISHAPS:
             raise ValueError(f"{self.kind} needs the key instrument; add it")
         if self.at_hour is not None and self.at_message != 1:
@@ -111,12 +104,21 @@ class NaturalFault(_Period):
 
 
 class Simulation(Table):
-    """[simulation]: the simulated weather and failures. `capacitance` is each string's, in F."""
+    """[simulation]: the simulated weather and failures.
+
+    Attributes:
+        capacitance: Each string's, in F.
+        rear_fraction: The light on the back of the modules, as a fraction of that on the front.
+        irradiance, module_temp: Steady values, day and night, as under a solar simulator.
+    """
 
     seed: int = Field(default=1, ge=0)
     start: date = Field(default=date(2026, 4, 15), ge=date(1971, 1, 1), le=date(2200, 1, 1))
     cloud_cover: float = Field(default=0.15, ge=0, le=1)
     capacitance: float = Field(default=0, ge=0, le=1)
+    rear_fraction: float = Field(default=0.1, ge=0, le=1)
+    irradiance: float | None = Field(default=None, ge=0, le=IRRADIANCE.high)
+    module_temp: float | None = Field(default=None, ge=MODULE_TEMP.low, le=MODULE_TEMP.high)
     mishaps: list[Mishap] = Field(default_factory=list)
     outages: list[Outage] = Field(default_factory=list)
     faults: list[NaturalFault] = Field(default_factory=list)

@@ -11,24 +11,30 @@ import numpy as np
 
 from bench.config import catalog
 from bench.config.bench_file import BenchFile
+from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
 from bench.config.simulation_tables import Simulation
-from bench.config.switch_channels import WiredContact, contacts, drive_channel
+from bench.control.simulated_layout import exposures, plant_layout, register_fields
+from instruments.switch import Switch
+from instruments.tracer import Tracer
 from sim_instruments.bench import SimulatedBench
 from sim_instruments.catalog import SIMULATORS
 from sim_instruments.clock import ControllerClock, TimeSource, VirtualClock
+from sim_instruments.devices.modbus_sensors import ModbusSensor
+from sim_instruments.instrument import Instrument
+from sim_instruments.link.terminal import HAS_TERMINALS
 from sim_instruments.mishaps import Mishap
-from sim_instruments.plant.layout import Contactor, Layout
+from sim_instruments.modbus.device import ModbusDevice
+from sim_instruments.modbus.line import ModbusLink
 from sim_instruments.plant.plant import Plant
-from sim_instruments.plant.weather import Site, Sky, Weather
-from sim_instruments.scpi.device import Device
+from sim_instruments.plant.weather import Site, Sky, Weather, with_steady_values
 
 _SIMULATOR_ENTRY_POINTS = "ivbench.simulators"
 _LONGITUDE_DEGREES_PER_HOUR = 15
+_FACTORY_UNIT = 1
 # These are chosen by judgement.
 _START_SOLAR_HOUR = 8
 _SECONDS_BETWEEN_COMMANDS = 60.0
-_OPERATE_FRACTION = 0.8  # A contactor moves in this part of the settle time that the rig allows.
 
 
 def clock_start_time(config: BenchConfig, simulation: Simulation) -> float:
@@ -47,15 +53,18 @@ def clock_resume_time(config: BenchConfig, latest_time: float) -> float:
     return max(morning, latest_time + _SECONDS_BETWEEN_COMMANDS)
 
 
-def build_sky(config: BenchConfig, simulation: Simulation) -> Sky:
-    """Build the site's sun and clouds from the simulation's seed."""
+def build_sky(config: BenchConfig, simulation: Simulation) -> Weather:
+    """Build the site's sun and clouds from the simulation's seed, or else its steady light."""
     site = config.site
-    return Sky(
+    sky = Sky(
         Site(site.latitude, site.longitude, site.tilt, site.azimuth),
         simulation.cloud_cover,
         clock_start_time(config, simulation),
         np.random.default_rng([simulation.seed, 0]),
     )
+    # A string with a sensor of its own may stand in the sun while the others have a constant.
+    steady = [exposure.steady for exposure in exposures(config, simulation).values()]
+    return with_steady_values(sky, steady[-1]) if steady.count(steady[-1]) == len(steady) else sky
 
 
 def start(
@@ -67,10 +76,19 @@ def start(
     """
     config = bench.config
     settings = config.simulation or Simulation()
-    simulators = {name: _simulator_class(bench, name) for name in config.instruments}
-    plant = Plant(_layout(config, settings), weather, clock, settings.seed, off_inverter)
+    models = _simulator_classes(bench)
+    plant = Plant(
+        plant_layout(config, settings, models), weather, clock, settings.seed, off_inverter
+    )
+    devices = {name: model(plant) for name, model in models.items()}
+    links = {}
+    for name, device in devices.items():
+        if isinstance(device, ModbusDevice):
+            links[name] = _modbus_link(config, name)
+        if isinstance(device, ModbusSensor):
+            device.fields |= register_fields(config, name)
     morning = clock_start_time(config, settings)
-    simulated = SimulatedBench(plant, simulators, morning)
+    simulated = SimulatedBench(plant, devices, morning, links)
     for mishap in settings.mishaps:
         simulated.add_mishap(Mishap(**mishap.model_dump()))
     for outage in settings.outages:
@@ -104,41 +122,33 @@ def on_virtual_clock(
         yield simulated, ControllerClock(clock, before_jump)
 
 
-def _simulator_class(bench: BenchFile, instrument: str) -> type[Device]:
-    """Return the built-in or plug-in simulator for the named instrument's model."""
-    model = bench.config.instruments[instrument].model
-    simulator = SIMULATORS.get(model) or catalog.load_plugin(_SIMULATOR_ENTRY_POINTS, model, Device)
-    if simulator is None:
-        problem = f"{model} has no simulator; use another model, or remove [simulation]"
-        raise bench.source.error(("instruments", instrument, "model"), problem)
-    return simulator
+def _simulator_classes(bench: BenchFile) -> dict[str, type[Instrument]]:
+    """Return each instrument's built-in or plug-in simulator. A sensor may have none."""
+    config, classes = bench.config, {}
+    settings = config.simulation or Simulation()
+    moving = instruments_of_role(config, Tracer) | instruments_of_role(config, Switch)
+    failing = [entry.instrument for entry in (*settings.mishaps, *settings.outages)]
+    for name, entry in config.instruments.items():
+        model, key_path = entry.model, ("instruments", name, "model")
+        if simulator := SIMULATORS.get(model) or catalog.load_plugin(
+            _SIMULATOR_ENTRY_POINTS, model, Instrument
+        ):
+            classes[name] = simulator
+        elif name in moving:
+            problem = f"{model} has no simulator; use another model, or remove [simulation]"
+            raise bench.source.error(key_path, problem)
+        elif name in failing:
+            problem = f"{model} has no simulator; remove its mishaps and outages from [simulation]"
+            raise bench.source.error(key_path, problem)
+    return classes
 
 
-def _layout(config: BenchConfig, settings: Simulation) -> Layout:
-    sensors = config.sensors
-    return Layout(
-        config.designs,
-        [_contactor(config, wired) for wired in contacts(config)],
-        sensors.reference_cell,
-        sensors.volts_per_sun,
-        [string.thermocouple for string in config.strings.values() if string.thermocouple],
-        sensors.wetting_voltage,
-        {point.slot for wired in contacts(config) if (point := wired.contact.crosspoint)},
-        settings.capacitance,
-        config.taps,
-    )
-
-
-def _contactor(config: BenchConfig, wired: WiredContact) -> Contactor:
-    contactor_type = config.contactors[wired.contact.contactor]
-    return Contactor(
-        wired.string,
-        wired.purpose,
-        drive_channel(config, wired.contact).number,
-        wired.contact.aux,
-        _OPERATE_FRACTION * contactor_type.settle_time,
-        contactor_type.max_voltage,
-        contactor_type.breaking_voltage,
-        contactor_type.breaking_current,
-        wired.fault,
-    )
+def _modbus_link(config: BenchConfig, name: str) -> ModbusLink:
+    """Return how a Modbus device is served. On Windows, a serial one gets a socket."""
+    entry = config.instruments[name]
+    resource = entry.resource.strip().casefold()
+    is_serial = HAS_TERMINALS and resource.startswith("asrl")
+    is_rtu = entry.framing == "rtu" if entry.framing else is_serial
+    line = f"{resource} {is_rtu}" if resource else name
+    unit = _FACTORY_UNIT if entry.unit is None else entry.unit
+    return ModbusLink(line, unit, is_rtu, is_serial, entry.baud_rate)

@@ -1,5 +1,8 @@
 """A simulated Keithley DAQ6510 switch and measure unit."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from sim_instruments.devices.keithley_buffer import FORMAT_SETTINGS, BufferedDevice
@@ -9,6 +12,29 @@ from sim_instruments.scpi import settings, syntax
 from sim_instruments.scpi.device import command
 
 _SIMULATED_JUNCTION = 23.0  # °C, the unit's default reference junction.
+_RTD_WIRES = {"TC": None, "RTD": 2, "FRTD": 4}
+# Wide enough for a Pt100 and a Pt1000. Chosen by judgement.
+_RTD_OHM_RANGE = (1, 10_000)
+
+
+@dataclass
+class _Function:
+    """A channel's function. Its temperature settings are kept while it measures something else.
+
+    `user_ohm` counts only for the numbers of wires whose RTD type is USER, in `user_types`.
+    """
+
+    name: str = "VOLT"
+    transducer: str = "TC"
+    user_types: set[int] = field(default_factory=set)
+    user_ohm: float = 100.0
+
+    def apply_to(self, setting: InputSettings) -> None:
+        is_temperature, wires = self.name == "TEMP", _RTD_WIRES[self.transducer]
+        setting.is_current = self.name == "CURR"
+        setting.is_thermocouple = is_temperature and not wires
+        setting.rtd_wires = wires if is_temperature else None
+        setting.rtd_ohm = {n: self.user_ohm if n in self.user_types else 100.0 for n in (2, 4)}
 
 
 class KeithleyDaq6510(Mainframe, BufferedDevice):
@@ -32,10 +58,12 @@ class KeithleyDaq6510(Mainframe, BufferedDevice):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         self._meter_channel: int | None = None
+        self._functions: dict[int, _Function] = defaultdict(_Function)
 
     def reset(self) -> None:
         super().reset()
         self._meter_channel = None
+        self._functions.clear()
 
     def is_crosspoint(self, card_channel: int) -> bool:
         return 1 <= card_channel <= 6 * 8  # A 7709 card.
@@ -53,15 +81,50 @@ class KeithleyDaq6510(Mainframe, BufferedDevice):
 
     @command("[SENSe1]:FUNCtion[:ON]")
     def _set_function(self, name: str, channel_list: str = "") -> None:
-        function = syntax.keyword(syntax.function_name(name), "VOLTage", "TEMPerature")
-        closed = f"(@{self._meter_channel or ''})"
-        for setting in self.input_settings(channel_list or closed):
-            setting.is_thermocouple = function == "TEMP"
+        chosen = syntax.keyword(syntax.function_name(name), "VOLTage", "TEMPerature", "CURRent")
+        channel_list = channel_list or f"(@{self._meter_channel or ''})"
+        self.require_function(channel_list, chosen == "CURR", None)
+        for function in self._changing_functions(channel_list):
+            function.name = chosen
+
+    def _changing_functions(self, channel_list: str) -> Iterator[_Function]:
+        """Yield each listed channel's function, and apply it once the caller has changed it."""
+        channels = self.input_channels(channel_list)
+        for channel, setting in zip(channels, self.input_settings(channel_list), strict=True):
+            yield self._functions[channel]
+            self._functions[channel].apply_to(setting)
 
     @command("[SENSe1]:TEMPerature:TRANsducer")
     def _set_transducer(self, kind: str, channel_list: str) -> None:
-        syntax.keyword(kind, "TCouple")
-        self.input_channels(channel_list)  # Checked, but not stored.
+        transducer = syntax.keyword(kind, "TCouple", "RTD", "FRTD")
+        self.require_function(channel_list, False, _RTD_WIRES[transducer])
+        for function in self._changing_functions(channel_list):
+            function.transducer = transducer
+
+    @command("[SENSe1]:TEMPerature:RTD:TWO")
+    def _set_two_wire_type(self, kind: str, channel_list: str) -> None:
+        self._set_rtd_type(2, kind, channel_list)
+
+    @command("[SENSe1]:TEMPerature:RTD:FOUR")
+    def _set_four_wire_type(self, kind: str, channel_list: str) -> None:
+        self._set_rtd_type(4, kind, channel_list)
+
+    def _set_rtd_type(self, wires: int, kind: str, channel_list: str) -> None:
+        is_user = syntax.keyword(kind, "PT100", "USER") == "USER"
+        for function in self._changing_functions(channel_list):
+            function.user_types.discard(wires)
+            if is_user:
+                function.user_types.add(wires)
+
+    @command("[SENSe1]:TEMPerature:RTD:ZERO")
+    def _set_user_ohm(self, ohm: str, channel_list: str) -> None:
+        for function in self._changing_functions(channel_list):
+            function.user_ohm = syntax.number(ohm, *_RTD_OHM_RANGE)
+
+    @command("[SENSe1]:TEMPerature:UNIT")
+    def _set_unit(self, unit: str, channel_list: str) -> None:
+        for setting in self.input_settings(channel_list):
+            setting.unit = syntax.keyword(unit, "CELSius", "FAHRenheit", "KELVin")[0]
 
     @command("[SENSe1]:TEMPerature:TCouple:TYPE")
     def _set_type(self, kind: str, channel_list: str) -> None:
@@ -98,11 +161,11 @@ class KeithleyDaq6510(Mainframe, BufferedDevice):
 
     @command("ROUTe[:CHANnel]:OPEN:ALL")
     def _open_all(self) -> None:
-        self.open_channels(self.plant.energised)
+        self.open_channels(self.terminals.energised)
 
     @command("ROUTe[:CHANnel]:MULTiple:CLOSe?")
     def _closed_channels(self) -> str:
-        return f"(@{','.join(map(str, sorted(self.plant.energised)))})"
+        return f"(@{','.join(map(str, sorted(self.terminals.energised)))})"
 
     @command("ROUTe[:CHANnel]:STATe?")
     def _state(self, channel_list: str) -> str:
@@ -111,7 +174,7 @@ class KeithleyDaq6510(Mainframe, BufferedDevice):
     @command("READ?")
     def _read(self) -> str:
         # With no channel closed onto it, the meter's input is open, as channel 0 is.
-        channel = self._meter_channel if self._meter_channel in self.plant.energised else None
+        channel = self._meter_channel if self._meter_channel in self.terminals.energised else None
         self.buffer().append(row := self._take_reading(channel or 0))
         return self.format_readings([row], ())
 
@@ -122,6 +185,6 @@ class KeithleyDaq6510(Mainframe, BufferedDevice):
     @command("INITiate[:IMMediate]")
     def _scan(self) -> None:
         opens_all = self.settings["scan_opens"] == "ALL"
-        self.open_channels(c for c in self.plant.energised if opens_all or c in self.scan_list)
+        self.open_channels(c for c in self.terminals.energised if opens_all or c in self.scan_list)
         for channel in self.scan_list * int(self.settings["scans"]):
             self.buffer().append(self._take_reading(channel))

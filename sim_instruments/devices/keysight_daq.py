@@ -8,6 +8,9 @@ from sim_instruments.scpi import syntax
 from sim_instruments.scpi.device import command
 from sim_instruments.scpi.errors import ErrorCode, ScpiError
 
+# Wide enough for a Pt100 and a Pt1000. Chosen by judgement.
+_RTD_OHM_RANGE = (49, 2100)
+
 
 class _Keysight(Mainframe):
     """The commands that the Keysight units share. A scan opens every relay of its cards."""
@@ -40,19 +43,37 @@ class _Keysight(Mainframe):
     @command("CONFigure:VOLTage[:DC]")
     def _configure_voltage(self, first: str, second: str = "", third: str = "") -> None:
         # The channel list comes last, after an optional range and resolution.
-        self._configure(third or second or first, is_thermocouple=False)
+        self._configure(third or second or first, self.default_input)
+
+    @command("CONFigure:CURRent[:DC]")
+    def _configure_current(self, first: str, second: str = "", third: str = "") -> None:
+        self._configure(third or second or first, replace(self.default_input, is_current=True))
 
     @command("CONFigure:TEMPerature")
     def _configure_temperature(self, probe: str, kind: str, channel_list: str) -> None:
-        syntax.keyword(probe, "TCouple")
-        syntax.keyword(kind, *"BEJKNRST")
-        self._configure(channel_list, is_thermocouple=True)
+        wires = {"TC": None, "RTD": 2, "FRTD": 4}[syntax.keyword(probe, "TCouple", "RTD", "FRTD")]
+        syntax.keyword(kind, *(["85"] if wires else "BEJKNRST"))
+        setting = replace(self.default_input, is_thermocouple=not wires, rtd_wires=wires)
+        self._configure(channel_list, setting)
 
-    def _configure(self, channel_list: str, is_thermocouple: bool) -> None:
+    def _configure(self, channel_list: str, setting: InputSettings) -> None:
+        self.require_function(channel_list, setting.is_current, setting.rtd_wires)
         # Each CONF replaces the scan list, resets its channels, and turns the extra fields off.
         self.scan_list, self._shows_channels = self.input_channels(channel_list), False
         for channel in self.scan_list:
-            self.inputs[channel] = replace(self.default_input, is_thermocouple=is_thermocouple)
+            self.inputs[channel] = replace(setting)
+
+    @command("[SENSe]:TEMPerature:TRANsducer:RTD:RESistance[:REFerence]")
+    def _set_two_wire_ohm(self, ohm: str, channel_list: str) -> None:
+        self._set_rtd_ohm(2, ohm, channel_list)
+
+    @command("[SENSe]:TEMPerature:TRANsducer:FRTD:RESistance[:REFerence]")
+    def _set_four_wire_ohm(self, ohm: str, channel_list: str) -> None:
+        self._set_rtd_ohm(4, ohm, channel_list)
+
+    def _set_rtd_ohm(self, wires: int, ohm: str, channel_list: str) -> None:
+        for setting in self.input_settings(channel_list):
+            setting.rtd_ohm = {**setting.rtd_ohm, wires: syntax.number(ohm, *_RTD_OHM_RANGE)}
 
     @command("[SENSe]:VOLTage[:DC]:NPLCycles")
     def _set_nplc(self, cycles: str, channel_list: str) -> None:
@@ -88,7 +109,7 @@ class _Keysight(Mainframe):
         if not self.scan_list:
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         scanned_slots = set(map(self.slot_of, self.scan_list))
-        self.open_channels(c for c in self.plant.energised if self.slot_of(c) in scanned_slots)
+        self.open_channels(c for c in self.terminals.energised if self.slot_of(c) in scanned_slots)
         fields = []
         for channel in sorted(set(self.scan_list)):
             fields.append(f"{self.measure(channel):+.8E}")
@@ -137,6 +158,7 @@ class Keysight34980a(_Keysight):
     slots = 8
     slot_step = 1000
     channels_per_card = 40
+    current_channels = range(41, 45)
     default_input = InputSettings(assumed_junction=0.0)
 
     def is_crosspoint(self, card_channel: int) -> bool:
@@ -146,4 +168,6 @@ class Keysight34980a(_Keysight):
     @command("ROUTe:OPEN:ALL")
     def _open_all(self, slot: str = "") -> None:
         only_slot = syntax.number(slot, 1, self.slots) if slot else None
-        self.open_channels(c for c in self.plant.energised if only_slot in (None, self.slot_of(c)))
+        self.open_channels(
+            c for c in self.terminals.energised if only_slot in (None, self.slot_of(c))
+        )

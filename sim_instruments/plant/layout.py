@@ -1,7 +1,8 @@
 """The simulated plant's own description of its wiring, independent of the rig's."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +11,14 @@ from analysis.physics.datasheet import StringDesign
 from analysis.physics.faults import Fault
 
 Purpose = Literal["tracer", "inverter", "fault"]
+SensorKind = Literal["voltage", "thermocouple", "rtd", "current", "register"]
+
+# The plant numbers all channels in one series, in which each instrument has a block of this size.
+CHANNELS_PER_INSTRUMENT = 1_000_000
+# A Modbus register's channel is its address, plus this for a holding register of a generic device.
+FIRST_HOLDING_CHANNEL = 100_000
+# Stands for a string's name, to mean the site's plane with no string.
+SITE = ""
 
 
 @dataclass(frozen=True)
@@ -41,21 +50,71 @@ class Contactor:
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The strings, contactors and sensor channels of the plant.
+class Sensor:
+    """A sensor of one quantity, at the string `string`. The quantity is `gain` × signal + `offset`.
 
-    `matrix_slots` are the slots that hold a matrix card. `capacitance` is each string's, in F.
+    Attributes:
+        kind: What its signal is: V, A, a register's number, or °C for a thermocouple or an RTD.
+        response_time: The seconds that it takes to cover 95 % of a step.
+        limits: The least and the most signal that it can give.
+        ohm, wires: An RTD's resistance at 0 °C, and how many wires reach the instrument.
+    """
+
+    quantity: str
+    kind: SensorKind
+    string: str = SITE
+    gain: float = 1.0
+    offset: float = 0.0
+    response_time: float = 0.0
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    ohm: float = 100.0
+    wires: int = 4
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Where a string stands: its (tilt, azimuth) in degrees, if that is not the site's.
+
+    `steady` has the quantities that never change there, as under a lamp, by name.
+    """
+
+    plane: tuple[float, float] | None = None
+    steady: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One instrument's place in the plant, whose number for its channel n is `first_channel` + n.
+
+    `matrix_slots` hold a matrix card. `other_drives` switch something other than a contactor.
+    """
+
+    first_channel: int = 0
+    matrix_slots: Collection[int] = ()
+    other_drives: Collection[int] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The strings, contactors and sensors of the plant. Channels have the plant's numbers.
+
+    Attributes:
+        sensors: The sensors, by their channel.
+        panels: The switches and the sensing instruments, by name. The first starts at channel 0.
+        exposures: By the string's name, and for `SITE`.
+        capacitance: Each string's, in F.
+        rear_fraction: The light on the back of the modules, as a fraction of that on the front.
     """
 
     strings: Mapping[str, StringDesign]
     contactors: Sequence[Contactor]
-    reference_cell: int | None
-    volts_per_sun: float
-    thermocouples: Sequence[int]
+    sensors: Mapping[int, Sensor]
     wetting_voltage: float
-    matrix_slots: Collection[int] = ()
+    panels: Mapping[str, Panel]
+    exposures: Mapping[str, Exposure]
     capacitance: float = 0.0
     taps: Sequence[Tap] = ()
+    rear_fraction: float = 0.0
 
     @cached_property
     def hard_wired_strings(self) -> set[str]:

@@ -3,34 +3,30 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from analysis.monitoring.snapshots import TEMP
-from analysis.physics.datasheet import STC_IRRADIANCE
 from analysis.physics.faults import Fault
+from analysis.quantities import REAR_IRRADIANCE
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.array import Array, Source
 from sim_instruments.plant.damage import Actor
 from sim_instruments.plant.inverter import OperatingPoints, operating_points
-from sim_instruments.plant.layout import Contactor, Layout, Purpose
+from sim_instruments.plant.layout import SITE, Contactor, Layout, Purpose
+from sim_instruments.plant.sensing import Sensing
 from sim_instruments.plant.sensor_faults import SensorFaults
+from sim_instruments.plant.surroundings import Surroundings
 from sim_instruments.plant.switchgear import Switchgear
-from sim_instruments.plant.weather import SmoothNoise, Weather
+from sim_instruments.plant.weather import Weather
 
 # All of these are chosen by judgement. First, standard deviations as fractions of the true value.
 _MODULE_MISMATCH = 0.005
-_IRRADIANCE_NOISE, _IRRADIANCE_DRIFT = 0.001, 0.003
 _TAP_GAIN_ERROR, _TAP_NOISE = 0.005, 0.003
-_TEMP_NOISE_KELVIN, _AUX_NOISE_VOLTS = 0.15, 1e-5
-# The shortest and longest periods of the reference cell's drift, in s.
-_DRIFT_PERIODS = (86400, 20 * 86400)
+_AUX_NOISE_VOLTS = 1e-5
 # How long the inverter stays at one operating point.
 _INVERTER_HOLD_SECONDS = 5.0
-# How much cooler the back of a module is than its cells, at 1000 W/m². The drop is in proportion
-# to the irradiance, as in the Sandia model (pvlib's `sapm_cell`), which gives 1 to 3 K.
-_CELL_TO_BACK_KELVIN = 2.0
 # No light takes a string past this multiple of its datasheet's Voc at the same temperature.
 _MAX_V_OC_RATIO = 1.1
 _COLDEST_CELL = -60.0  # °C
@@ -51,7 +47,8 @@ class TracerTerminals(Protocol):
 class Plant(Switchgear):
     """The true state of the bench. A string reaches the tracer only through closed contacts.
 
-    The strings start on the inverter, except those in `off_inverter`.
+    The strings start on the inverter, except those in `off_inverter`. `weather` and
+    `rear_fraction` may be changed while it runs. Channels have the numbers that `channel` gives.
     """
 
     def __init__(
@@ -63,22 +60,23 @@ class Plant(Switchgear):
         off_inverter: Collection[str] = (),
     ) -> None:
         super().__init__(layout, clock, off_inverter)
-        self.weather = weather
+        self.rear_fraction = layout.rear_fraction
+        # Each weather, from the time that it began. A slow sensor still feels the earlier ones.
+        self._weathers = [(-math.inf, Surroundings(layout, weather))]
         self.tracer: TracerTerminals | None = None
         self.on_toggle: Callable[[Contactor], None] = lambda contactor: None
 
         # By string: faults placed by hand, and (start, end, fault) for those that come and go.
         self.placed_faults: dict[str, list[Fault]] = defaultdict(list)
         self.natural_faults: dict[str, list[tuple[float, float, Fault]]] = defaultdict(list)
-        # The input channels that have a working thermocouple.
-        self.thermocouples = set(layout.thermocouples)
-        self.thermocouples |= {tap.channel for tap in layout.taps if tap.quantity == TEMP}
+        # The input channels whose sensor has come off.
+        self.open_inputs: set[int] = set()
         self.sensor_faults = SensorFaults()
 
         # The plant is the same at every start, but its noise must not repeat.
         rng = np.random.default_rng([seed, 1])
         self._array = Array(layout.strings, _MODULE_MISMATCH, rng)
-        self._sensor_drift = SmoothNoise(*_DRIFT_PERIODS, rng)
+        self._sensing = Sensing(layout.sensors, rng, seed)
         self._taps = {tap.channel: (tap, rng.normal(1, _TAP_GAIN_ERROR)) for tap in layout.taps}
         self.noise = np.random.default_rng([seed, 2, int(abs(clock.now()))])
 
@@ -90,7 +88,6 @@ class Plant(Switchgear):
 
         # Each of these is a value with the time that it is for.
         self._last_points: tuple[float, OperatingPoints] = (math.nan, {})
-        self._last_conditions = (math.nan, (0.0, 0.0))
         self._last_voltage = (self.time, 0.0)
 
     # Damage
@@ -104,7 +101,7 @@ class Plant(Switchgear):
             voltage = self.source_of(contactor.string).v_oc
         else:
             # The worst that these contacts can meet: the string's own Voc and Isc.
-            source = self._array.source({contactor.string: []}, *self.conditions())
+            source = self._source({contactor.string: []})
             voltage, current = source.v_oc, source.current_at(0.0)
             self.closed ^= {contactor}
         self._last_points, self._is_at_rest = (math.nan, {}), False
@@ -131,7 +128,8 @@ class Plant(Switchgear):
 
     def _contact_voltages(self, tracer_bus: float) -> dict[Contactor, float]:
         """Return the higher voltage (V) of each contact's sides, or nothing if all are safe."""
-        if max(self._v_oc_bound(self.conditions()[1]), tracer_bus) <= self._lowest_rating:
+        coldest = min(self.conditions(name)[1] for name in self.layout.strings)
+        if max(self._v_oc_bound(coldest), tracer_bus) <= self._lowest_rating:
             return {}  # This saves solving the strings.
         producing = sorted(self._strings_on("inverter"))
         solution = self.source_of(*producing).solution
@@ -149,21 +147,45 @@ class Plant(Switchgear):
         designs = self.layout.strings.values()
         return _MAX_V_OC_RATIO * max((design.v_oc(temp_cell) for design in designs), default=0.0)
 
-    # Strings and the tracer bus
+    # Weather
 
-    def conditions(self) -> tuple[float, float]:
-        """Return the true irradiance (W/m²) and cell temperature (°C)."""
-        if self.time != self._last_conditions[0]:
-            self._last_conditions = self.time, self.weather.at(self.time)
-        return self._last_conditions[1]
+    @property
+    def weather(self) -> Weather:
+        """The weather on the site's plane. A string's steady values stand in for it."""
+        return self._weathers[-1][1].weather
+
+    @weather.setter
+    def weather(self, weather: Weather) -> None:
+        with self.lock:
+            self.advance()
+            self._weathers.append((self.time, Surroundings(self.layout, weather)))
+
+    def conditions(self, string: str = SITE) -> tuple[float, float]:
+        """Return the true irradiance (W/m²) on a string's front, and its cell temperature (°C)."""
+        return self._weathers[-1][1].conditions(string, self.time)
+
+    def true_value(self, quantity: str, string: str, time: float) -> float:
+        """Return what a perfect sensor of a quantity reads at a string, now or earlier."""
+        surroundings = next(each for start, each in reversed(self._weathers) if start <= time)
+        return surroundings.value(quantity, string, time, self.rear_fraction)
+
+    def effective_irradiance(self, string: str) -> float:
+        """Return the light that a string converts, in W/m²: the front's, and part of the rear's."""
+        rear = self.true_value(REAR_IRRADIANCE.name, string, self.time)
+        return self.layout.strings[string].effective_irradiance(self.conditions(string)[0], rear)
+
+    # Strings and the tracer bus
 
     def source_of(self, *strings: str) -> Source:
         """Return the named strings in parallel, with their present faults and weather."""
         if not strings:
             return Source()
-        return self._array.source(
-            {name: self._faults(name) for name in strings}, *self.conditions()
-        )
+        return self._source({name: self._faults(name) for name in strings})
+
+    def _source(self, faults: dict[str, list[Fault]]) -> Source:
+        irradiances = {name: self.effective_irradiance(name) for name in faults}
+        temperatures = {name: self.conditions(name)[1] for name in faults}
+        return self._array.source(faults, irradiances, temperatures)
 
     def _faults(self, string: str) -> list[Fault]:
         natural = [f for start, end, f in self.natural_faults[string] if start <= self.time < end]
@@ -193,14 +215,26 @@ class Plant(Switchgear):
     # Sensors
 
     def input_voltage(self, channel: int) -> float:
-        """Return the voltage on an input of the switch unit, with its sensor's errors, in V."""
-        return self.sensor_faults.reading(channel, "V", self.time, self._sensor_voltage(channel))
+        """Return the voltage on an input of a switch, with its sensor's errors, in V."""
+        if (volts := self.input_signal(channel, "voltage")) is not None:
+            return volts
+        return self.sensor_faults.reading(channel, "V", self.time, self._wiring_voltage(channel))
 
-    def _sensor_voltage(self, channel: int) -> float:
-        if channel == self.layout.reference_cell:
-            drift = _IRRADIANCE_DRIFT * float(self._sensor_drift.at(self.time))
-            gain = self.noise.normal(1 + drift, _IRRADIANCE_NOISE)
-            return self.layout.volts_per_sun * self.conditions()[0] / STC_IRRADIANCE * gain
+    def input_temperature(self, channel: int) -> float | None:
+        """Return a thermocouple's reading in °C, or None if none is connected."""
+        return self.input_signal(channel, "thermocouple")
+
+    def input_signal(self, channel: int, kind: str) -> float | None:
+        """Return the signal of an input's sensor, or None if it has no sensor of this kind."""
+        sensor = self.layout.sensors.get(channel)
+        if sensor is None or sensor.kind != kind or channel in self.open_inputs:
+            return None
+        truth = partial(self.true_value, sensor.quantity, sensor.string)
+        signal = self._sensing.signal(channel, self.time, truth, self.noise)
+        return self.sensor_faults.reading(channel, kind, self.time, signal)
+
+    def _wiring_voltage(self, channel: int) -> float:
+        """Return the voltage of a tap or an auxiliary contact. Any other input has only noise."""
         if channel in self._taps:
             tap, gain_error = self._taps[channel]
             true_value = self._operating_points().get((tap.location, tap.quantity), 0.0)
@@ -218,12 +252,3 @@ class Plant(Switchgear):
             points = operating_points(producing, self.source_of(*producing), idle)
             self._last_points = self.time, points
         return self._last_points[1]
-
-    def input_temperature(self, channel: int) -> float | None:
-        """Return a thermocouple's back-of-module reading in °C, or None if none is connected."""
-        if channel not in self.thermocouples:
-            return None
-        irradiance, temp_cell = self.conditions()
-        temp_back = temp_cell - _CELL_TO_BACK_KELVIN * irradiance / STC_IRRADIANCE
-        reading = self.noise.normal(temp_back, _TEMP_NOISE_KELVIN)
-        return self.sensor_faults.reading(channel, "°C", self.time, reading)

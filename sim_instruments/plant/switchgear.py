@@ -8,7 +8,7 @@ from functools import partial
 
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.damage import Actor, DamageMonitor
-from sim_instruments.plant.layout import Contactor, Layout
+from sim_instruments.plant.layout import CHANNELS_PER_INSTRUMENT, Contactor, Layout
 from sim_instruments.plant.timeline import Timeline
 
 
@@ -40,6 +40,10 @@ class Switchgear(Timeline, ABC):
     @abstractmethod
     def _toggle(self, contactor: Contactor) -> None:
         """Add a contact to `closed`, or take it out."""
+
+    def channel(self, instrument: str, number: int) -> int:
+        """Return the plant's number for a channel of the named instrument."""
+        return self.layout.panels[instrument].first_channel + number
 
     # People
 
@@ -78,7 +82,7 @@ class Switchgear(Timeline, ABC):
             self.release_emergency_stop()
 
     def move_by_hand(self, channel: int) -> None:
-        """Toggle a drive channel from the switch unit's front panel."""
+        """Toggle a drive channel from its switch's front panel."""
         with self.by_person():
             self.damage.interventions.append(self.time)
             self.set_drive(channel, channel not in self.energised)
@@ -93,11 +97,11 @@ class Switchgear(Timeline, ABC):
         if (contactor := self._by_drive.get(channel)) and self._stop_ends_at is None:
             self._change_coil(contactor, self._actor)
 
-    def release_drives(self) -> None:
-        """Turn every drive channel off, as when the switch unit is reset or loses its power."""
-        if self.energised:
+    def release_drives(self, among: range = range(CHANNELS_PER_INSTRUMENT)) -> None:
+        """Turn one switch's drive channels off, as when it is reset or loses its power."""
+        if channels := sorted(channel for channel in self.energised if channel in among):
             self.damage.interventions.append(self.time)
-        for channel in sorted(self.energised):
+        for channel in channels:
             self.set_drive(channel, False)
 
     def settle(self) -> None:

@@ -12,8 +12,10 @@ The clouds, the air temperature and the thermal lag are our own simple models. T
 chosen by judgement, and are fitted to no site.
 """
 
+import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Protocol
 
@@ -23,6 +25,11 @@ import pvlib
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Floats
+from analysis.quantities import IRRADIANCE, MODULE_TEMP
+
+AIR_TEMP, WIND_SPEED = "air_temp", "wind_speed"
+# In m/s. It is the default of pvlib's `faiman`, which the cell temperatures are computed with.
+MEAN_WIND_SPEED = 1.0
 
 # Times are in seconds.
 _HOUR, _DAY = 3600, 86400
@@ -54,10 +61,16 @@ class Weather(Protocol):
     def at(self, time: float) -> tuple[float, float]:
         """Return plane-of-array irradiance (W/m²) and cell temperature (°C) at a Unix time."""
 
+    def air_temp(self, time: float) -> float:
+        """Return the air's temperature (°C) at a Unix time."""
+
+    def on_plane(self, tilt: float, azimuth: float) -> "Weather":
+        """Return the same weather for modules that face another way, in degrees."""
+
 
 @dataclass(frozen=True)
 class SteadySun:
-    """Weather with a constant irradiance (W/m²) and air temperature (°C)."""
+    """Weather with a constant irradiance (W/m²) on every plane, and air temperature (°C)."""
 
     irradiance: float
     temp_air: float = 20.0
@@ -65,6 +78,43 @@ class SteadySun:
     def at(self, time: float) -> tuple[float, float]:
         """Return the irradiance, and the cell temperature by Faiman's model."""
         return self.irradiance, float(pvlib.temperature.faiman(self.irradiance, self.temp_air))
+
+    def air_temp(self, time: float) -> float:
+        """Return the constant air temperature."""
+        return self.temp_air
+
+    def on_plane(self, tilt: float, azimuth: float) -> Weather:
+        """Return itself."""
+        return self
+
+
+def with_steady_values(weather: Weather, steady: Mapping[str, float]) -> Weather:
+    """Return `weather`, with the irradiance and the temperatures in `steady` held at those values.
+
+    A steady irradiance is a lamp's, so the air is a room's.
+    """
+    if (irradiance := steady.get(IRRADIANCE.name)) is not None:
+        weather = SteadySun(max(irradiance, 0.0), steady.get(AIR_TEMP, SteadySun.temp_air))
+    if (temp_cell := steady.get(MODULE_TEMP.name)) is not None:
+        weather = _SteadyTemperature(weather, temp_cell)
+    return weather
+
+
+@dataclass(frozen=True)
+class _SteadyTemperature(Weather):
+    """`weather`, for modules that are held at `temp_cell` (°C)."""
+
+    weather: Weather
+    temp_cell: float
+
+    def at(self, time: float) -> tuple[float, float]:
+        return self.weather.at(time)[0], self.temp_cell
+
+    def air_temp(self, time: float) -> float:
+        return self.weather.air_temp(time)
+
+    def on_plane(self, tilt: float, azimuth: float) -> Weather:
+        return replace(self, weather=self.weather.on_plane(tilt, azimuth))
 
 
 @dataclass(frozen=True)
@@ -114,6 +164,17 @@ class Sky:
         times, clear_sky, temp_cell = self._day_table(int(time // _DAY))
         irradiance = np.interp(time, times, clear_sky) * self._transmittance(time)
         return float(irradiance), float(np.interp(time, times, temp_cell))
+
+    def air_temp(self, time: float) -> float:
+        """Return the air's temperature (°C) at a Unix time."""
+        return float(self._temp_air(np.asarray(time)))
+
+    def on_plane(self, tilt: float, azimuth: float) -> Weather:
+        """Return the weather of another plane, under the same clouds and in the same air."""
+        sky = copy.copy(self)
+        sky._site = replace(self._site, tilt=tilt, azimuth=azimuth)
+        sky._day_table = lru_cache(maxsize=2)(sky._tabulate_day)
+        return sky
 
     def _transmittance(self, time: ArrayLike) -> Floats:
         """Return the fraction of the clear-sky irradiance that passes the clouds."""

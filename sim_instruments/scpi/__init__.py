@@ -1,1 +1,1 @@
-"""SCPI as an instrument sees it: syntax, dispatch, status and the socket."""
+"""SCPI as an instrument sees it: lines, syntax, dispatch and status."""

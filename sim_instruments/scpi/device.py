@@ -1,4 +1,4 @@
-"""The base of every simulated instrument: command dispatch, error queue and status registers."""
+"""The base of the simulated SCPI instruments: dispatch, error queue and status registers."""
 
 import inspect
 import math
@@ -7,8 +7,9 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
+from sim_instruments.instrument import Instrument
 from sim_instruments.plant.plant import Plant
 from sim_instruments.scpi import syntax
 from sim_instruments.scpi.errors import ErrorCode, ScpiError
@@ -47,11 +48,12 @@ class _Command:
     max_parameters: float
 
 
-class Device:
+class Device(Instrument):
     """A simulated SCPI instrument with the IEEE 488.2 common commands.
 
     A model sets `identity`, its reply to `*IDN?`. It adds commands as `@command` methods, and
-    stored settings in `setting_table`, by their notation.
+    stored settings in `setting_table`, by their notation. One with no LAN port sets
+    `behind_gateway`, and its replies then take the time of a 9600-baud line.
     """
 
     identity: str
@@ -60,16 +62,11 @@ class Device:
     # The queue's length, and the time to reply in s. These defaults are chosen by judgement.
     error_queue_length: ClassVar[int] = 20
     reply_time: ClassVar[float] = 0.001
-    # A model with no LAN port is simulated as if behind a 9600-baud serial-to-Ethernet gateway.
-    behind_gateway: ClassVar[bool] = False
     setting_table: ClassVar[Mapping[str, Setting]] = {}
 
     def __init__(self, plant: Plant) -> None:
-        self.plant = plant
-        self.clock = plant.clock
+        super().__init__(plant)
         self.settings = self.default_settings()
-        # Seconds of silence after which it closes a connection.
-        self.idle_timeout: float | None = None
         self.errors: deque[ScpiError] = deque()
         self._event_status = _POWER_ON
         self._event_enable = self._service_enable = 0
@@ -100,11 +97,6 @@ class Device:
     def reset(self) -> None:
         """Restore the default settings."""
         self.settings = self.default_settings()
-
-    def restarted(self) -> Self:
-        """Stop what the instrument is doing, and return it as it is when its power comes back."""
-        self.reset()
-        return type(self)(self.plant)
 
     def default_settings(self) -> dict[str, Any]:
         """Return every setting's default, by its name."""

@@ -1,4 +1,4 @@
-"""Serves simulated instruments on loopback TCP, as raw SCPI sockets."""
+"""Serves simulated instruments on loopback TCP, or on pseudo-terminals."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import logging
 import selectors
 import socket
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
-from sim_instruments.scpi.port import MAX_LINE_BYTES, Client, Port
+from sim_instruments.link.port import Client, Connection, Line
+from sim_instruments.link.terminal import Terminal
 
 logger = logging.getLogger(__name__)
 
@@ -18,6 +19,7 @@ logger = logging.getLogger(__name__)
 _SEND_TIMEOUT = 2.0
 # Another thread's `catch_up` may queue a late reply while the server's thread waits.
 _POLL_INTERVAL = 0.05
+_READ_BYTES = 65536
 
 
 class Server:
@@ -26,17 +28,19 @@ class Server:
     One thread serves every instrument. It holds `lock`, which is the plant's, while it does.
     """
 
-    def __init__(self, ports: Mapping[str, Port], lock: threading.RLock) -> None:
-        self._ports = list(ports.values())
+    def __init__(
+        self, lines: Mapping[str, Line], lock: threading.RLock, serial: Collection[str] = ()
+    ) -> None:
+        """Serve each instrument's line. Those named in `serial` get a pseudo-terminal."""
         self._selector = selectors.DefaultSelector()
-        self._sockets: set[socket.socket] = set()
+        self._connections: set[Connection] = set()
         self.lock = lock
-        self.resources = {}
-        for name, port in ports.items():
-            listener = socket.create_server(("127.0.0.1", 0))
-            self._register(listener, partial(self._accept, listener, port))
-            self.resources[name] = f"TCPIP0::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
-            logger.debug("simulated %s listens at %s", name, self.resources[name])
+        self._lines: dict[Line, str] = {}
+        for name, line in lines.items():
+            if line not in self._lines:
+                self._lines[line] = (self._open_terminal if name in serial else self._listen)(line)
+            logger.debug("simulated %s listens at %s", name, self._lines[line])
+        self.resources = {name: self._lines[line] for name, line in lines.items()}
         # `close` writes to this pair to wake the thread.
         wake_reader, self._wake_writer = socket.socketpair()
         self._register(wake_reader, partial(wake_reader.recv, 64))
@@ -56,7 +60,7 @@ class Server:
         self._closing = True
         self._wake_writer.send(b"x")
         self._thread.join()
-        for sock in [*self._sockets, self._wake_writer]:
+        for sock in [*self._connections, self._wake_writer]:
             sock.close()
         self._selector.close()
 
@@ -68,7 +72,8 @@ class Server:
             with self.lock:
                 self._handle_ready_sockets()
                 self._send_due_replies()
-                timeout = min([_POLL_INTERVAL, *map(Port.seconds_to_next_reply, self._ports)])
+                waits = [line.seconds_to_next_reply() for line in self._lines]
+                timeout = min([_POLL_INTERVAL, *waits])
 
     def _handle_ready_sockets(self) -> bool:
         """Accept or read once on each socket that is ready. Return whether there was any."""
@@ -80,35 +85,45 @@ class Server:
             key.data()
         return bool(ready)
 
-    def _register(self, sock: socket.socket, on_readable: Callable[[], object]) -> None:
-        self._sockets.add(sock)
-        self._selector.register(sock, selectors.EVENT_READ, on_readable)
+    def _register(self, connection: Connection, on_readable: Callable[[], object]) -> None:
+        self._connections.add(connection)
+        self._selector.register(connection, selectors.EVENT_READ, on_readable)
 
-    def _accept(self, listener: socket.socket, port: Port) -> None:
+    def _listen(self, line: Line) -> str:
+        listener = socket.create_server(("127.0.0.1", 0))
+        self._register(listener, partial(self._accept, listener, line))
+        return f"TCPIP0::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
+
+    def _open_terminal(self, line: Line) -> str:
+        terminal = Terminal()
+        self._register(terminal, partial(self._receive, line, line.connect(terminal)))
+        return f"ASRL{terminal.path}::INSTR"
+
+    def _accept(self, listener: socket.socket, line: Line) -> None:
         connection, _ = listener.accept()
-        if not port.accepts_connection():
+        if not line.accepts_connection():
             connection.close()
             return
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.settimeout(_SEND_TIMEOUT)
-        port.clients.append(client := Client(connection, port.device.clock.now()))
-        self._register(connection, partial(self._receive, port, client))
+        self._register(connection, partial(self._receive, line, line.connect(connection)))
 
-    def _receive(self, port: Port, client: Client) -> None:
+    def _receive(self, line: Line, client: Client) -> None:
         data = b""
         with contextlib.suppress(OSError):
-            data = client.connection.recv(MAX_LINE_BYTES)
-        stays_open = data and port.receive(client, data)
+            data = client.connection.recv(_READ_BYTES)
+        stays_open = data and line.receive(client, data)
         self._send_due_replies()
-        if not stays_open:
-            port.disconnect(client)
+        # Nothing can hang up a serial line, so there the message is only lost.
+        if not (stays_open or isinstance(client.connection, Terminal)):
+            line.disconnect(client)
             self._selector.unregister(client.connection)
-            self._sockets.remove(client.connection)
+            self._connections.remove(client.connection)
             client.connection.close()
 
     def _send_due_replies(self) -> None:
-        for port in self._ports:
-            for client, data in port.pop_due_replies():
+        for line in self._lines:
+            for client, data in line.pop_due_replies():
                 # A client that has gone is noticed when its socket is next read.
                 with contextlib.suppress(OSError):
                     client.connection.sendall(data)

@@ -1,0 +1,1 @@
+"""The links of the simulated instruments, whatever their protocol: sockets and failures."""

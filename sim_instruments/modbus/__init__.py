@@ -1,0 +1,1 @@
+"""Modbus as a device sees it: frames, function codes, and a line that several units share."""
