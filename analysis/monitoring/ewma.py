@@ -31,6 +31,8 @@ _FINDINGS = np.array([FALSE_ALARM, OPEN, SHORT, SHADING])
 # be anywhere that 20 K either way would put it.
 _SENSOR_DRIFT_SD = np.array([0.007, 0.007, 0.005])
 _UNKNOWN_TEMP_SD = np.array([0.07, 0.0, 0.07])
+# Which of CHARTS are proportional to the light.
+_FOLLOWS_LIGHT = np.array([1.0, 1.0, 0.0])
 # Of every residual, where there is no baseline.
 _DEFAULT_NOISE_SD = 0.01
 
@@ -124,7 +126,8 @@ class EwmaCharts:
             [np.vecdot(regressors @ model.trend_covariance, regressors) for model in models]
         )
         temp_variance = np.outer(lacks_temp, _UNKNOWN_TEMP_SD**2)
-        total = noise_variance + trend_variance + _SENSOR_DRIFT_SD**2 + temp_variance
+        sensor_variance = _SENSOR_DRIFT_SD**2 + (self._model.light_sd * _FOLLOWS_LIGHT) ** 2
+        total = noise_variance + trend_variance + sensor_variance + temp_variance
         return np.asarray(np.sqrt(total))
 
     def _ratios(self, samples: Floats) -> tuple[Floats, Floats]:

@@ -32,11 +32,15 @@ class LogSd(NamedTuple):
 
 @dataclass(frozen=True)
 class MppModel:
-    """A model whose `predict` maps irradiance (W/m²) and temperature (°C) to Vmp (V), Imp (A)."""
+    """A model whose `predict` maps irradiance (W/m²) and temperature (°C) to Vmp (V), Imp (A).
+
+    `light_sd` is the standard deviation of light that no sensor sees, as a fraction.
+    """
 
     name: str
     predict: Callable[[Floats, Floats], tuple[Floats, Floats]]
     log_sd: LogSd
+    light_sd: float = 0.0
 
 
 def single_diode(design: StringDesign) -> MppModel:
@@ -99,4 +103,5 @@ def in_parallel(strings: Sequence[MppModel]) -> MppModel:
         v_mp, i_mp = zip(*(model.predict(irradiance, temp) for model in strings), strict=True)
         return np.mean(v_mp, axis=0), np.sum(i_mp, axis=0)
 
-    return MppModel(strings[0].name, predict, max(model.log_sd for model in strings))
+    log_sd = max(model.log_sd for model in strings)
+    return MppModel(strings[0].name, predict, log_sd, max(model.light_sd for model in strings))

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
@@ -28,6 +29,8 @@ from bench.store.points import PointStore
 logger = logging.getLogger(__name__)
 
 _MAX_BASELINE_SECONDS = 14 * 86400  # chosen by judgement
+# How much the rear over the front irradiance varies with the ground and the sky. By judgement.
+_REAR_RATIO_SD = 0.06
 _LIGHT_QUANTITIES = (quantities.IRRADIANCE.name, quantities.REAR_IRRADIANCE.name)
 _HOW_TO_GET_MODEL = {
     "healthy": "label healthy traces normal and run ivbench train",
@@ -125,13 +128,21 @@ def mpp_lookup(
         for candidate in ("healthy", "sandia", "diode") if kind == "auto" else (kind,):
             if mpp_model := _string_model(config, candidate, site_model, str(location)):
                 logger.debug("%s is compared with the %s model", location, candidate)
-                return mpp_model
+                return replace(mpp_model, light_sd=_unseen_light_sd(config, location.string))
         if kind == "auto":
             return mpp_models.BASELINE_ONLY
         advice = _HOW_TO_GET_MODEL[kind]
         raise BadInputError(f"{location} has no {kind} model; {advice}, or use the model auto")
 
     return model_for
+
+
+def _unseen_light_sd(config: BenchConfig, string: str) -> float:
+    """Return by what fraction a string's light varies unseen: on a rear side that has no sensor."""
+    inputs = listed_by_string(config).get(string)
+    if inputs is None or quantities.REAR_IRRADIANCE.name in inputs:
+        return 0.0
+    return _REAR_RATIO_SD * config.designs[string].module.bifaciality
 
 
 def _string_model(
