@@ -21,6 +21,9 @@ _DEGREES_OF_FREEDOM = 5
 _DIMMING_RANGE = (0.025, 1.6)
 # The chance that k strings are open falls with this power of k.
 _COUNT_EXPONENT = 2
+# The chance that the connected strings are a little soiled too, and the mean and the standard
+# deviation of the fraction that this takes.
+_SOILED_CHANCE, _SLIGHT_SOILING = 0.2, 0.03
 # A count is exact if it is at least this probable, given that some strings are open.
 _MIN_EXACT_PROBABILITY = 0.9
 
@@ -56,7 +59,10 @@ class OpenStringFit:
         counts = np.arange(1, parallel)
         prior = 1 / counts**_COUNT_EXPONENT
         loss, sd = dimmed.end_losses[:, [CURRENT]], dimmed.sd[:, [CURRENT]]
-        by_count = prior / prior.sum() * _density(loss + np.log1p(-counts / parallel), sd)
+        further_loss = loss + np.log1p(-counts / parallel)
+        if_clean = _density(further_loss, sd)
+        if_soiled = _density(further_loss - _SLIGHT_SOILING, np.hypot(sd, _SLIGHT_SOILING))
+        by_count = prior / prior.sum() * (if_clean + _SOILED_CHANCE * (if_soiled - if_clean))
         best, density = by_count.argmax(axis=1), by_count.sum(axis=1)
         return cls(parallel, counts[best], density, take_per_row(by_count, best) / density)
 

@@ -1,7 +1,5 @@
 """The lost-power report, for a terminal."""
 
-from datetime import tzinfo
-
 from rich.table import Table
 
 from analysis import verdicts
@@ -14,20 +12,20 @@ from bench.report.content import Report
 
 def print_report(report: Report) -> None:
     """Print the findings as a table, then the totals, the notes and what is held off."""
-    losses, site, zone = report.lost, report.site.name, report.zone
+    losses, site = report.lost, report.site.name
     console = plain_console()
     simulated = " (SIMULATED)" if losses.is_simulated else ""
     console.print(f"Lost power: {site}{simulated}", style="bold")
-    console.print(_table(losses, zone, is_wide=console.width >= 100))
+    console.print(_table(report, is_wide=console.width >= 100))
     console.print()
-    console.print(_describe_total("Faults", losses.faults))
+    console.print(_describe_total("Faults", losses.faults, report))
     if money := report.money(losses.faults.kwh):
         console.print(f"At the tariff: {_format_estimate(money)} {report.site.currency}.")
     for finding in losses.findings:
         if finding.open_strings and finding.is_active:
             console.print(f"{finding.string}: {finding.open_strings}.")
     if losses.unexplained.traces:
-        console.print(_describe_total("Unexplained", losses.unexplained))
+        console.print(_describe_total("Unexplained", losses.unexplained, report))
     for line in _notes(losses):
         console.print(line, style="dim")
     if report.latch or report.lockouts:
@@ -45,18 +43,23 @@ def print_holds(report: Report) -> None:
         )
 
 
-def _table(losses: LostPower, zone: tzinfo, is_wide: bool) -> Table:
+def _table(report: Report, is_wide: bool) -> Table:
+    losses, zone = report.lost, report.zone
     with_times = is_wide and any(finding.last_seen for finding in losses.findings)
     # A narrow terminal gets no padding, so that a row fits in 80 columns.
     figures = ["Traces", "Mean lost W", "%"]
     if losses.hours:
-        figures.append("Lost kWh")
+        figures.append(f"Lost {report.energy_unit}")
     table = plain_table(["String", "Verdict"], figures, padded=is_wide)
-    max_kwh = max((abs(f.kwh.value) for f in losses.findings if f.kwh), default=0.0)
+    energies = [report.energy(finding.kwh) for finding in losses.findings]
+    max_energy = max((abs(energy.value) for energy in energies if energy), default=0.0)
     if with_times:
         table.add_column("Last seen")
-    for finding in losses.findings:
-        cells = _cells(finding, max_kwh if losses.hours else None)
+    for finding, energy in zip(losses.findings, energies, strict=True):
+        cells = _cells(finding)
+        if losses.hours:
+            is_normal = finding.verdict == verdicts.NORMAL
+            cells.append(_format_estimate(None if is_normal else energy, max_energy))
         if with_times:
             cells.append(formatting.local_time(finding.last_seen, zone, "%Y-%m-%d %H:%M"))
         table.add_row(*cells, style="bold" if _needs_repair(finding) else None)
@@ -67,20 +70,15 @@ def _needs_repair(finding: Finding) -> bool:
     return finding.is_latest and not finding.is_injected and verdicts.is_fault(finding.verdict)
 
 
-def _cells(finding: Finding, kwh_scale: float | None) -> list[str]:
-    """Return a finding's cells. Its energy is rounded for `kwh_scale`, or with None left out."""
+def _cells(finding: Finding) -> list[str]:
+    """Return a finding's cells, up to its percentage."""
     verdict = finding.verdict
     if finding.is_injected:
         verdict += "†"
     if finding.is_latest:
         verdict += "*"
     watts, percent = _format_estimate(finding.watts), formatting.number(finding.percent, 1)
-    cells = [finding.string, verdict, f"{finding.traces:,}", watts, percent]
-    if kwh_scale is not None:
-        cells.append(
-            _format_estimate(None if finding.verdict == verdicts.NORMAL else finding.kwh, kwh_scale)
-        )
-    return cells
+    return [finding.string, verdict, f"{finding.traces:,}", watts, percent]
 
 
 def _format_estimate(estimate: Estimate | None, scale: float | None = None) -> str:
@@ -89,11 +87,12 @@ def _format_estimate(estimate: Estimate | None, scale: float | None = None) -> s
     return formatting.interval(estimate.value, estimate.low, estimate.high, scale)
 
 
-def _describe_total(title: str, total: Total) -> str:
+def _describe_total(title: str, total: Total, report: Report) -> str:
     if not total.traces:
         return f"{title}: none found."
     now = f"{_format_estimate(total.watts)} W" if total.watts.value else "no watts counted"
-    energy = f", {_format_estimate(total.kwh)} kWh lost" if total.kwh else ""
+    lost = report.energy(total.kwh)
+    energy = f", {_format_estimate(lost)} {report.energy_unit} lost" if lost else ""
     return (
         f"{title}: {formatting.count(total.traces, 'trace')}{energy}; {now} at the latest traces."
     )

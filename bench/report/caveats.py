@@ -31,7 +31,11 @@ def caveats(diagnosis: "Diagnosis") -> list[str]:
 
 def _of_parallel_strings(diagnosis: "Diagnosis") -> Iterator[str]:
     evidence = diagnosis.evidence
-    if evidence is None or evidence.healthy.parallel == 1 or diagnosis.verdict == verdicts.NORMAL:
+    if evidence is None or evidence.healthy.parallel == 1:
+        return
+    if diagnosis.trace.irradiance is None:
+        yield "An open string among those in parallel shows only with an irradiance."
+    if diagnosis.verdict == verdicts.NORMAL:
         return
     if diagnosis.verdict not in (verdicts.OPEN_CIRCUIT, verdicts.LOW_CURRENT):
         yield (
@@ -48,7 +52,7 @@ def _of_parallel_strings(diagnosis: "Diagnosis") -> Iterator[str]:
             "current, or check its fuse."
         )
     elif diagnosis.open_strings:
-        yield "The voltage is that of full light, which even soiling would have lowered."
+        yield "The voltage and the shape are those of full light, which speaks against soiling."
 
 
 def _of_reference(diagnosis: "Diagnosis") -> Iterator[str]:

@@ -23,6 +23,8 @@ from instruments.rig.memory import Latch, Lockout
 
 # In W/m². Dimmer traces are too far from STC to translate well. Chosen by judgement.
 _MIN_STC_IRRADIANCE = 500.0
+# If no finding reaches this many kWh, as with one cell, people are shown Wh. Chosen by judgement.
+_MIN_SHOWN_KWH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,18 @@ class Report:
             if finding.is_latest and finding.verdict != verdicts.UNKNOWN
         }
         return sorted({finding.string for finding in findings} - known)
+
+    @cached_property
+    def energy_unit(self) -> str:
+        """The unit of energy on the page and the terminal. JSON and CSV always have kWh."""
+        largest = max((abs(f.kwh.high) for f in self.lost.findings if f.kwh), default=0.0)
+        return "Wh" if 0 < largest < _MIN_SHOWN_KWH else "kWh"
+
+    def energy(self, kwh: Estimate | None) -> Estimate | None:
+        """Return an energy in `energy_unit`."""
+        if kwh is None or self.energy_unit == "kWh":
+            return kwh
+        return Estimate(1000 * kwh.value, 1000 * kwh.low, 1000 * kwh.high)
 
     def money(self, kwh: Estimate | None) -> Estimate | None:
         """Return the cost of this energy at the site's tariff, or None if either is missing."""

@@ -37,11 +37,13 @@ INVALID_REASONS = {
     flags.PROTECTION_TRIP: "the tracer's protection tripped",
     flags.SWEEP_FAILED: "the sweep failed",
     flags.DARK: "it is a dark curve",
+    flags.STRAY_LIGHT: "light reached a device that should have been dark",
 }
 # A sweep between the user's own voltages gets these flags for what it leaves out.
 _OF_MISSING_RANGE = (flags.SHORT_OF_ISC, flags.SHORT_OF_VOC, flags.REVERSED, flags.NO_CURVE)
 _TOO_PARTIAL = "the voltages that were asked for cover too little of the curve from 0 V to Voc"
 _DARK = "This is a dark curve, taken with no light on purpose. It gets no verdict and no watts."
+_STRAY_LIGHT = "Some light reached the device, though: cover it and sweep again."
 # What to suspect when all strings get the same verdict at once.
 _COMMON_CAUSES = {
     verdicts.LOW_CURRENT: "the irradiance sensor or soiling",
@@ -61,7 +63,7 @@ _MIN_UNEXCUSED_PCT = 1.0
 def explain(diagnosis: "Diagnosis") -> str:
     """Describe what the curve shows, its likely causes, and what limits the verdict."""
     if flags.DARK in diagnosis.flags:
-        return _DARK
+        return f"{_DARK} {_STRAY_LIGHT}" if flags.STRAY_LIGHT in diagnosis.flags else _DARK
     if diagnosis.verdict == verdicts.INVALID:
         return f"Cannot be judged: {'; '.join(_invalid_reasons(diagnosis.flags))}."
     sentences = [_describe(deviation, diagnosis) for deviation in kinds.deviations(diagnosis)]

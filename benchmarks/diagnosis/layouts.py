@@ -47,6 +47,7 @@ def _parallel(parallel: int, rng: np.random.Generator) -> Figures:
     cases = {
         "healthy": [site.trace(rng) for site in draws],
         "one open": [site.trace(rng, opened=1) for site in draws],
+        "one open, and 4 % soiling": [site.trace(rng, light=0.96, opened=1) for site in draws],
         "soiling of just that size": [site.trace(rng, light=1 - 1 / parallel) for site in draws],
         "soiling of 5 to 60 %": [site.trace(rng, light=rng.uniform(0.4, 0.95)) for site in draws],
     }
@@ -85,7 +86,19 @@ def _score(model: SiteModel, cases: Sequence[tuple]) -> str:
     errors = [
         d.loss.percent - lost for d, (_, lost) in zip(diagnoses, cases, strict=True) if d.loss
     ]
-    return f"of {len(cases)}: {shares}; {np.mean(np.abs(errors) <= 3):.1%} priced within 3 points"
+    if probabilities := [d.probability for d in diagnoses if d.open_strings]:
+        shares += f" (open at a mean probability of {np.mean(probabilities):.0%})"
+    pairs = zip(diagnoses, cases, strict=True)
+    inside = [d.loss.low <= _watts(d, lost) <= d.loss.high for d, (_, lost) in pairs if d.loss]
+    return (
+        f"of {len(cases)}: {shares}; {np.mean(np.abs(errors) <= 3):.1%} priced within 3 points, "
+        f"{np.mean(inside):.1%} inside the interval"
+    )
+
+
+def _watts(diagnosis: Diagnosis, lost_pct: float) -> float:
+    """Return the watts that a trace has lost, given the true percentage."""
+    return diagnosis.trace.key_points.p_mp * lost_pct / (100 - lost_pct)
 
 
 def _name(diagnosis: Diagnosis) -> str:

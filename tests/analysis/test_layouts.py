@@ -1,5 +1,6 @@
 """Bifacial strings, strings in parallel and uncertain light, on curves made by pvlib alone."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -17,7 +18,10 @@ from analysis.diagnosis.lost_power import lost_power
 from analysis.diagnosis.training import train
 from analysis.healthy import stc
 from analysis.physics.datasheet import Datasheet, StringDesign
+from bench.cli.report_view import print_report
+from bench.config.schema import Site as SiteTable
 from bench.report import formatting
+from bench.report.content import Report
 from bench.report.explanation import explain
 from bench.store import models
 from tests.analysis import simulated_curves
@@ -282,3 +286,14 @@ def test_one_small_cell_is_judged_from_a_baseline_that_hardly_varies(conditions,
     assert (resistive.verdict, dimmed.verdict) == ("series_resistance", "low_current")
     assert "about 2 Ω added" in explain(resistive)
     assert float(formatting.interval(*dimmed.loss[:3]).split()[0]) == pytest.approx(2.2e-3, 0.05)
+
+
+def test_a_cell_s_lost_energy_is_shown_in_watt_hours(tmp_path, capsys):
+    fitted = train([cell_trace(1000, 25, label="normal")], {}, training_set())
+    diagnoses = fitted.diagnose(hourly([cell_trace(1000, 25, light=0.9)] * 2))
+    report = Report(diagnoses, SiteTable(), lambda t: stc.translate(t, fitted.healthy["C"], 2))
+    print_report(report)
+    report.save(html=tmp_path / "page.html")
+    assert re.search(r"2 traces, 0\.002\d+ \(.*\) Wh lost", capsys.readouterr().out)
+    assert re.search(r"<b>0\.002\d+</b>.*\sWh", (tmp_path / "page.html").read_text())
+    assert report.records()[0]["lost_kwh"] == pytest.approx(2.2e-6, rel=0.05)
