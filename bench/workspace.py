@@ -128,7 +128,7 @@ class Workspace:
     def create(
         cls,
         path: AnyPath,
-        layout: Literal["array", "module", "taps"] = "array",
+        layout: Literal["array", "module", "taps", "modbus"] = "array",
         *,
         simulated: bool,
         warn: Warn = warnings.warn,

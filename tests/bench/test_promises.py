@@ -56,6 +56,6 @@ def test_a_script_may_give_times_in_the_sites_zone(tmp_path):
 
 
 def test_an_unknown_layout_is_refused(tmp_path):
-    with pytest.raises(BadInputError, match="one of array, module, taps"):
+    with pytest.raises(BadInputError, match="one of array, module, taps, modbus"):
         Workspace.create(tmp_path / "lab", "roof", simulated=True)
     assert not (tmp_path / "lab").exists()
