@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from bench.config.checks import first_problem
+from bench.config.modbus_lines import is_shareable, line_problems
 from bench.config.rating_checks import bus_rating_problems
 from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
@@ -83,20 +84,22 @@ class BenchFile:
             raise self.source.error(*problem)
 
     def hardware_addresses(self) -> list[str]:
-        """Return the checked VISA addresses of the real instruments. A simulated bench has none.
+        """Return the VISA addresses that only one bench may use. A simulated bench has none.
 
-        They are checked here, since a file that is only used for analysis may leave them out.
+        All are checked here, since a file that is only used for analysis may leave them out.
         """
         from pyvisa import rname
 
         self.require_instruments()
         if self.config.simulation:
             return []
+        for problem in line_problems(self.config):
+            raise self.source.error(*problem)
         # A user's own class may take any text as its resource, or need none.
         linked = {
             name: self.config.instruments[name]
             for name, model in instruments_of_role(self.config, Instrument).items()
-            if model.protocol
+            if model.protocol and not is_shareable(self.config, name)
         }
         for name, instrument in linked.items():
             # A vendor's library also knows aliases.
