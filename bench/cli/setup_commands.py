@@ -41,8 +41,11 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The workspace to make.")],
     sim: Annotated[
-        Literal["array", "module", "taps"] | None,
-        typer.Option(help="Simulate it: four strings; one module; or strings with module taps."),
+        Literal["array", "module", "taps", "modbus"] | None,
+        typer.Option(
+            help="Simulate it: four strings; one module; strings with module taps; or strings with "
+            "Modbus relay boards and a Modbus sensor."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -63,21 +66,29 @@ def sim(
     client_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a workspace that treats them as real.")
     ] = None,
-    irradiance: Annotated[float, typer.Option(metavar="W/M2", help="The steady sun.")] = 900.0,
+    irradiance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="W/M2", help="The steady sun. If left out: as bench.toml fixes it, or else 900."
+        ),
+    ] = None,
     weather: Annotated[
         bool, typer.Option("--weather", help="Move the sun and clouds instead.")
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Serve the simulated instruments in real time, until stopped."""
+    steady: float | Literal["auto"] = "auto" if irradiance is None else irradiance
     server = open_workspace(context).serve_simulator(
-        irradiance=None if weather else irradiance, client_dir=client_dir
+        irradiance=None if weather else steady, client_dir=client_dir
     )
     with context.obj.signals.as_stop_request() as stop:
         with server as served:
             for record in served.instruments:
-                text = "{name:8} {role:12} {model:18} {resource}".format(**record)
+                text = "{name:12} {role:12} {model:18} {resource}".format(**record)
                 print_result(as_json, record, text)
+            for remark in served.notes:
+                note(remark)
             hint = f" In another terminal, try: ivbench -C {client_dir} check" if client_dir else ""
             note(f"Serving, until Ctrl-C.{hint}")
             while not stop.is_requested():

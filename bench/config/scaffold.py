@@ -8,7 +8,7 @@ from bench.errors import BadInputError
 from bench.files.atomic import atomic_write
 
 # For each layout, the sub-folder that has its own example sequences.
-_EXAMPLE_FOLDERS = {"array": "array", "module": "module", "taps": "array"}
+_EXAMPLE_FOLDERS = {"array": "array", "module": "module", "taps": "array", "modbus": "array"}
 
 
 def write_workspace(root: Path, layout: str, simulated: bool) -> None:
