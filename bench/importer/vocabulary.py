@@ -148,3 +148,4 @@ MODULE_WORDS = _words(
 MEAN_WORDS = _words("avg average mean smp deg in")
 # A log with any of these is a weather station's.
 STATION_WORDS = _words("ghi dni dhi humidity rh pressure rain precipitation dew wind ws windspeed")
+LOGGER_WORDS = _words("supply logger datalogger lithium excitation")

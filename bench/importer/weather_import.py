@@ -74,9 +74,10 @@ class WeatherImport:
         if not match.within and (added or next(self._store.read_unjoined(), None)):
             header = self._logs[0].header
             of_strings = f" of {', '.join(header.strings)}" if header.strings else ""
+            zone = "the zone that it names" if header.is_zone_stated else "--timezone"
             self._warn(
                 f"{header.file}: no trace{of_strings} falls within the log, which runs "
-                f"{self._span(first, last)}; check --timezone, --dates and --string"
+                f"{self._span(first, last)}; check {zone}, --dates and --string"
             )
         return match
 
@@ -99,7 +100,7 @@ class WeatherImport:
         size = _duration(abs(offset.seconds)).removeprefix("+")
         side = "behind" if offset.seconds > 0 else "ahead of"
         cure = f"--clock-offset={_duration(header.clock_offset + offset.seconds)}"
-        if offset.seconds % 1800 == 0:
+        if offset.seconds % 1800 == 0 and not header.is_zone_stated:
             cure += ", or with the right --timezone"
         return (
             f"{header.file}: the currents of the traces {self._span(offset.first, offset.last)} "

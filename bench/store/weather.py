@@ -139,12 +139,15 @@ def _replaced_span(earlier_log: WeatherLog, later: LogHeader) -> Replaced | None
     if not _share_strings(earlier, later):
         return None
     first, last = later.stamp_span
+    is_same_file = earlier.file == later.file and earlier.columns.keys() == later.columns.keys()
+    is_same_logger = earlier.logger == later.logger or is_same_file
+    if not is_same_logger:
+        return None
+    # The times may have been corrected in the file itself.
     has_same_readings = bool(later.readings) and later.readings == earlier.readings
     if has_same_readings and abs(first - earlier.stamp_span[0]) <= MAX_OFFSET:
         return Replaced(earlier.id, *earlier.covered)
-    is_same_file = earlier.file == later.file and earlier.columns.keys() == later.columns.keys()
-    is_same_logger = earlier.logger == later.logger or is_same_file
-    if not (is_same_logger and _overlap(earlier.stamp_span, later.stamp_span)):
+    if not _overlap(earlier.stamp_span, later.stamp_span):
         return None
     if first <= earlier.stamp_span[0] and earlier.stamp_span[1] <= last:
         return Replaced(earlier.id, *earlier.covered)

@@ -54,7 +54,7 @@ class LogHeader:
         id: A digest of all that decides what the log gives to traces.
         strings: The strings that it is for; none means all.
         columns: The column of each quantity, by name.
-        zone: The zone that its times were taken in.
+        zone, is_zone_stated: The zone that its times were taken in, and whether the file gave it.
         clock_offset: The seconds that were added to its times.
         step: The usual seconds from row to row.
         span, stamp_span: Its first and last time: in UTC, and as written in the file.
@@ -72,6 +72,7 @@ class LogHeader:
     span: tuple[float, float]
     stamp_span: tuple[float, float]
     replaces: tuple[Replaced, ...] = ()
+    is_zone_stated: bool = False
 
     @property
     def covered(self) -> tuple[float, float]:

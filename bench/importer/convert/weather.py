@@ -14,6 +14,7 @@ from bench.errors import BadInputError
 from bench.importer import vocabulary as vocab
 from bench.importer.convert.weather_columns import ColumnChooser, Trust, WeatherColumn
 from bench.importer.convert.weather_times import LogTimes, TimeParser
+from bench.importer.extract import sweeps
 from bench.importer.extract.table import NoCurvesError
 from bench.importer.extract.weather_table import (
     WeatherHeader,
@@ -34,6 +35,7 @@ _ROWS_PER_PROGRESS_REPORT = 10_000
 _MAX_CANDIDATES = 3
 # More than this fraction of a log's rows have their own time; a curve's points share one.
 _MIN_DISTINCT_TIMES = 0.4
+_MAX_SWEEP_SECONDS = 120
 # What loggers write for a missing reading. Any other value out of range gives a warning.
 _NO_READING = (-99.9, -999, -999.9, -6999, -7999, -9999, -99999, -2147483648, 6999, 7999, 9999)
 _NO_READING_WORDS = frozenset({"inf", "+inf", "-inf"})
@@ -85,9 +87,16 @@ def read_weather(
         return None
     reader = _LogReader(sheet, header, candidates)
     log_times = reader.read(TimeParser(sheet, header, options), on_progress)
-    if is_in_doubt and len(np.unique(log_times.time)) <= _MIN_DISTINCT_TIMES * len(log_times.time):
+    if is_in_doubt and _may_be_curves(log_times.time, chooser.unknown_count):
         return None
     return reader.to_log(log_times, file_name, options)
+
+
+def _may_be_curves(time: Floats, unknown_columns: int) -> bool:
+    """Whether the rows may be points of curves whose voltage and current have unknown headings."""
+    is_brief = np.ptp(time) < _MAX_SWEEP_SECONDS and len(time) >= sweeps.MIN_POINTS
+    shares_times = len(np.unique(time)) <= _MIN_DISTINCT_TIMES * len(time)
+    return bool(shares_times or (is_brief and unknown_columns >= len(vocab.ELECTRICAL)))
 
 
 class _LogReader:
@@ -199,7 +208,7 @@ class _LogReader:
         rows = self._rows_in_order(log_times.time, list(chosen.values()))
         time, stamp = log_times.time[rows], log_times.stamp[rows]
         values = {column.heading.meaning: readings[rows] for column, readings in chosen.items()}
-        step = float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+        step = float(np.quantile(np.diff(time), 0.5, method="lower")) if len(time) > 1 else 0.0
         if step > series.MAX_STEP:
             self._sheet.warn(
                 f"{self._sheet.location}: its rows are {step / 60:,.0f} minutes apart, and traces "
@@ -215,6 +224,7 @@ class _LogReader:
             strings=options.log_strings,
             columns=columns,
             zone=log_times.zone,
+            is_zone_stated=log_times.is_zone_stated,
             clock_offset=options.clock_offset_seconds,
             step=step,
             span=(float(time[0]), float(time[-1])),
@@ -272,13 +282,17 @@ class _LogReader:
             self._sheet.warn_at(self._header.line, f"{column.title!r} {problem}")
         return values
 
+    def _warn_of_step_back(self, time: Floats, copies: Indices) -> None:
+        """Warn where the rows run against the log's order, unless they only repeat earlier ones."""
+        steps = np.diff(time, prepend=time[0])
+        is_back = steps < 0 if (steps > 0).sum() >= (steps < 0).sum() else steps > 0
+        is_back[copies] = False
+        if is_back.any():
+            problem = "the time steps back here; if the clock was set, one side of it is wrong"
+            self._sheet.warn_at(self._lines[int(is_back.argmax())], problem)
+
     def _rows_in_order(self, time: Floats, columns: list[Floats]) -> Indices:
         """Return the rows by time, each time once. Rows that contradict each other are left out."""
-        steps = np.diff(time)
-        if (steps < 0).any() and (steps > 0).any():
-            backwards = steps < 0 if np.median(steps) >= 0 else steps > 0
-            problem = "the time steps back here; if the clock was set, one side of it is wrong"
-            self._sheet.warn_at(self._lines[int(backwards.argmax()) + 1], problem)
         order = np.argsort(time, kind="stable")
         is_repeat = np.diff(time[order]) == 0
         earlier, later = order[:-1][is_repeat], order[1:][is_repeat]
@@ -289,6 +303,7 @@ class _LogReader:
         if is_in_doubt.all():
             problem = "every time has several rows that differ; give each row its own time"
             raise self._sheet.error(self._lines[later.min()], problem)
+        self._warn_of_step_back(time, copies=later[~differs])
         if differs.any():
             problem = f"rows that share a time but differ ({is_in_doubt.sum():,}) are left out"
             self._sheet.warn_at(self._lines[later[differs].min()], problem)

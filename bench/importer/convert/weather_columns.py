@@ -45,18 +45,30 @@ class WeatherColumn:
     trust: Trust
 
 
+def _parse_title(title: str) -> Heading | None:
+    """Parse a heading. In a weather log a surface is no area, and a supply is the logger's."""
+    if words_of(title) & vocab.LOGGER_WORDS:
+        return None
+    return parse_heading(re.sub("(?i)surface", " ", title))
+
+
 class ColumnChooser:
     """Says what each column of a log could give."""
 
     def __init__(self, sheet: Sheet, header: WeatherHeader, options: ImportOptions) -> None:
         self._sheet, self._header, self._options = sheet, header, options
         self._positions = [n for n in range(len(header.titles)) if n not in header.time_columns]
-        self._headings = {n: parse_heading(header.full_title(n)) for n in self._positions}
+        self._headings = {n: _parse_title(header.full_title(n)) for n in self._positions}
         self._all_words = set().union(*(words_of(header.titles[n]) for n in self._positions))
 
     def having(self, *meanings: str) -> list[Heading]:
         """Return the headings with any of these meanings."""
         return [each for each in self._headings.values() if each and each.meaning in meanings]
+
+    @property
+    def unknown_count(self) -> int:
+        """The number of columns whose headings mean nothing to the importer."""
+        return sum(heading is None for heading in self._headings.values())
 
     def candidates(self) -> dict[str, list[WeatherColumn]]:
         """Return the columns that could give each quantity, the most trusted first."""

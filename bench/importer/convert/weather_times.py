@@ -33,11 +33,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class LogTimes(NamedTuple):
-    """Each row's time in UTC and its stamp, and the zone that was used."""
+    """Each row's time in UTC and its stamp, the zone used, and whether the file gave it."""
 
     time: Floats
     stamp: Floats
     zone: str
+    is_zone_stated: bool
 
 
 class TimeParser:
@@ -76,9 +77,11 @@ class TimeParser:
             sheet.warn(f"{sheet.location}: {days.assumptions(UTC)[0]}")
         stamp = np.array(days.seconds)[rows] + np.array(self._seconds_of_row)
         time, is_local, zone = stamp.copy(), np.array(days.is_local)[rows], "their own zone"
+        stated = self._stated_zone(titles)
         if is_local.any():
-            time[is_local], zone = self._to_utc(stamp[is_local], self._stated_zone(titles))
-        return LogTimes(time + self._options.clock_offset_seconds, stamp, zone)
+            time[is_local], zone = self._to_utc(stamp[is_local], stated)
+        is_stated = bool(stated) or not is_local.any()
+        return LogTimes(time + self._options.clock_offset_seconds, stamp, zone, is_stated)
 
     def _stated_zone(self, titles: str) -> tzinfo | None:
         """Return the zone that a time's heading names, or a line above the table."""

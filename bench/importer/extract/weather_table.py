@@ -8,8 +8,10 @@ from itertools import islice
 from typing import Literal
 
 from bench.importer import vocabulary as vocab
+from bench.importer.extract.table import NoCurvesError
 from bench.importer.headings import parse_heading, words_of
 from bench.importer.read import cells, times
+from bench.importer.read.delimiters import SPACES
 from bench.importer.read.sheets import Row, Sheet
 
 LogFormat = Literal["TOA5", "MIDC", "table"]
@@ -74,6 +76,7 @@ def find_weather_header(sheet: Sheet) -> WeatherHeader | None:
         if index and not _is_text(row) and _is_text(rows[index - 1][1]):
             for top in _possible_headings(rows, index):
                 if header := _as_header(rows[:top], rows[top:index], rows[index]):
+                    _refuse_shifted_columns(sheet, header)
                     return header
     return None
 
@@ -108,6 +111,7 @@ def _names_time(title: str) -> bool:
 
 def _as_header(preamble: list[Row], header: list[Row], first_row: Row) -> WeatherHeader | None:
     line, titles = header[0]
+    titles = _merge_date_and_time(titles, first_row[1])
     units, processing, *_ = [
         [*row, *[""] * len(titles)] for _, row in [*header[1:], *[(0, [])] * 2]
     ]
@@ -123,6 +127,19 @@ def _as_header(preamble: list[Row], header: list[Row], first_row: Row) -> Weathe
     return WeatherHeader(
         log_format, line, titles, units, processing, time_columns, preamble, first_row
     )
+
+
+def _merge_date_and_time(titles: list[str], row: list[str]) -> list[str]:
+    """Where spaces separate the cells, a date and its time are one cell under two headings."""
+    is_split = len(titles) == len(row) + 1 > 2 and all(map(_names_time, titles[:2]))
+    return [" ".join(titles[:2]), *titles[2:]] if is_split and " " in row[0] else titles
+
+
+def _refuse_shifted_columns(sheet: Sheet, header: WeatherHeader) -> None:
+    """Spaces cannot show an empty cell, nor where a heading of several words ends."""
+    line, row = header.first_row
+    if sheet.delimiter == SPACES and len(row) != len(header.titles):
+        raise NoCurvesError(str(sheet.width_error(line, len(row), len(header.titles))))
 
 
 def _find_time_columns(titles: list[str], row: list[str]) -> list[int]:

@@ -90,7 +90,7 @@ FORMS = {
     "raw MIDC": ",Year,DOY,CST,Global Horizontal [W/m^2],Global POA [W/m^2]\n"
     "0,2026,60,600,1,700,9\n0,2026,60,601,1,800,9\n0,2026,60,602,1,-99999,9\n",
     "samples in TOA5": TOA5
-    + "TIMESTAMP,BattV,Vs,POA_Max,POA\nTS,Volts,mV,W/m^2,kW/m^2\n,Smp,Smp,Max,Smp\n"
+    + "TIMESTAMP,Supply_Voltage,Vs,POA_Max,POA\nTS,Volts,mV,W/m^2,kW/m^2\n,Smp,Smp,Max,Smp\n"
     "2026-03-01 12:00:00,12,3,999,0.7\n2026-03-01 12:01:00,12,3,999,0.9\n"
     "2026-03-01 12:02:00,12,3,1,INF\n",
     "German": "Wetter\nDatum;Uhrzeit (CET);Einstrahlung Modulebene\n;;W/m²\n"
@@ -98,6 +98,7 @@ FORMS = {
     "newest first, with zones": ",poa_global\n"
     "2026-03-01T07:01-05:00,900\n2026-03-01T07:00-05:00,700\n",
     "split time": "Year,Month,Day,Hour,Minute,GTI\n2026,3,1,12,0,700\n2026,3,1,12,1,900\n",
+    "spaces": "date time POA Tmod\n2026-03-01 12:00 700 40\n2026-03-01 12:01 900 42\n",
     "Unix time": "timestamp\tG_poa\n1772366400\t700\n1772366460\t900\n",
     "stated zone": "Time zone: UTC-7\nDate (DD/MM/YYYY),Time,POA\n"
     "01/03/2026,5:00 AM,700\n01/03/2026,5:01 AM,900\n",
@@ -160,6 +161,8 @@ def test_horizontal_light_is_used_only_if_it_is_named(lab):
         (table("12:00,1,2", "12:01,1,5,2"), {}, "line 3: has 4 cells"),
         (table("12:00,1,2") + table("12:01,1,2", header="time,Tmod,POA"), {}, "line 3: has other"),
         (table("12:00,-7999,NAN", "12:01,5000,900"), {}, "no column has a plausible reading"),
+        ("time G in plane T\n2026-03-01T12:00 700 40\n", {}, "line 2: has 3 cells"),
+        (table(*(f"12:00:0{n},800,{n},5" for n in range(9)), header="time,G,x,y"), {}, "--weather"),
         (table("12:00,1,2"), {"temperature_column": "T9"}, "nothing is headed 'T9'"),
         (table("12:00,1,2"), {"clock_offset": "5"}, "--clock-offset is '5'"),
         (f"V,I\n{A.rows()}", {"clock_offset": "1h"}, "are for weather logs"),
@@ -250,6 +253,13 @@ def test_a_later_import_of_a_log_wins_entirely(lab):
     assert (lab.column(), lab.column("module_temp")) == ([650, None], [None, None])
     lab.load(table("12:00,600,NAN", "12:01,700,NAN", "12:02,1,NAN"), "grown.csv")
     assert lab.column() == [None, 650]
+
+
+def test_times_that_were_corrected_in_the_file_replace_the_old_ones(lab):
+    lab.add(trace("11:00:30"), trace("12:00:30"))
+    lab.load(table("12:00,700,40", "12:01,900,40"))
+    lab.load(table("11:00,700,40", "11:01,900,40"))
+    assert lab.column() == [800, None]
 
 
 def test_other_days_loggers_and_planes_stay(lab):
