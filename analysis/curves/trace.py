@@ -13,7 +13,7 @@ import numpy as np
 
 from analysis.arrays import Floats
 from analysis.curves import flags
-from analysis.curves.key_points import KeyPoints, batch_key_points, key_points
+from analysis.curves.key_points import KeyPoints, as_recorded, batch_key_points, key_points
 from analysis.curves.points import usable_points
 from analysis.quantities import other_quantities
 
@@ -115,11 +115,15 @@ class Trace:
     @cached_property
     def key_points(self) -> KeyPoints:
         """Isc, Voc and the maximum power point, computed on first use."""
-        return key_points(self.voltage, self.current)
+        return as_recorded(
+            key_points(self.voltage, self.current), self.recorded_flags, self.current
+        )
 
     @property
     def metadata_flags(self) -> tuple[str, ...]:
         """The stored flags and those of the conditions, which need no key points."""
+        if flags.DARK in self.recorded_flags:
+            return self.recorded_flags
         return self.recorded_flags + flags.for_conditions(self.irradiance, self.module_temp)
 
     @property
@@ -150,4 +154,4 @@ def precompute_key_points(traces: Iterable[Trace]) -> None:
     uncached = [trace for trace in traces if "key_points" not in vars(trace)]
     results = batch_key_points([(trace.voltage, trace.current) for trace in uncached])
     for trace, points in zip(uncached, results, strict=True):
-        vars(trace)["key_points"] = points
+        vars(trace)["key_points"] = as_recorded(points, trace.recorded_flags, trace.current)

@@ -12,8 +12,8 @@ COLUMNS = (TRACE, TIME, STRING, IRRADIANCE, MODULE_TEMP, LABEL, VOLTAGE, CURRENT
 AREA, SWEEP_KIND = "area_cm2", "sweep_kind"
 # An export has one of these, after the others, only if a trace has a value for it.
 OPTIONAL_COLUMNS = (*(each.column for each in quantities.other_quantities()), AREA, SWEEP_KIND)
-# The flags that say what was asked of a sweep, which its points cannot show.
-SWEEP_KINDS = (flags.DARK, flags.PARTIAL_SWEEP)
+# The flags that say how a sweep was limited or lit, which its points cannot show.
+SWEEP_KINDS = (flags.DARK, flags.PARTIAL_SWEEP, flags.CURRENT_LIMITED, flags.STRAY_LIGHT)
 
 _FORMULA_START = re.compile(r"'*[=+\-@]")
 
