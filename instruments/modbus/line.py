@@ -64,7 +64,7 @@ class _Connection(NamedTuple):
 
 
 class _Write(NamedTuple):
-    backlog: Backlog
+    unit: int
     request: Request
     deadline: float
 
@@ -80,11 +80,11 @@ class Line:
     def __init__(self, settings: LineSettings) -> None:
         self.settings = settings
         self.lock = threading.RLock()
-        self.backlogs: dict[int, Backlog] = defaultdict(lambda: Backlog(not settings.is_rtu))
+        self.backlogs: dict[int, Backlog] = defaultdict(lambda: Backlog(settings.is_rtu))
         self._stations: list[Station] = []
         self._connection: _Connection | None = None
-        # The last write, for as long as it may still be on its way.
-        self._write: _Write | None = None
+        # The writes that may still be on their way, oldest first.
+        self._writes: list[_Write] = []
         self._last_use = 0.0
         self._silent_unit: int | None = None
 
@@ -125,11 +125,11 @@ class Line:
             raise
         finally:
             self._last_use = time.monotonic()
-            self._follow_write()
+            self._follow_writes()
 
     def note_failure(self, station: Station) -> None:
         """Close a TCP connection that may be dead, unless a switch may still need this one."""
-        is_needed = self._write or (self._has_switch and not station.is_switch)
+        is_needed = self._writes or (self._has_switch and not station.is_switch)
         if self.settings.tcp_port and not is_needed:
             self._close()
 
@@ -164,7 +164,7 @@ class Line:
         return self._connection
 
     def _close(self) -> None:
-        connection, self._connection, self._write = self._connection, None, None
+        connection, self._connection, self._writes = self._connection, None, []
         if connection:
             connection.port.close()
             connection.worker.stop(0)
@@ -172,30 +172,29 @@ class Line:
     def _close_if_idle(self) -> None:
         if self.lock.acquire(blocking=False):
             try:
-                self._follow_write()
+                self._follow_writes()
                 limit = _IDLE_SECONDS_WITH_SWITCH if self._has_switch else _IDLE_SECONDS
                 if time.monotonic() - self._last_use >= limit:
                     self._close()
             finally:
                 self.lock.release()
 
-    def _follow_write(self) -> None:
-        """Forget a write that is done or lost. Give up on its connection after the deadline."""
-        if not (self._write and self._connection):
+    def _follow_writes(self) -> None:
+        """Forget the writes that are done or lost. Give up on the connection if one is too old."""
+        if not (self._writes and self._connection):
             return
-        if self._write.request not in self._write.backlog:
-            self._write = None
+        self._writes = [each for each in self._writes if each.request in self.backlogs[each.unit]]
+        if not self._writes:
             self._connection.port.discard_unsent_on_close(False)
-        elif time.monotonic() > self._write.deadline:
+        elif time.monotonic() > self._writes[0].deadline:
             self._close()
 
     def _send(self, connection: _Connection, station: Station, request: Request) -> None:
-        backlog = self.backlogs[station.unit]
         frame = connection.framing.frame(station.unit, request)
-        backlog.note_sent(request)
+        self.backlogs[station.unit].note_sent(request)
         if request.function is Function.WRITE_COIL:
             seconds = station.timeout + _WRITE_SECONDS
-            self._write = _Write(backlog, request, time.monotonic() + seconds)
+            self._writes.append(_Write(station.unit, request, time.monotonic() + seconds))
             connection.port.discard_unsent_on_close(True)
         station.transcribe(">", f"{frame.hex(' ')} (unit {station.unit}, {request})")
         connection.port.send(frame, station.timeout)

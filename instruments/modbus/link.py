@@ -16,7 +16,7 @@ from instruments.modbus.settings import LineSettings, SerialFormat, SettingError
 logger = logging.getLogger(__name__)
 
 DEFAULT_UNIT = 1
-# The most requests for one reading. The first on an RTU line takes four. Chosen by judgement.
+# The most requests for one reading. The first on an RTU line takes five. Chosen by judgement.
 _MAX_REQUESTS = 16
 
 
@@ -95,7 +95,6 @@ class ModbusLink:
         # The reading itself goes first, so that a dead unit costs one timeout.
         to_send, ignored_markers = request, 0
         for _ in range(_MAX_REQUESTS):
-            backlog.complete_for(request)
             if to_send == request:
                 reply = line.exchange(self._station, request)
                 if backlog.is_clear and self._is_only_reply(line, backlog, request):
@@ -104,11 +103,8 @@ class ModbusLink:
                 ignored_markers += 1
                 to_send = request
                 continue
-            if ignored_markers == MARKER_KINDS:
-                if backlog.has_answered_marker:
-                    break
-                # It answers nothing but this reading, so the silences are the only evidence.
-                backlog.clear()
+            if ignored_markers >= MARKER_KINDS and not backlog.clear_on_trust(request):
+                break
             to_send = backlog.next_to_send(request)
         backlog.marker_kind += 1
         raise NoAnswerError("its replies cannot be told from late ones")
@@ -120,7 +116,6 @@ class ModbusLink:
         except NoAnswerError:
             backlog.marker_kind += 1
             return False
-        backlog.has_answered_marker = True
         return True
 
     def _is_only_reply(self, line: Line, backlog: Backlog, request: Request) -> bool:
@@ -130,8 +125,6 @@ class ModbusLink:
         return backlog.is_clear
 
     def _write(self, line: Line, request: Request) -> Reply:
-        if not line.backlogs[self.unit].is_clear:
-            self._ask(line, Request(Function.COIL, request.address))
         try:
             return line.exchange(self._station, request)
         except (NoAnswerError, KeyboardInterrupt):

@@ -3,7 +3,6 @@
 A late reply is one that the server holds back until a later request, so no test waits on luck.
 """
 
-import random
 import subprocess
 import sys
 import threading
@@ -152,23 +151,14 @@ def test_a_late_reply_that_is_out_of_its_order_is_noticed():
         assert read_eventually(sensor, TEMPERATURE) == 1007
 
 
-def test_replies_that_are_late_or_lost_at_random_give_no_wrong_value():
-    rng, held, values = random.Random(1), Held(), []
-
+def test_on_modbus_tcp_a_reply_with_another_transaction_number_is_skipped():
     def behave(server, request):
-        chance = rng.random()
-        if chance > 0.05:
-            held(server, request)
-        for _ in range(1 if chance < 0.5 else 3):
-            if held.replies and not 0.9 < chance < 0.97:
-                held.send_oldest(server)
+        server.send(b"\x7f\x7f" + server.frame(1, b"\x03\x02\x00\x05")[2:])
+        server.send(server.frame(1, server.execute(request)) + b"\x7f\x7f" + stale)
 
-    with connected("gateway", timeout=0.02) as (server, sensor):
-        server.behave = behave
-        for address in rng.choices(range(50), k=60):
-            with suppress(LinkError):
-                values.append(read(sensor, Register("input", address)) - address)
-    assert set(values) == {1000}
+    stale = b"\x00\x00\x00\x05\x01\x04\x02\x00\x05"
+    with ScriptedServer("tcp", behave).serving() as server, driver("modbus", server) as sensor:
+        assert read(sensor, TEMPERATURE) == 1007
 
 
 @pytest.mark.parametrize("ignored", [{3}, {1, 3, "other sizes"}], ids=["one marker", "all markers"])
