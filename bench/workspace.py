@@ -157,12 +157,16 @@ class Workspace:
         vars(self).pop("_model_manager", None)
 
     def serve_simulator(
-        self, *, irradiance: float | None = 900.0, client_dir: AnyPath | None = None
+        self,
+        *,
+        irradiance: float | Literal["auto"] | None = "auto",
+        client_dir: AnyPath | None = None,
     ) -> AbstractContextManager["ServedBench"]:
         """Serve the simulated instruments in real time, for the length of a `with` block.
 
         The sun is steady at `irradiance` in W/m², or with None follows the simulated weather.
-        `client_dir` gets a workspace that treats the instruments as hardware.
+        "auto" is the light that bench.toml fixes, or else 900 W/m². `client_dir` gets a workspace
+        that treats the instruments as hardware.
         """
         from bench.control.serving import serve
 
