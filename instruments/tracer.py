@@ -266,7 +266,11 @@ class HoldingTracer(Tracer, ABC):
     """A tracer that holds a voltage after `prepare`, and measures while it is on.
 
     A source-meter drives current into a string that it holds above Voc, up to its current limit.
+    `has_on_timer` says whether it may turn itself off after `SweepSetup.longest`. To hold a string
+    for longer, such a tracer is turned off and on in time.
     """
+
+    has_on_timer: ClassVar[bool] = True
 
     @abstractmethod
     def turn_on(self, voltage: float) -> None:

@@ -26,6 +26,7 @@ class Chroma63200a(ModeLoad):
     seconds_to_prepare = 0.05
     seconds_a_point = 0.004
     limits_current = True
+    has_on_timer = False
     mode_header, voltage_mode = "MODE", "CVH"
 
     def take_control(self) -> None:

@@ -52,6 +52,7 @@ class EaLoad(Load, ListTracer):
     seconds_to_prepare = 0.33
     seconds_a_point = 0.012
     limits_current = True
+    has_on_timer = False
 
     _list_points = 0
     _list_seconds = 0.0

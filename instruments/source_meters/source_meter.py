@@ -44,6 +44,7 @@ class SourceMeter(HoldingTracer, ListTracer, ABC):
     seconds_to_prepare = 0.07
     seconds_a_point = 0.0005
     limits_current = True
+    has_on_timer = False
 
     _sweep_has_started = False
 
