@@ -113,7 +113,7 @@ def _leading_cells(name: str, trace: Trace) -> tuple[object, ...]:
 
 def _optional_cells(trace: Trace) -> dict[str, object]:
     """Return what a trace has for the optional columns, by their headings."""
-    kinds = [kind for kind in exchange_csv.SWEEP_KINDS if kind in trace.recorded_flags]
+    kinds = exchange_csv.sweep_kinds(trace.recorded_flags)
     cells = {
         **{each.column: trace.other_conditions.get(each.name) for each in other_quantities()},
         exchange_csv.AREA: trace.area,

@@ -1,6 +1,7 @@
 """The columns of ivbench's exchange CSV, shared by import and export."""
 
 import re
+from collections.abc import Collection
 
 from analysis import quantities
 from analysis.curves import flags
@@ -16,6 +17,15 @@ OPTIONAL_COLUMNS = (*(each.column for each in quantities.other_quantities()), AR
 SWEEP_KINDS = (flags.DARK, flags.PARTIAL_SWEEP, flags.CURRENT_LIMITED, flags.STRAY_LIGHT)
 
 _FORMULA_START = re.compile(r"'*[=+\-@]")
+
+
+def sweep_kinds(recorded_flags: Collection[str]) -> tuple[str, ...]:
+    """Return those of a trace's flags that go in the column `sweep_kind`."""
+    kinds = tuple(kind for kind in SWEEP_KINDS if kind in recorded_flags)
+    # Together, these two say that the limit hid the short-circuit current.
+    if flags.CURRENT_LIMITED in kinds and flags.CLIPPED in recorded_flags:
+        kinds += (flags.CLIPPED,)
+    return kinds
 
 
 def escape(text: str) -> str:

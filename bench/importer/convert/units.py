@@ -110,7 +110,7 @@ def sweep_kinds(curve: RawCurve) -> tuple[str, ...]:
     """Return the flags in a curve's `sweep_kind` column."""
     fields = (field for field in curve.fields if field.heading.meaning == SWEEP_KIND)
     words = {word for field in fields for word in str(field.value).lower().split()}
-    return tuple(kind for kind in exchange_csv.SWEEP_KINDS if kind in words)
+    return exchange_csv.sweep_kinds(words)
 
 
 def make_voltage_positive(curves: list[RawCurve], sheet: Sheet) -> None:

@@ -100,13 +100,23 @@ def test_rear_light_area_and_the_kind_of_sweep_come_back(tmp_path, name):
     voltage = np.linspace(0, 0.7, 30)
     dark = Trace("cell", voltage, -1e-9 * np.expm1(voltage / 0.04), recorded_flags=("dark",))
     lit = trace_at(0, other_conditions={"rear_irradiance": 90.5}, provenance={"area": 243.36})
-    traces = [lit, trace_at(1, recorded_flags=("partial_sweep",)), dark]
+    traces = [
+        lit,
+        trace_at(1, recorded_flags=("partial_sweep", "current_limited", "clipped")),
+        dark,
+    ]
     Workspace(tmp_path).export(tmp_path / name, traces)
     added = Workspace(tmp_path / "lab", warn=pytest.fail).import_files(tmp_path / name).added
     for before, after in zip(traces, added, strict=True):
         assert (after.conditions, after.area) == (before.conditions, before.area)
         assert after.recorded_flags == before.recorded_flags
         assert after.current.tolist() == before.current.tolist()
+
+
+def test_a_dark_curve_keeps_its_sign(tmp_path):
+    rows = "".join(f"{v},{-i}e-9,dark\n" for v, i in zip(A.v, A.i, strict=True))
+    (trace,), _ = import_data(tmp_path, f"voltage_v,current_a,sweep_kind\n{rows}")
+    assert trace.current[0] < 0
 
 
 def test_an_export_has_no_optional_column_that_it_does_not_need(tmp_path):

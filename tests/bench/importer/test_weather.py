@@ -391,6 +391,14 @@ def test_faults_and_few_traces_raise_no_doubt_about_the_clock(lab, is_cloudy, ho
     assert "clock" not in lab.said
 
 
+def test_a_fault_between_two_series_of_sweeps_is_no_clock_offset(lab):
+    light = day_of_light(is_cloudy=False)
+    traces = traces_in(light, every=3, loss=lambda minute: 0.2 * (minute > 800))
+    lab.add(*traces[87:92], *traces[133:138])
+    lab.load(log_of(light))
+    assert "clock" not in lab.said
+
+
 def test_a_log_that_reaches_no_trace_gives_a_warning(lab):
     lab.load(table("12:00,800,40", "12:01,800,40"))
     assert "no trace" not in lab.said
