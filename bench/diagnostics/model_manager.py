@@ -97,8 +97,9 @@ class ModelManager:
     def newest(self) -> SiteModel | None:
         """Return the newest stored model that can be read, or None if none is stored.
 
-        One that is too old to use is trained again, and one that another process has stored
-        meanwhile is picked up. Raises NoUsableModelError if files are there but none will do.
+        One that is too old to use, or older than a weather log for its traces, is trained again.
+        One that another process has stored meanwhile is picked up. Raises NoUsableModelError if
+        files are there but none will do.
         """
         with _training_lock:
             try:
@@ -108,9 +109,9 @@ class ModelManager:
                 self.file_problem = f"{folder} cannot be read ({error.strerror}); check its rights"
                 self._listing, self._has_no_good_file = None, True
                 raise NoUsableModelError(self.file_problem) from None
-            if listing != self._listing:
+            if (listing, weather := self._store.weather_files()) != self._listing:
                 self._load_newest_good([path for path, _ in listing])
-                self._listing = listing
+                self._listing = listing, weather
             if self._has_no_good_file:
                 raise NoUsableModelError(self.file_problem)
             return self._model if listing else None
@@ -193,7 +194,10 @@ class ModelManager:
                 problems.append(f"{path} has just been removed")
             else:
                 if isinstance(model, models.OutdatedModel):
-                    model = self._retrain(model)
+                    model = self._retrain(model, "is too old for this ivbench")
+                elif self._is_older_than_weather(model, path):
+                    outdated = models.OutdatedModel(path, model.trained_on)
+                    model = self._retrain(outdated, "is older than its traces' weather log")
                 self._model, self._has_no_good_file = model, False
                 self._fall_back(problems[0] if problems else None, path)
                 return
@@ -206,9 +210,15 @@ class ModelManager:
         if self.file_problem and self.file_problem != before:
             self._warn(self.file_problem)
 
-    def _retrain(self, outdated: models.OutdatedModel) -> SiteModel:
+    def _is_older_than_weather(self, model: SiteModel, path: Path) -> bool:
+        try:
+            return self._store.weather_changed(model.trained_on, path)
+        except (NewerFormatError, OSError):
+            return False  # Reading the traces reports it.
+
+    def _retrain(self, outdated: models.OutdatedModel, reason: str) -> SiteModel:
         self._warn(
-            f"{outdated.path} is too old for this ivbench, so the model is being trained again "
+            f"{outdated.path} {reason}, so the model is being trained again "
             "from the same traces; the old file is kept"
         )
         model = self._fit(self._store.read(Query(ids=outdated.trained_on)))

@@ -146,6 +146,13 @@ def test_another_fault_on_one_string_is_not_normal(rng):
     assert "3 parallel strings together" in explain(diagnoses[0])
 
 
+def test_parallel_strings_are_never_normal_with_a_certain_loss(rng):
+    cases = [TRIO.trace(rng, light=light) for light in np.linspace(0.88, 0.95, 40)]
+    lossy = [diagnosis for diagnosis in judged(model(0), cases)[0] if diagnosis.loss.low > 0]
+    assert "normal" not in {diagnosis.verdict for diagnosis in lossy}
+    assert any("Power is lost, but" in explain(diagnosis) for diagnosis in lossy)
+
+
 def test_labelled_open_strings_do_not_teach_that_soiling_is_an_open_circuit(rng):
     opened = [TRIO.trace(rng, opened=1, label="open_circuit")[0] for _ in range(5)]
     assert "open_circuit" not in trained(opened, TRIO).classifier.classes
