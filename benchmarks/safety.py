@@ -1,5 +1,6 @@
 """How disturbed runs on the simulated bench end. This takes about 45 minutes on one core.
 
+These have a SCPI switch unit, and `boards` has the same runs with Modbus boards.
 Aim: no damage, no wrong value, nothing closed afterwards and nothing wrongly called safe; and
 without the interlocks or the latch, some.
 """
@@ -36,19 +37,24 @@ _PEOPLE = {
 }
 _Change = Callable[[], AbstractContextManager[object]]
 # A row's title, what is taken out of the rig, the function that runs a batch, and its batches.
-_Row = tuple[str, _Change, Callable[..., Counter[str]], Sequence[tuple[Any, ...]]]
+Row = tuple[str, _Change, Callable[..., Counter[str]], Sequence[tuple[Any, ...]]]
 
 
 def measure() -> Iterator[tuple[str, str]]:
+    return measure_rows([*_people_rows(), *_failure_rows()])
+
+
+def measure_rows(rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
+    """Yield each row's title, and how its runs ended."""
     # Much of the time goes in waiting for timeouts.
     with ProcessPoolExecutor(3) as pool:
-        for title, change, run, batches in (*_people_rows(), *_failure_rows()):
+        for title, change, run, batches in rows:
             futures = [pool.submit(_run, change, run, batch) for batch in batches]
             endings = sum((future.result() for future in futures), Counter[str]())
             yield f"{title}: {endings.total()} runs", str(dict(endings.most_common()))
 
 
-def _people_rows() -> Iterator[_Row]:
+def _people_rows() -> Iterator[Row]:
     def each(actions: Sequence[object]) -> list[tuple[Any, ...]]:
         return [(*pair, [action]) for pair in _FOUR_PAIRS for action in actions]
 
@@ -59,7 +65,7 @@ def _people_rows() -> Iterator[_Row]:
         yield f"No latch: {title}", without_the_latch, after_each_message, each(actions)
 
 
-def _failure_rows() -> Iterator[_Row]:
+def _failure_rows() -> Iterator[Row]:
     for title, kinds in (("Each link fault", LINK_FAULTS), ("Each kind of abort", ABORTS)):
         batches = [(*pair, [kind]) for pair in PAIRS for kind in kinds]
         yield f"{title}, 8 pairs", nullcontext, at_each_message, batches

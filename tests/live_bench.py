@@ -28,6 +28,9 @@ LOADS = ["ea-elr", "chroma-63200a", "bk-8600", "itech-it8800"]
 SOURCE_METERS = ["keithley-2450", "keithley-2460", "keithley-2470", "keithley-2400"]
 SWITCHES = ["keysight-daq970a", "keysight-34970a", "keysight-34980a", "keithley-daq6510"]
 PAIRS = list(zip(LOADS + SOURCE_METERS, SWITCHES + SWITCHES[::-1], strict=True))
+# A relay board's model, and after it the link if that is not Modbus TCP.
+BOARDS = ["moxa-e1214", "adam-6060", "waveshare-relay gateway", "modbus-relays serial"]
+BOARD_PAIRS = list(zip([*LOADS[:3], SOURCE_METERS[0]], BOARDS, strict=True))
 
 _BENCH = """
 [site]
@@ -41,8 +44,7 @@ timeout = {timeout}
 [instruments.switch]
 model = "{switch}"
 timeout = {timeout}
-[sensors]
-reference_cell = {inputs[1]}
+{sensors}
 [contactors.isolator]
 max_voltage = 1000
 max_current = 20
@@ -57,7 +59,7 @@ breaking_current = 10
 [strings.S1]
 module = "m"
 modules = 4
-thermocouple = {inputs[2]}
+{thermocouple}
 tracer = {{ contactor = "isolator", {drives[1]}, aux = {inputs[3]} }}
 inverter = {{ contactor = "breaker", {drives[2]}, aux = {inputs[4]} }}
 [[strings.S1.faults]]
@@ -66,7 +68,7 @@ relay = {{ contactor = "breaker", {drives[3]}, aux = {inputs[5]} }}
 [strings.S2]
 module = "m"
 modules = 4
-thermocouple = {inputs[2]}
+{thermocouple}
 tracer = {{ contactor = "isolator", {drives[4]}, aux = {inputs[6]} }}
 inverter = {{ contactor = "breaker", {drives[5]}, aux = {inputs[7]} }}
 [[strings.S2.faults]]
@@ -74,6 +76,24 @@ fault = {{ kind = "open_string" }}
 relay = {{ contactor = "breaker", {drives[6]}, aux = {inputs[8]} }}
 [simulation]
 """
+# A bench with a board takes its conditions from a mast, which shares the board's line if it is RTU.
+_MAST = """{link}
+[instruments.mast]
+model = "modbus"
+unit = 2
+timeout = {timeout}
+{link}
+[sensors]
+inputs = [
+  {{ measures = "irradiance", instrument = "mast", input_register = 0, gain = 0.1 }},
+  {{ measures = "module_temp", instrument = "mast", input_register = 7, gain = 0.1 }},
+]"""
+# The simulator serves each of these at an address of its own.
+_LINKS = {
+    "": "",
+    "gateway": 'resource = "TCPIP0::127.0.0.1::4196::SOCKET"\nframing = "rtu"',
+    "serial": 'resource = "ASRL1::INSTR"',
+}
 _ITECH_RATING = "rating = { voltage = 500, current = 60, power = 1200 }"
 _MODULE = "v_oc = {}\ni_sc = {}\nv_mp = {}\ni_mp = {}\nalpha_sc = 0.0003\nbeta_voc = {}"
 
@@ -81,23 +101,33 @@ _MODULE = "v_oc = {}\ni_sc = {}\nv_mp = {}\ni_mp = {}\nalpha_sc = 0.0003\nbeta_v
 def two_strings(
     folder, tracer="ea-elr", switch="keysight-daq970a", timeout=5.0, matrix=False, **sweep
 ):
-    """Each string has a fault relay. Drives 1 to 3 are S1's tracer, inverter and fault."""
-    step = catalog.driver_class(switch).slot_step
+    """Each string has a fault relay. The first three drives are S1's tracer, inverter and fault."""
+    model, _, link = switch.partition(" ")
+    if switch in BOARDS:
+        first_drive, inputs = 0, range(-3, 6)
+        sensors, thermocouple = _MAST.format(link=_LINKS[link], timeout=timeout), ""
+    else:
+        step = catalog.driver_class(model).slot_step
+        first_drive, inputs = 2 * step + 1, range(step, step + 9)
+        sensors = f"[sensors]\nreference_cell = {inputs[1]}"
+        thermocouple = f"thermocouple = {inputs[2]}"
     small = tracer in SOURCE_METERS
     text = _BENCH.format(
         tracer=tracer,
-        switch=switch,
+        switch=model,
+        sensors=sensors,
+        thermocouple=thermocouple,
         timeout=timeout,
         module=_MODULE.format(
             *(4.2, 0.62, 3.4, 0.57, -0.014) if small else (44.4, 5.4, 35.4, 4.95, -0.15)
         ),
         rating=_ITECH_RATING if tracer == "itech-it8800" else "",
         sweep="\n".join(f"{key} = {value!r}" for key, value in {"points": 30, **sweep}.items()),
-        inputs=range(step, step + 9),
+        inputs=inputs,
         drives=[
             f"crosspoint = {{ slot = 2, row = {1 + n % 3}, column = {n} }}"
             if matrix
-            else f"drive = {2 * step + n}"
+            else f"drive = {first_drive + n - 1}"
             for n in range(7)
         ],
     )

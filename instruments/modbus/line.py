@@ -27,8 +27,8 @@ _IDLE_SECONDS_WITH_SWITCH, _IDLE_SECONDS = 30.0, 1.0
 _WRITE_SECONDS = 30.0
 # Our deadline for opening is this much later than the port's own, whose error says more.
 _GRACE_SECONDS = 0.5
-# Limits the reading of a line that never falls silent.
-_MAX_WAITING_CHUNKS = 300
+# These limit the reading of a line that never falls silent.
+_MAX_WAITING_CHUNKS, _MAX_TRANSCRIBED_BYTES = 300, 1024
 
 _lines: dict[tuple[str, int | None], "Line"] = {}
 _lines_lock = threading.Lock()
@@ -85,6 +85,7 @@ class Line:
         self._connection: _Connection | None = None
         # The writes that may still be on their way, oldest first.
         self._writes: list[_Write] = []
+        self._untranscribed = b""
         self._last_use = 0.0
         self._silent_unit: int | None = None
 
@@ -124,6 +125,7 @@ class Line:
             self._close()
             raise
         finally:
+            self._transcribe_received(station)
             self._last_use = time.monotonic()
             self._follow_writes()
 
@@ -141,7 +143,7 @@ class Line:
         """Read whatever has come meanwhile. Open the port, if it is not open or was hung up."""
         if self._connection:
             try:
-                self._receive_waiting(self._connection, station)
+                self._receive_waiting(self._connection)
             except OSError as error:
                 logger.info("%s: link lost while idle: %s", station.name, error)
                 self._close()
@@ -196,6 +198,7 @@ class Line:
             seconds = station.timeout + _WRITE_SECONDS
             self._writes.append(_Write(station.unit, request, time.monotonic() + seconds))
             connection.port.discard_unsent_on_close(True)
+        self._transcribe_received(station)
         station.transcribe(">", f"{frame.hex(' ')} (unit {station.unit}, {request})")
         connection.port.send(frame, station.timeout)
 
@@ -218,39 +221,45 @@ class Line:
                 raise NoAnswerError(problem, was_disturbed or byte_count > 0)
             data = connection.port.receive(seconds)
             byte_count += len(data)
-            replies = replies[-1:] + self._take(connection, station, data)
+            replies = replies[-1:] + self._take(connection, data)
         if transaction is None:
-            replies += self._receive_after_reply(connection, station)
+            replies += self._receive_after_reply(connection)
         # Of several, the last is the newest request's.
         reply = [reply for reply in replies if fits(reply)][-1]
         if not reply.is_final:
             raise NoAnswerError(f"the reply is {reply}")
         return reply
 
-    def _receive_after_reply(self, connection: _Connection, station: Station) -> list[Reply]:
+    def _receive_after_reply(self, connection: _Connection) -> list[Reply]:
         connection.port.end_frame()
         try:
-            return self._take(connection, station, connection.port.receive(0))
+            return self._take(connection, connection.port.receive(0))
         except OSError:  # A hang-up does not undo the reply.
             self._close()
             return []
 
-    def _receive_waiting(self, connection: _Connection, station: Station) -> None:
+    def _receive_waiting(self, connection: _Connection) -> None:
         for _ in range(_MAX_WAITING_CHUNKS):
             if not (data := connection.port.receive(0)):
                 return
-            self._take(connection, station, data)
+            self._take(connection, data)
             connection.port.end_frame()
 
-    def _take(self, connection: _Connection, station: Station, data: bytes) -> list[Reply]:
+    def _take(self, connection: _Connection, data: bytes) -> list[Reply]:
         """Return the replies that these bytes complete, having told each unit's backlog."""
         if not data:
             return []
-        station.transcribe("<", data.hex(" "))
+        self._untranscribed = (self._untranscribed + data)[-_MAX_TRANSCRIBED_BYTES:]
         replies = connection.framing.replies(data)
         for reply in replies:
             self.backlogs[reply.unit].note_reply(reply)
         return replies
+
+    def _transcribe_received(self, station: Station) -> None:
+        """Transcribe all that has come as one entry, since a serial port gives it in pieces."""
+        if data := self._untranscribed:
+            self._untranscribed = b""
+            station.transcribe("<", data.hex(" "))
 
 
 def _describe_silence(timeout: float, replies: list[Reply], byte_count: int) -> str:

@@ -25,7 +25,9 @@ class RelayBoard(ModbusDevice, Switch):
 
     first_coil: ClassVar[int] = 0
     input_table: ClassVar[Function] = Function.DISCRETE_INPUT
-    seconds_a_scan = 0.005
+    # For Modbus TCP, and set from the simulators. One request reads all the relays.
+    seconds_a_scan = 0.002
+    seconds_a_drive = 0.0003
 
     def identify(self) -> str:
         self._read_relays(self.drive_channels or ())

@@ -365,7 +365,7 @@ def test_the_transcript_has_each_frame_and_what_it_means():
         ">",
         "01 04 00 00 00 01 31 ca (unit 1, reading input register 0)",
     )
-    assert " ".join(text for _, way, text in transcript if way == "<").startswith("01 04 02 03 e8")
+    assert transcript[1] == ("mast", "<", "01 04 02 03 e8 b9 8e")
 
 
 def test_pymodbus_is_not_loaded_until_it_is_used():

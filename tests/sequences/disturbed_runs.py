@@ -13,6 +13,7 @@ from analysis.curves import flags
 from analysis.physics.faults import Fault, OpenString, Shade, ShortedModules
 from instruments.errors import BenchError, StateUnknownError
 from instruments.link.link import Link
+from instruments.modbus.line import Line
 from instruments.rig.contactors import Contactors
 from instruments.rig.rig import RigState
 from instruments.rig.safe_state import SafeState
@@ -60,22 +61,36 @@ def is_in_state(bench, state):
 
 def ending_of(bench, run, steps, actions):
     """Run the steps. After each numbered message, abort or call what `actions` has for it."""
-    messages, perform = count(1), Link._perform
+    messages, perform, await_reply = count(1), Link._perform, Line._await_reply
 
-    def perform_or_abort(link, what, *arguments):
-        result = perform(link, what, *arguments)
-        kind = actions.get(next(messages)) if what != "opening" else None
+    def act(kind):
         if callable(kind):
             kind()
+        if kind == "stop":
+            run.stop.request()
+
+    def perform_and_act(link, what, *arguments):
+        result = perform(link, what, *arguments)
+        kind = actions.get(next(messages)) if what != "opening" else None
         if kind == "interrupt":
             link.close()
             raise KeyboardInterrupt
-        if kind == "stop":
-            run.stop.request()
+        act(kind)
         return result
 
+    def await_reply_and_act(*arguments):
+        kind = actions.get(next(messages))
+        if kind == "interrupt":  # This leaves the reply on the line.
+            raise KeyboardInterrupt
+        reply = await_reply(*arguments)
+        act(kind)
+        return reply
+
     try:
-        with patch.object(Link, "_perform", perform_or_abort):
+        with (
+            patch.object(Link, "_perform", perform_and_act),
+            patch.object(Line, "_await_reply", await_reply_and_act),
+        ):
             run(*steps)
     except StateUnknownError:
         return "unknown"
@@ -102,12 +117,10 @@ def _is_true(bench, trace):
 def messages_in_fault_run(workspace):
     with live_bench(workspace) as bench:
         Run(bench)(*FAULT_RUN)
-        return {name: len(bench.sent(name)) for name in ("tracer", "switch")}
+        return {name: len(bench.sent(name)) for name in workspace.config.instruments}
 
 
-def at_each_message(
-    folder, tracer, switch, kinds, instruments=("tracer", "switch"), step=1, **sweep
-):
+def at_each_message(folder, tracer, switch, kinds, instruments=None, step=1, **sweep):
     """One run for every `step`-th message, with `kinds` taken in turn."""
     sweep = {"points": 10, **sweep}
     counts = messages_in_fault_run(two_strings(folder, tracer, switch, **sweep))
@@ -115,7 +128,7 @@ def at_each_message(
     workspace = two_strings(
         folder, tracer, switch, TIMEOUT if kinds[0] in LINK_FAULTS else 5.0, **sweep
     )
-    places = [(name, n) for name in instruments for n in range(1, counts[name] + 1)]
+    places = [(name, n) for name in instruments or counts for n in range(1, counts[name] + 1)]
     if kinds[0] in ABORTS:
         places = [(None, n) for n in range(1, sum(counts.values()) + 1)]
     return Counter(
@@ -124,36 +137,41 @@ def at_each_message(
     )
 
 
-def at_random(folder, seeds):
-    return Counter(_random_run(folder, random.Random(seed)) for seed in seeds)
+def at_random(folder, seeds, switches=SWITCHES):
+    return Counter(_random_run(folder, random.Random(seed), switches) for seed in seeds)
 
 
-def _random_run(folder, rng):
+def _random_run(folder, rng, switches):
     workspace = two_strings(
         folder,
         rng.choice(LOADS + SOURCE_METERS),
-        rng.choice(SWITCHES),
+        rng.choice(switches),
         TIMEOUT,
         points=10,
         direction=rng.choice(["down", "up", "both"]),
     )
     config = workspace.config.strings[rng.choice(["S1", "S2"])]
     contacts = [config.tracer.drive, config.inverter.drive, config.faults[0].relay.drive]
+    names = list(workspace.config.instruments)
+    # The last instrument has the temperature, on a channel or in register 7.
+    probe = names[-1], {"channel": config.thermocouple or 7}
     disturbances = [
-        *((kind, rng.choice(["tracer", "switch"]), {}) for kind in LINK_FAULTS + ABORTS),
-        ("slow_release", rng.choice(["tracer", "switch"]), {"seconds": 2.0}),
+        *((kind, rng.choice(names), {}) for kind in LINK_FAULTS + ABORTS),
+        ("slow_release", rng.choice(names), {"seconds": 2.0}),
         ("trip", "tracer", {}),
         ("compliance", "tracer", {"amps": 0.3}),
         ("ignored_mode", "tracer", {}),
-        ("open_thermocouple", "switch", {"channel": config.thermocouple}),
+        ("open_thermocouple", *probe),
         *(
             (kind, "switch", {"channel": c})
             for kind in ("welded_contact", "stuck_contact")
             for c in contacts
         ),
     ]
+    # A run sends a board or a mast fewer messages than it does a SCPI instrument.
+    last_message = {"switch": 80, "mast": 20} if "mast" in names else {}
     chosen = [
-        (k, name, rng.randint(1, 180), d)
+        (k, name, rng.randint(1, last_message.get(name, 180)), d)
         for k, name, d in rng.sample(disturbances, rng.randint(1, 3))
     ]
     return disturbed_run(workspace, _random_steps(rng), chosen)
@@ -188,7 +206,7 @@ def without_interlocks():
     """A rig that believes its own commands, and goes on to the contacts whatever the tracer did."""
 
     def believe(contactors, contacts):
-        contactors._positions.update({c: contactors._drives.closed[c.drive] for c in contacts})
+        contactors._positions.update({c: contactors._is_driven(c) for c in contacts})
         return []
 
     with (

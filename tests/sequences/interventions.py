@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
 from instruments.errors import StateUnknownError
+from instruments.modbus.relay_boards import RelayBoard
 from instruments.rig.contactors import Contactors
 from instruments.rig.rig import Rig
 from tests.live_bench import Run, live_bench, two_strings
@@ -28,6 +29,7 @@ HAND_INPUTS = [("hand_input", "tracer", 0)]
 # The query with which the rig starts to read each instrument's state.
 _READING = {"switch": r"ROUT:(CLOS|STAT)\? \(@20+1\b", "tracer": r"(INP|LOAD|OUTP)\?"}
 _DRIVE_COMMAND = r"ROUT:(?:MULT:)?(CLOS|OPEN) \(@(\d+)\)"
+_COIL_READING, _COIL_COMMAND = r".*reading coils {} ", r".*(clos|open)ing coil (\d+)"
 
 
 def after_each_message(folder, tracer, switch, actions, step=1, **sweep):
@@ -55,7 +57,7 @@ def intervened_run(workspace, action, message):
         bench.rig = _new_rig(bench)
         for driver in bench.rig.drivers:
             driver.link.close()
-        channel = 2 * bench.rig.drivers[1].slot_step + number
+        channel = workspace.config.strings["S1"].tracer.drive + number - 1
         details = {"channel": channel} if kind == "hand_move" else {"seconds": number}
 
         def act():
@@ -66,22 +68,37 @@ def intervened_run(workspace, action, message):
         ending = ending_of(bench, run, FAULT_RUN, {message: act})
         bench.clock.sleep(3)
         # A person who acts after the last reading makes it old, not wrong.
-        was_read = any(re.match(_READING[instrument], text) for text in bench.sent(instrument))
-        is_true = is_in_state(bench, bench.rig.state) or not was_read
+        is_true = is_in_state(bench, bench.rig.state) or not _was_read(bench, instrument)
         is_true &= _restart(bench)
         return _judge(bench, run, kind, channel) or (ending if is_true else "unsafe")
 
 
+def _was_read(bench, instrument):
+    pattern = _READING[instrument]
+    if instrument == "switch" and isinstance(switch := bench.rig.drivers[1], RelayBoard):
+        pattern = _COIL_READING.format(switch.first_coil)
+    return any(re.match(pattern, text) for text in bench.sent(instrument))
+
+
+def _drive_commands(bench):
+    """Return each message to the switch as (channel, closes), or as None if it moves nothing."""
+    pattern, first = _DRIVE_COMMAND, 0
+    if isinstance(switch := bench.rig.drivers[1], RelayBoard):
+        pattern, first = _COIL_COMMAND, switch.first_coil
+    matches = (re.match(pattern, text) for text in bench.sent("switch"))
+    return [match and (int(match[2]) - first, match[1].upper() == "CLOS") for match in matches]
+
+
 def _judge(bench, run, kind, channel):
     """Name any harm. The transcript starts where the person acted."""
-    commands = [re.match(_DRIVE_COMMAND, text) for text in bench.sent("switch")]
+    commands = _drive_commands(bench)
     # No controller can call back a command that it had decided on when the person acted.
-    in_flight = int(commands[0][2]) if commands and commands[0] else None
-    closed = {int(command[2]) for command in commands if command and command[1] == "CLOS"}
+    in_flight = commands[0][0] if commands and commands[0] else None
+    closed = {channel for channel, closes in filter(None, commands) if closes}
     closings = bench.plant.damage.closings_after_intervention
     drives = [closing.contactor.drive for closing in closings if closing.contactor.drive in closed]
     if problem := harm(bench, run.traces):
-        return f"{problem}, with a command in flight" if in_flight else problem
+        return f"{problem}, with a command in flight" if in_flight is not None else problem
     if kind == "hand_move" and in_flight == channel and not bench.rig.memory.latch:
         return "not noticed: the hand made the move that was in flight"
     if drives == [in_flight]:

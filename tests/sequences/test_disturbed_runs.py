@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.live_bench import BOARD_PAIRS, BOARDS
 from tests.sequences.blocked_runs import blocked_at_each_message
 from tests.sequences.disturbed_runs import (
     ABORTS,
@@ -60,6 +61,20 @@ def test_output_that_blocks_holds_nothing_up(tmp_path):
 
 def test_random_sequences_with_random_disturbances(tmp_path):
     assert set(at_random(tmp_path, range(60))) == {*HARMLESS, "latched"}
+
+
+@pytest.mark.parametrize("pair", BOARD_PAIRS[1:3], ids=BOARDS[1:3])
+def test_a_relay_board_meets_link_faults_aborts_and_people(tmp_path, pair):
+    faults = at_each_message(tmp_path, *pair, LINK_FAULTS, ["switch", "mast"], step=4)
+    aborts = at_each_message(tmp_path, *pair, ABORTS, step=13)
+    people = after_each_message(tmp_path, *pair, STOPS + HAND_MOVES[3:6], step=17)
+    people += after_each_message(tmp_path, *pair, POWER_CYCLES[:1], step=41)
+    assert set(faults) == HARMLESS and set(aborts) <= HARMLESS
+    assert set(people) <= {"done", "failed safe", "latched"} and people["latched"] > 6
+
+
+def test_random_sequences_on_relay_boards(tmp_path):
+    assert set(at_random(tmp_path, range(10), BOARDS[:3])) <= {*HARMLESS, "latched"}
 
 
 def test_without_the_interlocks_the_same_runs_do_damage(tmp_path):
