@@ -132,7 +132,8 @@ class EwmaCharts:
 
     def _ratios(self, samples: Floats) -> tuple[Floats, Floats]:
         """Return measured over modelled for each of CHARTS, and the modelled power in W."""
-        v_mp, i_mp = self._model.predict(samples[:, IRRADIANCE], _module_temp(samples))
+        conditions = samples[:, IRRADIANCE], _module_temp(samples)
+        v_mp, i_mp = self._model.operating_point(*conditions, samples[:, VOLTAGE])
         i_ratio, v_ratio = samples[:, CURRENT] / i_mp, samples[:, VOLTAGE] / v_mp
         return np.column_stack([i_ratio * v_ratio, i_ratio, v_ratio]), v_mp * i_mp
 

@@ -19,6 +19,10 @@ from analysis.physics.diode import DeSotoModel
 
 # How ln Vmp of typical crystalline silicon changes with ln G, and with each kelvin.
 _VMP_PER_LOG_SUN, _VMP_PER_KELVIN = 0.02, -0.004
+# How far from its own Vmp another plane can hold a string, as fractions of it.
+_HELD_VOLTAGE_RANGE = (0.8, 1.08)
+# With a sharper knee than this, the curve would reach zero within that range.
+_MAX_KNEE = 25.0
 
 
 class LogSd(NamedTuple):
@@ -34,13 +38,30 @@ class LogSd(NamedTuple):
 class MppModel:
     """A model whose `predict` maps irradiance (W/m²) and temperature (°C) to Vmp (V), Imp (A).
 
-    `light_sd` is the standard deviation of light that no sensor sees, as a fraction.
+    `light_sd` is the standard deviation of light that no sensor sees, as a fraction. `knee` is
+    Imp / (Isc - Imp), and is given only for a string that others hold away from its own MPP.
     """
 
     name: str
     predict: Callable[[Floats, Floats], tuple[Floats, Floats]]
     log_sd: LogSd
     light_sd: float = 0.0
+    knee: float | None = None
+
+    def operating_point(
+        self, irradiance: Floats, temp: Floats, voltage: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the voltage (V) and current (A) of a healthy string, given the voltage measured.
+
+        That is its MPP, unless it is held. It then follows the curve of an ideal diode that passes
+        through Isc and has that MPP: I / Imp = 1 + (1 - exp(knee (V / Vmp - 1))) / knee.
+        """
+        v_mp, i_mp = self.predict(irradiance, temp)
+        if self.knee is None:
+            return v_mp, i_mp
+        ratio = np.clip(voltage / v_mp, *_HELD_VOLTAGE_RANGE)
+        knee = min(self.knee, _MAX_KNEE)
+        return v_mp * ratio, i_mp * (1 - np.expm1(knee * (ratio - 1)) / knee)
 
 
 def single_diode(design: StringDesign) -> MppModel:

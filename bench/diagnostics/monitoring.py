@@ -18,7 +18,7 @@ from analysis.monitoring.ewma import MIN_BASELINE_SAMPLES
 from analysis.monitoring.monitor import Monitor
 from analysis.monitoring.mpp_models import MppModel
 from analysis.monitoring.replay import MonitorReplay, MonitorState
-from analysis.monitoring.snapshots import ARRAY, IRRADIANCE, ArrayLocation, Snapshots
+from analysis.monitoring.snapshots import ARRAY, IRRADIANCE, VOLTAGE, ArrayLocation, Snapshots
 from bench.config import cec
 from bench.config.monitor import MonitorSettings
 from bench.config.schema import BenchConfig
@@ -84,18 +84,37 @@ def replay_traces(
     """
     precompute_key_points(traces)
     healthy = [trace for trace in traces if trace.label == verdicts.NORMAL]
-    monitor = new_monitor(config, settings, model, Snapshots.from_traces(healthy, config.designs))
+    baseline = Snapshots.from_traces(healthy, config.designs)
+    monitor = new_monitor(config, settings, model, baseline, on_inverter=False)
     parts = [Snapshots.from_traces(traces, config.designs)]
     is_timed = all(trace.time for trace in traces)
     return MonitorReplay(MonitorState(monitor, None), parts, from_traces=True, is_timed=is_timed)
 
 
 def new_monitor(
-    config: BenchConfig, settings: MonitorSettings, model: SiteModel | None, baseline: Snapshots
+    config: BenchConfig,
+    settings: MonitorSettings,
+    model: SiteModel | None,
+    baseline: Snapshots,
+    on_inverter: bool = True,
 ) -> Monitor:
-    """Return a monitor of this bench's strings, which takes `baseline` to be healthy."""
-    model_for = mpp_lookup(config, settings.model, model)
-    return Monitor(settings, model_for, baseline, _planes(config))
+    """Return a monitor of this bench's strings, which takes `baseline` to be healthy.
+
+    Strings of several planes that are `on_inverter` at one voltage cannot all be at their MPP.
+    """
+    at_mpp, planes = mpp_lookup(config, settings.model, model), _planes(config)
+    has_common_voltage = any(
+        tap.location == ARRAY and tap.quantity == VOLTAGE for tap in config.taps
+    )
+    are_held = on_inverter and has_common_voltage and len(set(planes.values())) > 1
+
+    def model_for(location: ArrayLocation) -> MppModel:
+        if not (are_held and location.string in planes):
+            return at_mpp(location)
+        module = config.designs[location.string].module
+        return replace(at_mpp(location), knee=module.i_mp / (module.i_sc - module.i_mp))
+
+    return Monitor(settings, cache(model_for), baseline, planes)
 
 
 def _planes(config: BenchConfig) -> dict[str, int]:
