@@ -151,8 +151,13 @@ class SensorCheck:
         if self.fault or not self._is_digital:
             self.fault = FROZEN
 
-    def add(self, time: float, reading: float, lights: Mapping[str, float]) -> None:
-        """Take a reading. `lights` has the light by each current that was measured with it."""
+    def add(
+        self, time: float, reading: float, lights: Mapping[str, float], must_change: bool = False
+    ) -> None:
+        """Take a reading. `lights` has the light by each current that was measured with it.
+
+        With `must_change`, any repeat is in doubt, as when its instrument seems to have hung.
+        """
         has_changed = self._equal is not None and self._equal.value != reading
         if self._equal is None or has_changed:
             self._equal = _EqualReadings(reading, time)
@@ -167,7 +172,7 @@ class SensorCheck:
         if is_resting:
             self._add_darkness(light)
         elif math.isfinite(self._stale_after):
-            self._check_frozen(time, self._equal)
+            self._check_frozen(time, self._equal, must_change)
             if not self.fault and self._is_flat():
                 self.fault = FLAT
 
@@ -177,13 +182,13 @@ class SensorCheck:
         if self._is_front_light and light is not None and light >= _MIN_LIGHT_FOR_DARK:
             self.fault = DARK
 
-    def _check_frozen(self, time: float, equal: _EqualReadings) -> None:
+    def _check_frozen(self, time: float, equal: _EqualReadings, must_change: bool) -> None:
         rules = self._rules
         if not self._is_digital and equal.count >= _FROZEN_READINGS:
             self.fault = FROZEN
-        is_unplugged = rules.is_zero_suspect and equal.value == 0 and equal.count > 1
+        is_suspect = must_change or (rules.is_zero_suspect and equal.value == 0)
         has_had_time = time - equal.since >= rules.lag_seconds
-        if is_unplugged or (has_had_time and equal.has_light_moved(rules)):
+        if (is_suspect and equal.count > 1) or (has_had_time and equal.has_light_moved(rules)):
             self._doubt(time)
         else:
             self._in_doubt_since = None

@@ -109,7 +109,7 @@ class LightGate:
 
     def _ask_sensor(self, string: str, sensor: SensorInput, seconds: float) -> None:
         self._last_good = sensor
-        if self._sensors.doubts_irradiance(string) and not self._is_believed(string, sensor):
+        if self._sensors.doubts_irradiance(string) and not self._is_believed(string):
             return
         began = self._clock.monotonic()
         state, reading = wait_for_irradiance(
@@ -123,10 +123,10 @@ class LightGate:
         self._wait_left -= self._clock.monotonic() - began
         if state is IrradianceState.GOOD or self._session.stop.interrupts_waiting():
             return
-        if self._is_believed(string, sensor):
+        if self._is_believed(string):
             self._bad_light[sensor] = state, reading
 
-    def _is_believed(self, string: str, sensor: SensorInput) -> bool:
+    def _is_believed(self, string: str) -> bool:
         """Give the sensor watch a fresh reading, and return whether it believes that."""
-        self._sensors.check_irradiance(string, self._rig.sensors.read([sensor])[sensor])
+        self._sensors.read_sensors(string)
         return not self._sensors.doubts_irradiance(string)

@@ -36,17 +36,22 @@ def needed_quantities(design: StringDesign) -> list[str]:
 
 @dataclass
 class _Sensor:
-    """One input and the strings that it serves. `detail` says what was last wrong with it."""
+    """One input and the strings that it serves. `detail` says what was last wrong with it.
+
+    `light_check` follows the irradiance that the same digital instrument gives, if it gives one.
+    """
 
     quantity: str
     wired: SensorInput
     check: SensorCheck
     detail: str
     strings: list[str] = field(default_factory=list)
+    light_check: SensorCheck | None = None
 
     def add(self, time: float, reading: Reading, lights: Mapping[str, float]) -> None:
         if reading.value is not None:
-            self.check.add(time, reading.value, lights)
+            has_hung = bool(self.light_check and self.light_check.problem == sensor_faults.FROZEN)
+            self.check.add(time, reading.value, lights, must_change=has_hung)
         elif reading.problem is SensorProblem.STALE:
             self.check.add_stale(time)
         else:
@@ -71,14 +76,19 @@ class SensorWatch:
         self._causes: dict[str, str] = {}
         self._warned_of: set[str] = set()
         for string, wiring in rig.wiring.strings.items():
-            for quantity, wired in wiring.inputs.items():
-                if wired.instrument is not None:
+            # The irradiance is checked first, since the others' checks depend on it.
+            for quantity in sorted(wiring.inputs, key=lambda name: name != IRRADIANCE.name):
+                if (wired := wiring.inputs[quantity]).instrument is not None:
                     self._add_sensor(string, quantity, wired)
 
     def _add_sensor(self, string: str, quantity: str, wired: SensorInput) -> None:
         # Only a switch unit's channel has a meter's noise in its last digits.
-        check = SensorCheck(quantity, not isinstance(wired.signal, int), wired.stale_after)
+        is_digital = not isinstance(wired.signal, int)
+        light = self._by_string[string].get(IRRADIANCE.name)
+        check = SensorCheck(quantity, is_digital, wired.stale_after)
         new = _Sensor(quantity, wired, check, wired.source)
+        if is_digital and light and light.wired.instrument == wired.instrument:
+            new.light_check = light.check
         sensor = self._by_string[string][quantity] = self._sensors.setdefault(
             (quantity, wired), new
         )
@@ -105,11 +115,10 @@ class SensorWatch:
         sensor = self._by_string[string].get(IRRADIANCE.name)
         return bool(sensor and sensor.check.problem)
 
-    def check_irradiance(self, string: str, reading: Reading) -> None:
-        """Take a reading of a string's light sensor that came with no current."""
-        if sensor := self._by_string[string].get(IRRADIANCE.name):
-            sensor.add(self._rig.clock.now(), reading, {})
-            self._announce()
+    def read_sensors(self, string: str) -> None:
+        """Read and check a string's sensors, with no current to compare them with."""
+        inputs = self._rig.wiring.strings[string].inputs.values()
+        self.review_readings(self._rig.sensors.read(inputs), {})
 
     def review_trace(self, trace: Trace, series: Sequence[Conditions]) -> Trace:
         """Return a trace without the conditions that cannot be believed, and flagged for them.
@@ -137,7 +146,7 @@ class SensorWatch:
         readings: Mapping[SensorInput, Reading],
         lights: Mapping[tuple[str, ...], float],
     ) -> dict[SensorInput, float | None]:
-        """Return the value of each reading of a snapshot, or None if it cannot be believed.
+        """Return the value of each reading between sweeps, or None if it cannot be believed.
 
         `lights` has the W/m² that each current tap stands for, by the strings that feed it.
         """
