@@ -29,6 +29,8 @@ _MAX_SPIKE_FRACTION, _TOLERATED_SPIKES = 0.15, 2
 _MIN_KEY_POINT = 1e-3
 # A curve is reversed when its most negative power is this many times its most positive.
 _REVERSED_POWER_RATIO = 5
+# A peak lies this fraction of the curve's voltage inside an end that is neither Isc nor Voc.
+_MIN_PEAK_MARGIN = 0.01
 # A maximum power point with this fraction of the highest current may be the current limit's.
 _NEAR_LIMIT = 0.98
 # Arrays of about this many points stay in the processor's cache.
@@ -130,6 +132,9 @@ def _compute(voltage: Floats, current: Floats, sizes: Indices) -> list[KeyPoints
     has_isc = is_curve & (isc_gap <= endpoints.MAX_ISC_GAP)
     has_voc = is_curve & (voc_gap <= endpoints.MAX_VOC_GAP)
     has_peak = is_curve & (peak > 0) & (peak < points.count - 1)
+    # Where a sweep was cut off, noise can make the point before the last look like a peak.
+    has_peak &= has_voc | (v_mp < v.max(axis=1) - _MIN_PEAK_MARGIN)
+    has_peak &= has_isc | (v_mp > v.min(axis=1) + _MIN_PEAK_MARGIN)
     is_positive = np.min([i_sc, v_oc, p_mp], axis=0) > _MIN_KEY_POINT
     is_complete = has_isc & has_voc & has_peak & is_positive
     has_flag = {

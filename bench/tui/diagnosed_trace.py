@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from analysis import verdicts
+from analysis.curves import flags
 from analysis.curves.trace import Trace, precompute_key_points
 from bench.tui.background import report_progress
 from bench.workspace import Workspace
@@ -20,6 +22,21 @@ class DiagnosedTrace:
 
     trace: Trace
     diagnosis: "Diagnosis | None" = None
+
+    @property
+    def is_dark(self) -> bool:
+        """Whether it is a dark curve."""
+        return flags.DARK in self.trace.recorded_flags
+
+    @property
+    def verdict_text(self) -> str | None:
+        """The verdict, if there is one. A curve that was not meant to get one says what it is."""
+        if self.is_dark:
+            return "dark curve"
+        verdict = self.diagnosis.verdict if self.diagnosis else None
+        is_valid = not flags.any_invalidating(flags.unexpected(self.trace.flags))
+        is_partial = flags.PARTIAL_SWEEP in self.trace.recorded_flags and is_valid
+        return "partial sweep" if verdict == verdicts.INVALID and is_partial else verdict
 
     @property
     def expected(self) -> "Expectation | None":

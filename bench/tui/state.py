@@ -23,6 +23,7 @@ from sequences.events import (
 )
 from sequences.steps import Inject, Sweep
 from sequences.stop import StopRequest
+from sequences.sweep.options import NO_OPTIONS
 
 # All chosen by judgement. On the virtual clock a sweep would be over before it could be seen.
 _SIMULATED_SWEEP_SECONDS = 0.12
@@ -35,7 +36,7 @@ class AppState:
     `process_stop` is the process's own stop request, which a signal sets. `job` is the work on the
     bench. `hold_job` is a lock-out, a release or a reset, which may run beside it or beside another
     process. `job_changes` counts their starts and ends. `is_responding` tells, by instrument,
-    whether its last exchange succeeded.
+    whether its last exchange succeeded. `sweep_options` hold for the Bench screen's sweeps.
     """
 
     def __init__(self, folder: Path, process_stop: StopRequest) -> None:
@@ -49,6 +50,7 @@ class AppState:
         self.injected_faults: list[FaultInjected] = []
         self.sweep: SweepStarted | None = None
         self.stage: StageProgress | None = None
+        self.sweep_options = NO_OPTIONS
         self.is_paused = False
         self.scpi_log: deque[str] = deque(maxlen=_MAX_SCPI_LINES)
         self.is_responding: dict[str, bool] = {}

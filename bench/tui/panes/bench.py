@@ -13,17 +13,18 @@ from textual.widgets import Static
 from analysis.physics.faults import Fault, Shade, Soiling
 from bench.config.wiring import rig_wiring
 from bench.report import formatting
-from bench.tui import operations
+from bench.tui import operations, sweep_dialogs
 from bench.tui.background import check_cancelled
 from bench.tui.diagnosed_trace import DiagnosedTrace, diagnose_traces
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import ChoiceDialog
 from bench.tui.widgets.item_table import Column, ItemTable
-from bench.tui.widgets.plot import Plot, curve_series, curve_title
+from bench.tui.widgets.plot import Plot, curve_series, curve_title, log_current_series
 from bench.tui.widgets.verdict_panel import VerdictPanel
 from instruments.rig.wiring import Contact, StringWiring
 from sequences.events import CurvePredicted, Diagnosed, PointMeasured, SweepStarted, TraceTaken
 from sequences.steps import Clear, Inject, Sweep
+from sequences.sweep.options import NO_OPTIONS, SweepOptions
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Expectation
@@ -43,6 +44,9 @@ class BenchPane(Pane):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("s", "sweep", "Sweep"),
         Binding("a", "sweep_all", "Sweep all", show=False),
+        # The key bar is full at 80 columns, so the verdict's frame names these two.
+        Binding("t", "type_conditions", "Type the irradiance and temperature", show=False),
+        Binding("o", "sweep_options", "Sweep options: voltages, pace, dark", show=False),
         Binding("i", "inject", "Inject"),
         Binding("c", "clear", "Clear"),
         Binding("k", "check", "Check"),
@@ -67,8 +71,12 @@ class BenchPane(Pane):
         self._instruments = Static(id="instruments", markup=False)
         self._scpi_log = Static(id="scpi", markup=False)
         self._instruments.border_title, self._scpi_log.border_title = "Instruments", "SCPI log"
+        self._options = Static(id="options", markup=False)
+        self._options.border_title = "Each sweep has"
+        if self.state.has_bench:
+            self._verdict.border_subtitle = "t conditions · o options"
         with Horizontal():
-            yield Vertical(self._strings, self._verdict, classes="side")
+            yield Vertical(self._strings, self._options, self._verdict, classes="side")
             with Vertical():
                 yield Horizontal(self._iv_plot, self._pv_plot, id="views")
                 yield from (self._scpi_log, self._instruments)
@@ -127,6 +135,9 @@ class BenchPane(Pane):
 
     def redraw(self) -> None:
         self._strings.refresh()
+        options = ", ".join(self.state.sweep_options.describe_options())
+        self._options.display = bool(options)
+        _update_if_changed(self._options, options, layout=True)
         links = [
             f"{name} ({instrument.model}): {_LINK_STATES[self.state.is_responding.get(name)]}"
             for name, instrument in self.workspace.config.instruments.items()
@@ -159,8 +170,11 @@ class BenchPane(Pane):
             self._plot_curve(title, voltage, current, self._expected)
         elif newest:
             trace, expected = newest.trace, newest.expected if newest.diagnosis else self._expected
-            title = curve_title(trace.string, trace.irradiance, trace.module_temp)
+            title = curve_title(trace.string, trace.irradiance, trace.module_temp, newest.is_dark)
             self._plot_curve(title, trace.voltage, trace.current, expected)
+            if newest.is_dark:
+                series = log_current_series(trace.voltage, trace.current)
+                self._pv_plot.show(f"{title}: log10 |A| by V", series, from_zero="x")
         else:
             self._iv_plot.show_message("I-V", "No trace yet.")
             self._pv_plot.show_message("P-V", "No trace yet.")
@@ -171,7 +185,7 @@ class BenchPane(Pane):
         for plot, unit in ((self._iv_plot, "A"), (self._pv_plot, "W")):
             if plot.display:
                 series = curve_series(voltage, current, expected, as_power=unit == "W")
-                plot.show(f"{title}: {unit} by V", series, from_zero="xy")
+                plot.show_curves(title, series, unit)
 
     def action_next_view(self) -> None:
         """Show the next of the I-V curve, the P-V curve and the SCPI log."""
@@ -183,22 +197,46 @@ class BenchPane(Pane):
     def action_sweep(self) -> None:
         """Sweep the selected string."""
         string = self._strings.selected
-        self._queue([Sweep(string=[string.name])] if string else [])
+        self.try_action(partial(self._sweep, [string.name] if string else []))
 
     def action_sweep_all(self) -> None:
         """Sweep each string in turn, except those that are locked out."""
         names, lockouts = [s.name for s in self._strings.items], self.state.bench.holds.lockouts
         if left_out := [name for name in names if name in lockouts]:
             self.inform(f"Locked out, and not swept: {', '.join(left_out)}.")
-        self._queue([Sweep(string=[name]) for name in names if name not in lockouts])
+        self.try_action(partial(self._sweep, [name for name in names if name not in lockouts]))
+
+    def _sweep(self, strings: Sequence[str]) -> None:
+        self.state.queue_manual(*self._checked_sweeps(strings, self.state.sweep_options))
+
+    def _checked_sweeps(self, strings: Sequence[str], options: SweepOptions) -> list[Sweep]:
+        """Return a step for each string, or raise BadInputError if the bench cannot do one."""
+        sweeps = [Sweep(string=[name], **dict(options)) for name in strings]
+        # The job would refuse it too, but that ends the job and clears its faults.
+        if sweeps and dict(options) != dict(NO_OPTIONS):
+            self.workspace.dry_run(sweeps)
+        return sweeps
+
+    def action_type_conditions(self) -> None:
+        """Ask for the irradiance and the temperature of the coming sweeps."""
+        dialog = sweep_dialogs.conditions_dialog(self.state.sweep_options, self._set_options)
+        self.app.push_screen(dialog)
+
+    def action_sweep_options(self) -> None:
+        """Ask for the voltages, the pace and the limit of the coming sweeps."""
+        dialog = sweep_dialogs.options_dialog(self.state.sweep_options, self._set_options)
+        self.app.push_screen(dialog)
+
+    def _set_options(self, options: SweepOptions) -> None:
+        string = self.selected_string()
+        self._checked_sweeps([string] if string else [], options)
+        self.state.sweep_options = options
+        self.redraw()
 
     def action_clear(self) -> None:
         """Clear the selected string's faults."""
         if string := self._strings.selected:
-            self._queue([Clear(string=[string.name])])
-
-    def _queue(self, commands: Sequence[Sweep | Clear]) -> None:
-        self.try_action(partial(self.state.queue_manual, *commands))
+            self.try_action(partial(self.state.queue_manual, Clear(string=[string.name])))
 
     def action_inject(self) -> None:
         """Ask which fault to inject into the selected string, and inject it."""

@@ -32,7 +32,7 @@ _OVERLAY_STYLES = ((BLUE, "+"), (PURPLE, "×"), (OLIVE, "·"))
 
 
 def _verdict_text(item: DiagnosedTrace) -> str:
-    return item.diagnosis.verdict if item.diagnosis else formatting.MISSING
+    return item.verdict_text or formatting.MISSING
 
 
 def _verdict_colour(item: DiagnosedTrace) -> str:
@@ -157,8 +157,8 @@ class TracesPane(Pane):
             voltage, current = usable_points(other.voltage, other.current)
             label = f"{other.string} {self.local_time(other.time, '%H:%M')}"
             overlays.append(Series(voltage, current, colour, label, marker))
-        title = curve_title(trace.string, trace.irradiance, trace.module_temp)
-        self._plot.show(f"{title}: A by V", [*healthy, *overlays, measured], from_zero="xy")
+        title = curve_title(trace.string, trace.irradiance, trace.module_temp, selected.is_dark)
+        self._plot.show_curves(title, [*healthy, *overlays, measured], "A")
 
     def _time_or_name(self, item: DiagnosedTrace) -> str:
         trace = item.trace

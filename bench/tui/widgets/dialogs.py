@@ -97,6 +97,11 @@ class PromptDialog(ChoiceDialog):
 class FormDialog(_Dialog):
     """Text fields, given as label and initial value. `on_submit` gets their values in order."""
 
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("down", "app.focus_next", "Next field", show=False),
+        Binding("up", "app.focus_previous", "Previous field", show=False),
+    ]
+
     def __init__(
         self, title: str, text: str, fields: Mapping[str, str], on_submit: Callable[..., object]
     ) -> None:

@@ -1,7 +1,7 @@
 """A framed plot, whose series differ in line weight as well as in colour."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,9 @@ _MAX_POINTS = 300
 _MARGIN, _CONSTANT_MARGIN = 0.06, 0.05
 # A curve that spans less than this fraction of the healthy Voc is too short to draw as a line.
 _MIN_VOLTAGE_SPAN = 0.02
+# An axis has room for about five characters, so smaller values than this get a prefix.
+_MIN_WITHOUT_PREFIX = 0.1
+_PREFIXES = (("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,14 @@ class Plot(Container):
         self.border_title, self.border_subtitle = Text(title), ""
         self.canvas.display, self._message.display = False, True
         self._message.update(message)
+
+    def show_curves(self, title: str, all_series: Sequence[Series], unit: str) -> None:
+        """Plot current or power against voltage, in a multiple of `unit` that suits its size."""
+        largest = max(np.abs(_plottable_points(each)[1]).max(initial=0) for each in all_series)
+        fitting = (each for each in _PREFIXES if largest >= _MIN_WITHOUT_PREFIX * each[1])
+        prefix, size = next(fitting, _PREFIXES[0])
+        scaled = [replace(each, y=np.asarray(each.y) / size) for each in all_series]
+        self.show(f"{title}: {prefix}{unit} by V", scaled, from_zero="xy")
 
     def show(self, title: str, all_series: Sequence[Series], from_zero: str = "y") -> None:
         """Plot the series, the last on top. `from_zero` names the axes that must include 0."""
@@ -108,9 +119,20 @@ def curve_series(
     return [*healthy_series, Series(v, v * i if as_power else i, ORANGE, "measured", style)]
 
 
-def curve_title(string: str, irradiance: float | None, module_temp: float | None) -> str:
-    """Return a string's name with a curve's conditions, in W/m² and °C."""
-    return f"{string} at {number(irradiance)} W/m², {number(module_temp)} °C"
+def log_current_series(voltage: ArrayLike, current: ArrayLike) -> list[Series]:
+    """Return log10 of the current's magnitude (A) against V, as a dark curve is usually drawn."""
+    v, i = usable_points(np.asarray(voltage, dtype=float), np.asarray(current, dtype=float))
+    return [Series(v[i != 0], np.log10(np.abs(i[i != 0])), ORANGE, "measured", "thick")]
+
+
+def curve_title(
+    string: str, irradiance: float | None, module_temp: float | None, is_dark: bool = False
+) -> str:
+    """Return a string's name with those of a curve's conditions (W/m², °C) that are known."""
+    light = [] if irradiance is None or is_dark else [f"{number(irradiance)} W/m²"]
+    known = light if module_temp is None else [*light, f"{number(module_temp)} °C"]
+    name = f"{string}, dark" if is_dark else string
+    return f"{name} at {', '.join(known)}" if known else name
 
 
 def power_series(x: ArrayLike, actual: ArrayLike, expected: ArrayLike) -> list[Series]:
@@ -134,7 +156,9 @@ def _plottable_points(series: Series) -> Floats:
 def _axis_limits(values: Floats, from_zero: bool) -> tuple[float, float]:
     low, high = values.min(), values.max()
     margin = _MARGIN * (high - low) or _CONSTANT_MARGIN * abs(high) or 1.0
-    return min(low, 0.0) if from_zero else low - margin, high + margin
+    if from_zero:
+        return min(low, 0.0), max(high, 0.0) + margin
+    return low - margin, high + margin
 
 
 def _legend(all_series: Sequence[Series]) -> Text:

@@ -7,6 +7,7 @@ from typing import Self
 from textual.content import Content
 from textual.widgets import Static
 
+from analysis.curves import flags
 from analysis.curves.trace import Trace
 from bench.report import formatting
 from bench.tui.background import check_cancelled
@@ -56,14 +57,16 @@ class SiteSummary:
         recent = workspace.latest_traces(_RECENT_TRACES, on_progress=check_cancelled)
         if not recent:
             return cls(alerts, blind)
-        traces = _last_of_each_string(recent)
+        # A dark curve, or a part of a curve, says nothing of the power.
+        traces = _last_of_each_string([t for t in recent if _is_meant_to_give_power(t)] or recent)
         powers = [
             (item.expected.p_mp - item.loss.watts, item.expected.p_mp)
             for item in diagnose_traces(workspace, traces, may_train)
             if item.expected and item.loss
         ]
         if not powers:
-            measured_w = sum(trace.key_points.p_mp or 0 for trace in traces)
+            measured = [p_mp for t in traces if (p_mp := t.key_points.p_mp) is not None]
+            measured_w = sum(measured) if measured else None
             return cls(alerts, blind, recent[-1], len(traces), measured_w)
         actual_w, expected_w = map(sum, zip(*powers, strict=True))
         return cls(alerts, blind, recent[-1], len(powers), actual_w, expected_w)
@@ -99,6 +102,10 @@ def _blind_strings(workspace: Workspace) -> tuple[str, ...]:
         if event["kind"] in ("schedule_blind", "schedule_seeing"):
             is_blind |= dict.fromkeys(event.get("strings") or (), event["kind"] == "schedule_blind")
     return tuple(string for string in workspace.config.strings if is_blind.get(string))
+
+
+def _is_meant_to_give_power(trace: Trace) -> bool:
+    return {flags.DARK, flags.PARTIAL_SWEEP}.isdisjoint(trace.recorded_flags)
 
 
 def _last_of_each_string(traces: list[Trace]) -> list[Trace]:
@@ -156,7 +163,9 @@ def _weather(state: AppState, newest: Trace | None, now: datetime | None) -> str
 
 def _power(summary: SiteSummary) -> str:
     if summary.actual_w is None:
-        return "no traces yet"
+        return "no power measured" if summary.newest else "no traces yet"
     actual, expected = map(formatting.significant, (summary.actual_w, summary.expected_w))
     strings = formatting.count(summary.string_count, "string")
+    if summary.expected_w is None:
+        return f"{actual} W measured, on {strings}"
     return f"{actual} W of {expected} W expected, on {strings}"

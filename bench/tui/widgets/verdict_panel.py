@@ -1,6 +1,6 @@
 """The panel that gives one trace's verdict, the power lost, and the reasons."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
@@ -8,6 +8,8 @@ from textual.content import Content
 from textual.widgets import Static
 
 from analysis import verdicts
+from analysis.curves.trace import Trace
+from analysis.quantities import QUANTITIES
 from bench.report import formatting
 from bench.tui.diagnosed_trace import DiagnosedTrace
 from bench.tui.texts import shorten
@@ -47,15 +49,21 @@ class VerdictPanel(VerticalScroll, can_focus=False):
             held = Content.styled(f"\n{text}", "$text-warning")
         measured = f"{formatting.significant(trace.key_points.p_mp)} W"
         if diagnosis is None:
-            text = f"{trace.string}: not diagnosed yet\n{measured} measured"
-            self._text.update(Content.assemble(text, held))
+            text = f"{trace.string}: {item.verdict_text or 'not diagnosed yet'}"
+            if trace.key_points.p_mp is not None:
+                text += f"\n{measured} measured"
+            self._text.update(
+                Content.assemble(
+                    text, held, *_sensor_problems(trace), *_details(trace, trace.flags)
+                )
+            )
             return
         # Imported here, since it loads the numerics and the app must open quickly.
         from bench.report.explanation import explain
 
         parts: list[str | tuple[str, str] | Content] = [
             f"{trace.string}: ",
-            (diagnosis.verdict, f"bold $text-{verdict_colour(diagnosis.verdict)}"),
+            (item.verdict_text or "", f"bold $text-{verdict_colour(diagnosis.verdict)}"),
         ]
         if diagnosis.probability is not None:
             parts.append(f" {formatting.probability(diagnosis.probability)}")
@@ -64,7 +72,30 @@ class VerdictPanel(VerticalScroll, can_focus=False):
                 (f"\nLost {formatting.interval(loss.watts, loss.low, loss.high)} W", "bold")
             )
             parts.append(f"\n{measured} of a healthy {formatting.significant(expected.p_mp)} W")
-        parts += [held, f"\n{explain(diagnosis)}"]
-        if diagnosis.flags:
-            parts.append((f"\nFlags: {', '.join(diagnosis.flags)}", "$text-muted"))
-        self._text.update(Content.assemble(*parts))
+        parts += [held, *_sensor_problems(trace), f"\n{explain(diagnosis)}"]
+        self._text.update(Content.assemble(*parts, *_details(trace, diagnosis.flags)))
+
+
+def _sensor_problems(trace: Trace) -> Iterator[tuple[str, str]]:
+    """Yield a styled line for each sensor that failed, unless something has stood in for it."""
+    for name, detail in trace.provenance.get("sensor_problems", {}).items():
+        if name in QUANTITIES and name not in trace.conditions:
+            text = f"\nNo {QUANTITIES[name].words}: {formatting.escape_controls(str(detail))}"
+            yield text, "$text-warning"
+
+
+def _details(trace: Trace, flags: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Yield styled lines for the flags, each condition with its source, and the efficiency."""
+    from bench.report.records import per_area
+
+    lines = [f"Flags: {', '.join(flags)}"] if flags else []
+    for name, value in trace.conditions.items():
+        if quantity := QUANTITIES.get(name):
+            source = f": {trace.sources[name]}" if name in trace.sources else ""
+            lines.append(f"{quantity.words.capitalize()} {value:.4g} {quantity.unit}{source}")
+    figures = per_area(trace)
+    for key, text in (("j_sc", "Jsc {} mA/cm²"), ("efficiency", "Efficiency {} %")):
+        if figures[key] is not None:
+            lines.append(text.format(formatting.significant(figures[key])))
+    for line in lines:
+        yield f"\n{formatting.escape_controls(line)}", "$text-muted"
