@@ -118,7 +118,7 @@ class SimulatedBench:
     def _owner_of_channel(self, mishap: Mishap) -> str:
         """Return the instrument that the mishap names if it has channels, or else has this one."""
         panels = self.plant.layout.panels
-        if mishap.instrument in panels:
+        if mishap.instrument and mishap.instrument in panels:
             return mishap.instrument
         for name in panels:
             terminals = self.ports[name].device.terminals

@@ -83,6 +83,15 @@ class BenchFile:
         for problem in bus_rating_problems(self.config):
             raise self.source.error(*problem)
 
+    def require_sound_lines(self) -> None:
+        """Raise `BadInputError` for a wrong Modbus address. A simulated device needs none."""
+        config = self.config
+        if config.simulation:
+            addressed = {name: each for name, each in config.instruments.items() if each.resource}
+            config = config.model_copy(update={"instruments": addressed})
+        for problem in line_problems(config):
+            raise self.source.error(*problem)
+
     def hardware_addresses(self) -> list[str]:
         """Return the VISA addresses that only one bench may use. A simulated bench has none.
 
@@ -91,10 +100,9 @@ class BenchFile:
         from pyvisa import rname
 
         self.require_instruments()
+        self.require_sound_lines()
         if self.config.simulation:
             return []
-        for problem in line_problems(self.config):
-            raise self.source.error(*problem)
         # A user's own class may take any text as its resource, or need none.
         linked = {
             name: self.config.instruments[name]

@@ -50,6 +50,7 @@ def serve(
     if settings is None or not config.instruments:
         missing = "instruments" if settings else "simulation"
         raise bench.source.error((missing,), "is missing; ivbench init DIR --sim array writes one")
+    bench.require_sound_lines()
     if irradiance == "auto":
         irradiance = _DEFAULT_IRRADIANCE
     elif irradiance is not None:

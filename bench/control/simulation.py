@@ -28,6 +28,7 @@ from sim_instruments.modbus.device import ModbusDevice
 from sim_instruments.modbus.line import ModbusLink
 from sim_instruments.plant.plant import Plant
 from sim_instruments.plant.weather import Site, Sky, Weather, with_steady_values
+from sim_instruments.scpi.device import Device
 
 _SIMULATOR_ENTRY_POINTS = "ivbench.simulators"
 _LONGITUDE_DEGREES_PER_HOUR = 15
@@ -127,12 +128,16 @@ def _simulator_classes(bench: BenchFile) -> dict[str, type[Instrument]]:
     config, classes = bench.config, {}
     settings = config.simulation or Simulation()
     moving = instruments_of_role(config, Tracer) | instruments_of_role(config, Switch)
-    failing = [entry.instrument for entry in (*settings.mishaps, *settings.outages)]
+    failing = {each.instrument for each in settings.mishaps}
+    failing |= {each.instrument for each in settings.outages}
     for name, entry in config.instruments.items():
         model, key_path = entry.model, ("instruments", name, "model")
         if simulator := SIMULATORS.get(model) or catalog.load_plugin(
             _SIMULATOR_ENTRY_POINTS, model, Instrument
         ):
+            if not issubclass(simulator, Device | ModbusDevice):
+                problem = f"the simulator of {model} must be a subclass of Device or ModbusDevice"
+                raise bench.source.error(key_path, problem)
             classes[name] = simulator
         elif name in moving:
             problem = f"{model} has no simulator; use another model, or remove [simulation]"

@@ -36,7 +36,7 @@ class TcpFraming(Framing):
     """Modbus TCP, which numbers its transactions and has no checksum."""
 
     def split(self, data: bytes) -> tuple[list[bytes], bytes]:
-        frames = []
+        frames: list[bytes] = []
         while len(data) >= _TCP_HEADER.size:
             _, protocol, length = _TCP_HEADER.unpack_from(data)
             if protocol != 0 or not 2 <= length <= 1 + _MAX_PDU_BYTES:
@@ -63,7 +63,7 @@ class RtuFraming(Framing):
     """Modbus RTU, which has a CRC and no transaction number."""
 
     def split(self, data: bytes) -> tuple[list[bytes], bytes]:
-        frames = []
+        frames: list[bytes] = []
         while len(data) >= (end := _rtu_request_length(data)):
             if data[end - 2 : end] != _crc(data[: end - 2]):
                 return frames, b""
