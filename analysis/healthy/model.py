@@ -28,6 +28,7 @@ from analysis.healthy.outliers import fit_without_outliers
 from analysis.healthy.residuals import RESIDUAL_COLUMNS, Residuals, default_hyperparameters
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, StringDesign
 from analysis.physics.diode import DeSotoModel
+from analysis.physics.sun import Plane
 
 logger = logging.getLogger(__name__)
 
@@ -96,6 +97,7 @@ ARRAY_SHAPES: dict[str, tuple[int | None, ...]] = {
 OPTIONAL_ARRAY_SHAPES: dict[str, tuple[int | None, ...]] = {
     "light": (len(fields(LightModel)),),
     "parallel": (),
+    "plane": (len(fields(Plane)),),
 }
 
 
@@ -117,9 +119,10 @@ class HealthyModel:
     traces_rejected: int = 0
     light: LightModel = field(default_factory=LightModel)
     parallel: int = 1
+    plane: Plane | None = None
 
     @classmethod
-    def from_datasheet(cls, design: StringDesign) -> Self:
+    def from_datasheet(cls, design: StringDesign, plane: Plane | None = None) -> Self:
         """Make a model that has learnt from no trace, and so has a wide interval."""
         return cls(
             DeSotoModel.of_string(design),
@@ -128,15 +131,18 @@ class HealthyModel:
             default_hyperparameters(),
             light=LightModel.without_baseline(design.module.bifaciality),
             parallel=design.parallel,
+            plane=plane,
         )
 
     @classmethod
-    def fit(cls, traces: Sequence[Trace], design: StringDesign | None) -> Self | None:
+    def fit(
+        cls, traces: Sequence[Trace], design: StringDesign | None, plane: Plane | None = None
+    ) -> Self | None:
         """Learn from traces labelled `normal`. Return None with no usable trace or datasheet."""
         light = LightModel.without_baseline(design.module.bifaciality if design else 0.0)
         baseline = Baseline.of(traces, light, may_guess=design is None)
         if baseline is None:
-            return cls.from_datasheet(design) if design else None
+            return cls.from_datasheet(design, plane) if design else None
         irradiance, temp = baseline.irradiance, baseline.module_temp
         points = [trace.key_points for trace in baseline.traces]
         if design:
@@ -166,6 +172,7 @@ class HealthyModel:
             traces_rejected=baseline.left_out + outliers,
             light=light,
             parallel=design.parallel if design else 1,
+            plane=plane,
         )
 
     @property
@@ -228,6 +235,8 @@ class HealthyModel:
             arrays["light"] = np.array(astuple(self.light), dtype=float)
         if self.parallel != 1:
             arrays["parallel"] = np.array(self.parallel)
+        if self.plane:
+            arrays["plane"] = np.array(astuple(self.plane), dtype=float)
         return arrays
 
     @classmethod
@@ -242,6 +251,7 @@ class HealthyModel:
             int(arrays["doubted"]),
             LightModel(*arrays["light"].tolist()) if "light" in arrays else LightModel(),
             int(arrays.get("parallel", 1)),
+            Plane(*arrays["plane"].tolist()) if "plane" in arrays else None,
         )
 
     @cached_property

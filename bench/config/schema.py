@@ -12,6 +12,7 @@ from analysis.curves.names import Name
 from analysis.monitoring.snapshots import Tap
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.faults import Fault
+from analysis.physics.sun import Plane
 from analysis.table import Table
 from bench.config import cec
 from bench.config.monitor import Channel, MonitorSettings, taps_of
@@ -218,3 +219,19 @@ class BenchConfig(Table):
             name: StringDesign(self.modules[string.module], string.modules, string.parallel)
             for name, string in self.strings.items()
         }
+
+    def plane(self, string: str) -> Plane | None:
+        """Return a string's place and plane, or None unless bench.toml states them.
+
+        A string with no table, or with no `tilt` or `azimuth`, takes the site's. Defaults are no
+        statement. Nor is the simulator's site on a real bench, where `init` once wrote it.
+        """
+        keys = {"latitude", "longitude", "tilt", "azimuth"}
+        stated = self.site.model_dump(include=keys, exclude_unset=True)
+        if not self.simulation and stated == Site().model_dump(include=keys):
+            return None
+        if string in self.strings:
+            stated |= self.strings[string].model_dump(include=keys, exclude_none=True)
+        if stated.get("tilt") == 0:
+            stated.setdefault("azimuth", self.site.azimuth)  # A level plane faces nowhere.
+        return Plane(**stated) if stated.keys() == keys else None
