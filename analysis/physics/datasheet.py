@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,9 @@ DEFAULT_MODULE_TEMP = 35.0
 # The fraction that Voc gains per unit of ln(irradiance): a typical n Ns Vth / Voc of silicon.
 VOC_PER_LOG_SUN = 0.045
 
+# The names are those of pvlib's spectral models.
+TechnologyName = Literal["monosi", "multisi", "cdte", "cigs", "asi"]
+
 
 class DiodeTable(Table):
     """A module's single-diode parameters at STC, under pvlib's names."""
@@ -28,7 +31,7 @@ class DiodeTable(Table):
 
 
 class Datasheet(Table):
-    """A module's ratings at STC (V, A) and its temperature coefficients (A/K, V/K)."""
+    """A module's ratings at STC (V, A) and its temperature coefficients (A/K, V/K, %/K)."""
 
     v_oc: float = Field(gt=0, le=1500)
     i_sc: float = Field(gt=0, le=1000)
@@ -36,6 +39,8 @@ class Datasheet(Table):
     i_mp: float = Field(gt=0)
     alpha_sc: float
     beta_voc: float
+    gamma_pmp: float | None = None
+    technology: TechnologyName | None = None
     bypass_diodes: int = Field(default=3, ge=0, le=12)
     cells: int | None = Field(default=None, ge=1, le=1000)
     # With these two, a bypass diode drops bypass_volts + bypass_ohm × I.
@@ -54,12 +59,17 @@ class Datasheet(Table):
             raise ValueError("v_mp must be 55 to 95 % of v_oc; check both against the datasheet")
         if not 0.65 * self.i_sc < self.i_mp < self.i_sc:
             raise ValueError("i_mp must be 65 to 100 % of i_sc; check both against the datasheet")
+        if self.gamma_pmp is not None and not -1 < self.gamma_pmp < -0.02:
+            raise ValueError(
+                "gamma_pmp is in %/K and negative, about -0.2 to -0.5; multiply a fraction per K "
+                f"by 100, or a value in W/K by {100 / (self.v_mp * self.i_mp):.3g}"
+            )
         if not -0.007 < self.beta_voc / self.v_oc < -0.001:
             raise ValueError(
                 f"beta_voc is in V/K and negative, about {-0.003 * self.v_oc:.3g} for this "
                 "module; multiply a value in %/K by v_oc / 100"
             )
-        if abs(self.alpha_sc / self.i_sc) > 0.002:
+        if abs(self.alpha_sc / self.i_sc) > 0.0021:
             raise ValueError(
                 f"alpha_sc is in A/K, about {0.0005 * self.i_sc:.2g} for this module; "
                 "multiply a value in %/K by i_sc / 100"
@@ -100,7 +110,13 @@ class StringDesign:
         return self.parallel * self.module.i_sc * irradiance / STC_IRRADIANCE
 
     def p_mp(self, irradiance: float, temp_cell: float) -> float:
-        """Return a rough Pmp (W) for checking ratings. Vmp moves with temperature as Voc does."""
-        v_mp = self.module.v_mp + self.module.beta_voc * (temp_cell - STC_TEMP)
+        """Return a rough Pmp (W) for checking ratings.
+
+        Vmp moves with temperature as Voc does, unless `gamma_pmp` gives more power than that.
+        """
+        temp_rise = temp_cell - STC_TEMP
+        v_mp = self.module.v_mp + self.module.beta_voc * temp_rise
+        if self.module.gamma_pmp is not None:
+            v_mp = max(v_mp, self.module.v_mp * (1 + self.module.gamma_pmp / 100 * temp_rise))
         i_mp = self.parallel * self.module.i_mp * irradiance / STC_IRRADIANCE
         return self.modules * v_mp * i_mp

@@ -17,7 +17,10 @@ _COLUMNS = {
     "i_mp": "I_mp_ref",
     "alpha_sc": "alpha_sc",
     "beta_voc": "beta_oc",
+    "gamma_pmp": "gamma_r",
 }
+# The table's "Thin Film" covers every kind, and some crystalline modules too, so it names none.
+_TECHNOLOGIES = {"Mono-c-Si": "monosi", "Multi-c-Si": "multisi", "CdTe": "cdte", "CIGS": "cigs"}
 # The plausible Voc of one silicon cell, in V. Chosen by judgement.
 _MIN_CELL_V_OC, _MAX_CELL_V_OC = 0.55, 0.8
 # For "did you mean": difflib's similarity (0 to 1) and a count. Chosen by judgement.
@@ -38,6 +41,8 @@ def ratings(name: str) -> dict[str, Any]:
         modules = {row[0]: row for row in islice(rows, 2, None)}
     row = dict(zip(header, modules[match_name(name, list(modules), "CEC")], strict=False))
     values: dict[str, Any] = {key: float(row[column]) for key, column in _COLUMNS.items()}
+    if technology := _TECHNOLOGIES.get(row["Technology"]):
+        values["technology"] = technology
     # The table counts both halves of half-cut cells, which are not in series.
     if _MIN_CELL_V_OC < values["v_oc"] / int(row["N_s"]) < _MAX_CELL_V_OC:
         values["cells"] = int(row["N_s"])
