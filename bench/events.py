@@ -8,12 +8,15 @@ from sequences.events import (
     ItemChecked,
     Logged,
     Notice,
+    OperatingPointsTaken,
     Paused,
     PointMeasured,
     Resumed,
     RunStarted,
     SweepStarted,
     TraceTaken,
+    TrackEnded,
+    TrackStarted,
 )
 
 __all__ = [
@@ -24,10 +27,13 @@ __all__ = [
     "ItemChecked",
     "Logged",
     "Notice",
+    "OperatingPointsTaken",
     "Paused",
     "PointMeasured",
     "Resumed",
     "RunStarted",
     "SweepStarted",
     "TraceTaken",
+    "TrackEnded",
+    "TrackStarted",
 ]

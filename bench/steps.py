@@ -11,7 +11,7 @@ from analysis.physics.faults import (
     Soiling,
 )
 from sequences.limits import Limits, Range
-from sequences.steps import Clear, For, Hold, Inject, Prompt, Repeat, Sweep, Wait
+from sequences.steps import Clear, For, Hold, Inject, Prompt, Repeat, Sweep, Track, Wait
 
 __all__ = [
     "Clear",
@@ -31,5 +31,6 @@ __all__ = [
     "Shunt",
     "Soiling",
     "Sweep",
+    "Track",
     "Wait",
 ]

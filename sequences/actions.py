@@ -3,11 +3,11 @@
 A plan's digest, which a stored run is resumed by, depends on the names of these classes' fields.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from analysis.physics.faults import Fault
-from sequences.steps import Inject, Prompt, Sweep, Wait
+from sequences.steps import Inject, Prompt, Sweep, Track, Wait
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class ClearFault:
     fault: Fault | None = None
 
 
-Action = SweepString | Inject | ClearFault | Wait | Prompt
+Action = SweepString | Track | Inject | ClearFault | Wait | Prompt
 # The faults that a sequence has injected and not yet cleared, each with its string.
 HeldFaults = list[tuple[str, Fault]]
 
@@ -46,10 +46,10 @@ class Block:
                 else:
                     yield part
 
-    def count(self, kind: type = object) -> int:
-        """Count the actions of one kind, with their repeats."""
-        inner = sum(part.count(kind) for part in self.parts if isinstance(part, Block))
-        own = sum(isinstance(part, kind) for part in self.parts if not isinstance(part, Block))
+    def count(self, weight: Callable[[Action], int] = lambda action: 1) -> int:
+        """Count the actions with their repeats. Each counts as `weight` of it."""
+        inner = sum(part.count(weight) for part in self.parts if isinstance(part, Block))
+        own = sum(weight(part) for part in self.parts if not isinstance(part, Block))
         return self.times * (inner + own)
 
     def without_repeats(self) -> Iterator[Action]:
@@ -59,6 +59,11 @@ class Block:
                 yield from part.without_repeats()
             else:
                 yield part
+
+
+def sweeps_in(action: Action) -> int:
+    """Return the number of sweeps that an action takes."""
+    return action.sweeps if isinstance(action, Track) else int(isinstance(action, SweepString))
 
 
 def faults_after(held: HeldFaults, action: Action) -> HeldFaults:

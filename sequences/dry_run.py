@@ -10,7 +10,7 @@ from instruments.tracer import SweepTime
 from sequences.actions import Action, ClearFault, HeldFaults, SweepString, faults_after
 from sequences.irradiance_wait import MIN_WAIT_SECONDS, READINGS, wait_for_irradiance
 from sequences.plan import Plan
-from sequences.steps import Inject, Wait
+from sequences.steps import Inject, Track, Wait
 from sequences.sweep.options import SweepOptions
 
 # Gives the irradiance in W/m² at so many seconds into the run. Only a simulated bench has one.
@@ -133,6 +133,8 @@ class _Timeline:
         match action:
             case SweepString():
                 return self._sweep(action.string, action.step)
+            case Track():
+                return self._track(action)
             case Inject() | ClearFault():
                 return self._change_faults(action.string, held_after)
             case Wait(irradiance=float(min_irradiance)):
@@ -144,20 +146,41 @@ class _Timeline:
         return []
 
     def _sweep(self, string: str, options: SweepOptions) -> list[ContactMove]:
+        moves = self._moves_to_tracer_and_back(string)
         wiring = self._timing.wiring.strings[string]
-        # A string with a relay fault is off the inverter already, and stays off.
-        is_faulted = string in _with_relay_faults(self._held)
-        moves = [(wiring.tracer, True), (wiring.tracer, False)] if wiring.tracer else []
-        if wiring.inverter and not is_faulted:
-            moves = [(wiring.inverter, False), *moves, (wiring.inverter, True)]
         while_producing, on_tracer = self._timing_with(options).sweep(wiring)
-        off_inverter = on_tracer + self._seconds_to_move(moves)
+        self._use_tracer(string, while_producing, on_tracer + self._seconds_to_move(moves))
+        return moves
+
+    def _track(self, step: Track) -> list[ContactMove]:
+        """The string is held before each sweep, and after the last unless that ends the step."""
+        moves = self._moves_to_tracer_and_back(step.string)
+        wiring = self._timing.wiring.strings[step.string]
+        while_producing, on_tracer = self._timing_with(step).sweep(wiring)
+        switching = self._seconds_to_move(moves)
+        seconds, holds = step.duration + switching / 2, step.sweeps + 1
+        last_sweep_end = (step.sweeps - 1) * step.sweep_interval + while_producing + on_tracer
+        if step.sweeps and last_sweep_end >= step.duration:
+            seconds, holds = last_sweep_end + 1.5 * switching, step.sweeps
+        producing = min(step.sweeps * while_producing, seconds)
+        self._use_tracer(step.string, producing, seconds - producing)
+        return moves * (holds + step.sweeps)
+
+    def _moves_to_tracer_and_back(self, string: str) -> list[ContactMove]:
+        wiring = self._timing.wiring.strings[string]
+        moves = [(wiring.tracer, True), (wiring.tracer, False)] if wiring.tracer else []
+        # A string with a relay fault is off the inverter already, and stays off.
+        if wiring.inverter and string not in _with_relay_faults(self._held):
+            return [(wiring.inverter, False), *moves, (wiring.inverter, True)]
+        return moves
+
+    def _use_tracer(self, string: str, while_producing: float, off_inverter: float) -> None:
+        """Let the tracer cool, and then add these seconds."""
         cooling = max(self._cooled_at - self._clock.now(), 0.0)
         self._clock.sleep(cooling + while_producing + off_inverter)
         self._cooled_at = self._clock.now() + self._dry_run.cooling_time
-        if not is_faulted:
+        if string not in _with_relay_faults(self._held):
             self._add_time_off_inverter(string, off_inverter)
-        return moves
 
     def _timing_with(self, options: SweepOptions) -> RigTiming:
         sweep_time = self._dry_run.sweep_time

@@ -13,6 +13,7 @@ from analysis.physics.faults import Fault
 from instruments.rig.rig import RigStatus
 from instruments.rig.sensors import Conditions
 from sequences.limits import LimitResult
+from sequences.track.records import SECONDS_PER_HOUR, OperatingPoint, TrackProgress
 
 if TYPE_CHECKING:
     from analysis.diagnosis.alerts import AlertChange
@@ -155,6 +156,45 @@ class WaitStarted(Event):
 
 
 @dataclass(frozen=True)
+class TrackStarted(Event):
+    """A `track` step of `seconds` has started. After a pause or a crash, `seconds_done` is over."""
+
+    string: str
+    seconds: float
+    seconds_done: float
+
+
+@dataclass(frozen=True)
+class OperatingPointsTaken(Event):
+    """A `track` step has more points. They are stored before a listener gets this."""
+
+    points: Sequence[OperatingPoint]
+    seconds_done: float
+
+
+@dataclass(frozen=True)
+class TrackEnded(Event):
+    """A `track` step has ended. Unless it is `finished`, it was paused, stopped or has failed.
+
+    The figures are of the whole step so far. `mean_w` and `energy_wh` cover the `held_seconds` in
+    which the string was held, and not swept or switched.
+    """
+
+    string: str
+    finished: bool
+    seconds: float
+    held_seconds: float
+    energy_wh: float
+    points: int
+    sweeps_skipped: int
+
+    @property
+    def mean_w(self) -> float:
+        """The mean power while the string was held, in W."""
+        return SECONDS_PER_HOUR * self.energy_wh / self.held_seconds if self.held_seconds else 0.0
+
+
+@dataclass(frozen=True)
 class LimitsChecked(Event):
     """A trace has been compared with the limits of its step."""
 
@@ -171,11 +211,13 @@ class LimitsChecked(Event):
 class Checkpoint(Event):
     """Where a run can be resumed: after `done` actions, in a wait that ends at `wait_ends`.
 
-    A sweep needs no checkpoint, since its stored trace says which action it was.
+    `track` is the progress of a `track` step that is under way. A sweep needs no checkpoint, since
+    its stored trace says which action it was.
     """
 
     done: int = 0
     wait_ends: float | None = None
+    track: TrackProgress | None = None
 
 
 # From the commissioning checklist
@@ -232,18 +274,6 @@ class SnapshotTaken(Event):
     """The array's operating point has been read."""
 
     snapshot: "Snapshots"
-
-
-@dataclass(frozen=True)
-class LightChecked(Event):
-    """A slot found no good light. `irradiance` is its last reading in W/m², if it had one.
-
-    If a probe sweep was made, `light_by_current` is the W/m² that a string's current stands for.
-    """
-
-    time: float
-    irradiance: float | None
-    light_by_current: float | None = None
 
 
 @dataclass(frozen=True)

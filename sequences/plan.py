@@ -11,10 +11,31 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from analysis import verdicts
 from analysis.physics.datasheet import StringDesign
 from analysis.physics.faults import Fault, SeriesArc
+from instruments.tracer import HoldingTracer
 from sequences import loops
-from sequences.actions import Action, Block, ClearFault, HeldFaults, SweepString, faults_after
+from sequences.actions import (
+    Action,
+    Block,
+    ClearFault,
+    HeldFaults,
+    SweepString,
+    faults_after,
+    sweeps_in,
+)
 from sequences.limits import INJECTED
-from sequences.steps import Clear, For, Hold, Inject, Repeat, Step, Sweep, Wait, as_written
+from sequences.steps import (
+    Clear,
+    For,
+    Hold,
+    Inject,
+    Repeat,
+    Step,
+    Sweep,
+    SweepKeys,
+    Track,
+    Wait,
+    as_written,
+)
 from sequences.sweep.bounds import SweepBounds
 from sequences.sweep.options import SweepOptions
 
@@ -31,7 +52,8 @@ _STEP: TypeAdapter[Step] = TypeAdapter(Step)
 class Capabilities:
     """What a bench has: its strings, the faults wired to each, and any classes of the user's.
 
-    `sweep_bounds` has what a sweep of each string may ask for.
+    `sweep_bounds` has what a sweep of each string may ask for. `unmeasured_light` names the strings
+    that have no irradiance sensor, on a bench that `measures_light` for others.
     """
 
     designs: Mapping[str, StringDesign]
@@ -40,6 +62,7 @@ class Capabilities:
     measures_light: bool = True
     own_classes: Collection[str] = ()
     sweep_bounds: Mapping[str, SweepBounds] = field(default_factory=dict)
+    unmeasured_light: Collection[str] = ()
 
 
 class StepError(Exception):
@@ -62,19 +85,26 @@ class Plan:
     @property
     def sweeps(self) -> int:
         """The number of sweeps."""
-        return self.actions.count(SweepString)
+        return self.actions.count(sweeps_in)
 
     @property
     def strings(self) -> tuple[str, ...]:
-        """The strings that it sweeps or puts a fault on."""
+        """The strings that it sweeps, tracks or puts a fault on."""
+        actions, kinds = self.actions.without_repeats(), SweepString | Track | Inject
+        return tuple({a.string: None for a in actions if isinstance(a, kinds)})
+
+    @property
+    def tracked_strings(self) -> tuple[str, ...]:
+        """The strings that it holds at their maximum power point."""
         actions = self.actions.without_repeats()
-        return tuple({a.string: None for a in actions if isinstance(a, SweepString | Inject)})
+        return tuple({a.string: None for a in actions if isinstance(a, Track)})
 
     @property
     def needs_models(self) -> bool:
         """Whether any limit needs the trained models."""
         actions = self.actions.without_repeats()
-        sweeps = (action.step for action in actions if isinstance(action, SweepString))
+        steps = (action.step if isinstance(action, SweepString) else action for action in actions)
+        sweeps = (step for step in steps if isinstance(step, SweepKeys))
         return any(step.expect and step.expect.need_models for step in sweeps)
 
     @property
@@ -138,13 +168,28 @@ class _PlanBuilder:
                 self._check_verdicts(step, path)
                 self._check_options(step, self._strings(step.string, path), path)
                 yield from (SweepString(name, step) for name in self._strings(step.string, path))
-            case Wait(irradiance=float()) if not self._bench.measures_light:
-                problem = (
-                    "this bench has no reference cell; add one to [sensors], or wait for a time"
-                )
-                raise StepError((*path, "irradiance"), problem)
             case _:
+                self._check_action(step, path)
                 yield step
+
+    def _check_action(self, action: Action, path: KeyPath) -> None:
+        if isinstance(action, Track):
+            self._check_verdicts(action, path)
+            self._check_options(action, self._strings([action.string], path), path)
+            if bounds := self._bench.sweep_bounds.get(action.string):
+                _check_track(action, bounds, path)
+        elif isinstance(action, Wait) and action.irradiance:
+            self._check_light(action.string, path)
+
+    def _check_light(self, string: str | None, path: KeyPath) -> None:
+        if string is not None:
+            self._strings([string], path)
+        if not self._bench.measures_light or string in self._bench.unmeasured_light:
+            problem = (
+                f"{string or 'this bench'} has no irradiance sensor; add a reference cell or "
+                "another input to [sensors], or wait for a time"
+            )
+            raise StepError((*path, "irradiance"), problem)
 
     def _count_step(self, path: KeyPath) -> None:
         self._steps_seen += 1
@@ -191,7 +236,7 @@ class _PlanBuilder:
             if bounds and (problem := bounds.problem(options)):
                 raise StepError((*path, problem.key), problem.text)
 
-    def _check_verdicts(self, step: Sweep, path: KeyPath) -> None:
+    def _check_verdicts(self, step: SweepKeys, path: KeyPath) -> None:
         known = [*verdicts.BUILT_IN, INJECTED, *self._bench.own_classes]
         if step.expect is None:
             return
@@ -224,3 +269,19 @@ class _PlanBuilder:
         if isinstance(fault, SeriesArc) and not self._bench.is_simulated:
             return "an arc is never struck on a real bench; remove this step, or simulate the bench"
         return None
+
+
+def _check_track(step: Track, bounds: SweepBounds, path: KeyPath) -> None:
+    """Refuse what bench.toml alone shows that the tracer cannot do. The run asks the tracer too."""
+    watts, tracer = bounds.worst_case.power, bounds.tracer_name
+    if not issubclass(bounds.tracer, HoldingTracer):
+        raise StepError((*path, "do"), f"{tracer} cannot hold a voltage, so it cannot track")
+    if watts > (rated := max((rating.power for rating in bounds.ratings), default=watts)):
+        problem = (
+            f"cold and bright, {step.string} gives {watts:.5g} W, but {tracer} takes at most "
+            f"{rated:.5g} W; use a larger instrument or a smaller string"
+        )
+        raise StepError((*path, "string"), problem)
+    if step.sweeps > 1 and step.sweep_interval < (cooling_time := bounds.settings.cooling_time):
+        problem = f"is less than the cooling_time of {cooling_time:g} s in bench.toml; give more"
+        raise StepError((*path, "sweep_every_minutes"), problem)

@@ -1,7 +1,7 @@
 """Performs a plan's actions on the bench, and publishes what happens."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain, islice
 from typing import Any, assert_never
 
@@ -12,8 +12,10 @@ from sequences.irradiance_wait import IrradianceState, wait_for_irradiance
 from sequences.limits import ApplyModels
 from sequences.plan import Plan
 from sequences.session import Session
-from sequences.steps import Inject, Prompt, Wait
+from sequences.steps import Inject, Prompt, SweepKeys, Track, Wait
 from sequences.stop import StoppedError
+from sequences.track.records import TrackProgress
+from sequences.track.tracker import Tracker, holding_tracer
 
 _FROM_THE_START = Checkpoint()
 _NumberedAction = tuple[int, Action]
@@ -30,6 +32,7 @@ class Runner:
         self._watch = session.watch
         self._held: HeldFaults = []
         self._wait_ends: float | None = None
+        self._tracked = TrackProgress()
 
     def run(self, plan: Plan, start: Checkpoint = _FROM_THE_START) -> None:
         """Perform the actions from `start`. However it ends, the rig has sought its safe state.
@@ -38,11 +41,11 @@ class Runner:
         stay on record.
         """
         self._held = reduce(faults_after, islice(plan.actions, start.done), HeldFaults())
-        self._wait_ends = start.wait_ends
+        self._wait_ends, self._tracked = start.wait_ends, start.track or TrackProgress()
         remaining: Iterator[_NumberedAction] = islice(enumerate(plan.actions), start.done, None)
         # A run that needs a locked-out string is refused at its start, not hours later.
         strings = () if start.done else plan.strings
-        while paused_at := self._run_until_paused(remaining, strings):
+        while paused_at := self._run_until_paused(remaining, strings, plan.tracked_strings):
             self._session.publish(Paused())
             self._wait_while_paused()
             remaining, strings = chain([paused_at], remaining), ()
@@ -58,12 +61,14 @@ class Runner:
         self._session.publish(Resumed())
 
     def _run_until_paused(
-        self, remaining: Iterator[_NumberedAction], strings: Iterable[str]
+        self, remaining: Iterator[_NumberedAction], strings: Iterable[str], tracked: Iterable[str]
     ) -> _NumberedAction | None:
         """Return the action that is next after a pause, or None at the plan's end."""
         with self._rig.control():
             for string in strings:
                 self._rig.require_released(string)
+            for string in tracked:
+                holding_tracer(self._rig, string)
             for number, action in remaining:
                 self._watch.poll()
                 self._stop.check_between_sweeps()
@@ -90,7 +95,9 @@ class Runner:
         """Perform one action. Return False if it was interrupted, and is still to be done."""
         match action:
             case SweepString():
-                return self._sweep(number, action)
+                return self._sweep(action.string, action.step, {"action": number})
+            case Track():
+                return self._track(number, action)
             case Inject():
                 self._faults.inject(action.string, action.fault)
             case ClearFault():
@@ -104,21 +111,36 @@ class Runner:
                 assert_never(action)
         return True
 
-    def _sweep(self, number: int, action: SweepString) -> bool:
+    def _let_tracer_cool(self) -> bool:
+        """Wait for what is left of the cooling time. Return False if that was interrupted."""
         self._watch.sleep(
             self._session.sweeper.remaining_cooling_time(), self._stop.interrupts_waiting
         )
-        if self._stop.interrupts_waiting():
+        return not self._stop.interrupts_waiting()
+
+    def _sweep(self, string: str, step: SweepKeys, place: Mapping[str, int]) -> bool:
+        if not self._let_tracer_cool():
             return False
-        step = action.step
-        trace = self._faults.sweep(
-            action.string, step.label, {**self._provenance, "action": number}, step
-        )
+        trace = self._faults.sweep(string, step.label, {**self._provenance, **place}, step)
         if step.expect:
             checked = LimitsChecked(trace, step.expect.check(trace, self._apply_models))
             self._session.publish(checked)
             if not checked.passed and step.on_fail == "stop":
-                raise BenchError(f"{action.string} failed its limits, and the step says to stop")
+                raise BenchError(f"{string} failed its limits, and the step says to stop")
+        return True
+
+    def _track(self, number: int, step: Track) -> bool:
+        def sweep(sweep_number: int) -> bool:
+            return self._sweep(step.string, step, {"action": number, "track_sweep": sweep_number})
+
+        def save(progress: TrackProgress) -> None:
+            self._tracked = progress
+            self._session.publish(Checkpoint(number, track=progress))
+
+        tracker = Tracker(self._session, step, {**self._provenance, "action": number}, sweep, save)
+        if not (self._let_tracer_cool() and tracker.run(self._tracked)):
+            return False
+        self._tracked = TrackProgress()
         return True
 
     def _wait(self, number: int, wait: Wait) -> bool:
@@ -145,7 +167,7 @@ class Runner:
         """Wait for steady light. After a pause or a crash, it gets its whole time limit again."""
         self._session.publish(WaitStarted(wait.duration, min_irradiance))
         state, reading = wait_for_irradiance(
-            self._rig.irradiance,
+            partial(self._rig.irradiance, wait.string),
             self._watch,
             min_irradiance,
             wait.steady_within,

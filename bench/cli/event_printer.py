@@ -8,7 +8,7 @@ from bench.cli.listing import Listing
 from bench.cli.output import note, print_json, print_result, warn
 from bench.control.placed_faults import PlacedFault
 from bench.errors import BadInputError
-from bench.report import formatting, holds, records
+from bench.report import formatting, holds, records, tracking
 from bench.report.log_lines import format_entry
 from bench.report.run_lines import describe_check
 from bench.store.log import LogEntry
@@ -17,9 +17,12 @@ from instruments.errors import LatchedError, StateUnknownError
 from instruments.rig.rig import RigState
 from sequences import events
 from sequences.schedule.skip_reasons import NIGHT
+from sequences.track.records import OperatingPoint
 
 # A shorter wait is over before the user wonders what is happening.
 _MIN_PRINTED_WAIT_SECONDS = 60.0
+# A `track` step prints about this many lines, but they are a minute to an hour apart.
+_TRACK_LINES, _MIN_TRACK_LINE_SECONDS, _MAX_TRACK_LINE_SECONDS = 24, 60.0, 3600.0
 
 
 class RunPrinter:
@@ -29,7 +32,8 @@ class RunPrinter:
         self.on_progress: Callable[[float], None] = lambda fraction: None
         self._workspace, self._as_json = workspace, as_json
         self._listing = Listing(as_json, workspace.timezone, workspace.config.strings)
-        self._stored = 0
+        self._stored = self._points = 0
+        self._track, self._next_track_line = events.TrackStarted("", 0, 0), 0.0
         self._run = events.RunStarted("", 0, 0)
         self._state = RigState.UNKNOWN
 
@@ -41,7 +45,10 @@ class RunPrinter:
         is_confirmed = self._state in (RigState.SAFE, RigState.LATCHED)
         if is_confirmed and not isinstance(error, StateUnknownError):
             in_run = f" in run {self._run.run}" if self._run.run else ""
-            stored = f"{formatting.count(self._stored, 'trace')} stored{in_run}."
+            stored = formatting.count(self._stored, "trace")
+            if self._points:
+                stored += f" and {formatting.count(self._points, 'operating point')}"
+            stored += f" stored{in_run}."
             if isinstance(error, LatchedError):
                 note(f"{stored} The tracer is off, and every contactor is open.")
             else:
@@ -64,6 +71,7 @@ class RunPrinter:
                 print_result(self._as_json, records.check_record(event), text)
             case events.Paused():
                 note(f"Paused. {describe_bench(self._workspace)}\nGo on with: ivbench resume")
+        self._print_tracking(event)
         print_notice(event)
         if message := _note_for(event, self._workspace.config.simulation is not None):
             note(message)
@@ -71,6 +79,32 @@ class RunPrinter:
     def _print_trace(self, event: events.TraceTaken) -> None:
         self._listing.trace(event.trace)
         self.on_progress((self._run.sweeps_done + self._stored) / self._run.sweeps)
+
+    def _print_tracking(self, event: events.Event) -> None:
+        match event:
+            case events.TrackStarted():
+                self._track, self._next_track_line = event, 0.0
+                note(tracking.describe_start(event))
+            case events.OperatingPointsTaken():
+                self._points += len(event.points)
+                for point in event.points:
+                    self._print_point(point)
+                if not self._run.sweeps:
+                    self.on_progress(event.seconds_done / self._track.seconds)
+            case events.TrackEnded():
+                record = tracking.summary_record(event)
+                print_result(self._as_json, record, tracking.describe_end(event))
+
+    def _print_point(self, point: OperatingPoint) -> None:
+        """Print every point as JSON, but as text only a few."""
+        if self._as_json:
+            print_json(tracking.point_record(point))
+        elif (time := point.time.timestamp()) >= self._next_track_line:
+            gap = max(self._track.seconds / _TRACK_LINES, _MIN_TRACK_LINE_SECONDS)
+            # A second early, since the points are not exactly an interval apart.
+            self._next_track_line = time + min(gap, _MAX_TRACK_LINE_SECONDS) - 1
+            line = tracking.describe_point(point, self._workspace.timezone)
+            print(formatting.escape_controls(line), flush=True)
 
 
 class SchedulePrinter(RunPrinter):

@@ -8,13 +8,15 @@ from pydantic import BaseModel, ValidationError
 
 from bench.errors import BadInputError
 from bench.files.atomic import RenameRefusedError, atomic_write, write_in_place
+from sequences.track.records import TrackProgress
 
 
 class RunProgress(BaseModel):
     """The journal's content. Times are in seconds since 1970.
 
     `done` counts actions, but not the sweeps since the last other action: the store knows those.
-    `traces` counts the whole traces that were stored by then, for `verify`.
+    `traces` counts the whole traces that were stored by then, for `verify`. `track` is the progress
+    of a `track` step that was under way.
     """
 
     format: Literal[1] = 1
@@ -25,6 +27,7 @@ class RunProgress(BaseModel):
     done: int = 0
     traces: int = 0
     wait_ends: float | None = None
+    track: TrackProgress | None = None
     finished: bool = False
 
 

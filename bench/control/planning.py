@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from bench.config.bench_file import BenchFile
+from bench.config.sensor_inputs import inputs_by_string
 from bench.config.sweep_bounds import sweep_bounds, sweep_time
 from bench.config.wiring import capabilities, rig_timing
 from bench.errors import BadInputError
@@ -87,7 +88,9 @@ class Planner:
     def _make_plan(self, sequence: Sequence[steps.Step]) -> Plan:
         config = self._bench.config
         bounds = sweep_bounds(config) if config.instruments else {}
-        bench = replace(capabilities(config), sweep_bounds=bounds)
+        inputs = inputs_by_string(config)
+        unmeasured = [string for string in config.strings if "irradiance" not in inputs[string]]
+        bench = replace(capabilities(config), sweep_bounds=bounds, unmeasured_light=unmeasured)
         try:
             return make_plan(sequence, bench)
         except StepError as error:

@@ -1,7 +1,7 @@
 """One run of a sequence: its journal, its pass or fail, and resuming it after a crash."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from analysis.curves import flags
@@ -12,10 +12,12 @@ from bench.errors import BadInputError
 from bench.store.query import Query
 from bench.store.traces import TraceStore
 from sequences.actions import SweepString
-from sequences.events import Checkpoint, Event, LimitsChecked, RunStarted, TraceTaken
+from sequences.events import Checkpoint, Event, LimitsChecked, RunStarted, TraceTaken, TrackEnded
 from sequences.limits import ApplyModels
 from sequences.plan import Plan
 from sequences.runner import Runner
+from sequences.steps import Track
+from sequences.track.records import TrackProgress
 
 # A resumed run looks this far before its start for its traces, in case the clock was set back.
 _CLOCK_MARGIN_SECONDS = 2 * 86400
@@ -23,12 +25,16 @@ _CLOCK_MARGIN_SECONDS = 2 * 86400
 
 @dataclass
 class RunResult:
-    """What a run did, including the part before it was resumed. `traces` counts the whole ones."""
+    """What a run did, including the part before it was resumed. `traces` counts the whole ones.
+
+    `tracks` has the summary of each `track` step that has finished since the last resuming.
+    """
 
     run: str
     traces: int = 0
     checks: int = 0
     failures: list[LimitsChecked] = field(default_factory=list)
+    tracks: list[TrackEnded] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -63,16 +69,16 @@ class SequenceRun:
                 "back as it was, or run it from the start without --resume"
             )
         self._progress, self._result = earlier, RunResult(earlier.run)
-        actions, done = list(self._plan.actions), earlier.done
+        actions = list(self._plan.actions)
+        self._start = Checkpoint(earlier.done, earlier.wait_ends, earlier.track)
         since = earlier.started - _CLOCK_MARGIN_SECONDS
         for trace in filter(_is_whole, store.read(Query(run=earlier.run, since=since))):
-            number = trace.provenance["action"]
-            if isinstance(action := actions[number], SweepString):
-                done = max(done, number + 1)
+            action = actions[trace.provenance["action"]]
+            if isinstance(action, SweepString | Track):
+                self._start = _after(self._start, trace)
                 self._on_event(TraceTaken(trace))
-                if limits := action.step.expect:
+                if limits := (action if isinstance(action, Track) else action.step).expect:
                     self._on_event(LimitsChecked(trace, limits.check(trace, self._apply_models)))
-        self._start = Checkpoint(done, earlier.wait_ends if done == earlier.done else None)
         if earlier.finished:
             warn(f"run {earlier.run} of {self._title} had finished, so nothing is left to do")
 
@@ -102,6 +108,8 @@ class SequenceRun:
         match event:
             case TraceTaken() if _is_whole(event.trace):
                 self._result.traces += 1
+            case TrackEnded(finished=True):
+                self._result.tracks.append(event)
             case LimitsChecked():
                 self._result.checks += 1
                 if not event.passed:
@@ -109,7 +117,7 @@ class SequenceRun:
 
     def _save_checkpoint(self, session: BenchSession, event: Event) -> None:
         if isinstance(event, Checkpoint):
-            self._save(session, done=event.done, wait_ends=event.wait_ends)
+            self._save(session, done=event.done, wait_ends=event.wait_ends, track=event.track)
 
     def _save(self, session: BenchSession, **changes: object) -> None:
         self._progress = self._progress.model_copy(
@@ -117,6 +125,17 @@ class SequenceRun:
         )
         if self._journal:
             session.on_disk(partial(self._journal.write, self._progress))
+
+
+def _after(start: Checkpoint, trace: Trace) -> Checkpoint:
+    """Return where to resume, given that this trace of the run is stored."""
+    number, sweep = trace.provenance["action"], trace.provenance.get("track_sweep")
+    if number < start.done:
+        return start
+    if sweep is None:
+        return Checkpoint(number + 1)
+    tracked = (start.track if number == start.done else None) or TrackProgress()
+    return Checkpoint(number, track=replace(tracked, next_sweep=max(tracked.next_sweep, sweep + 1)))
 
 
 def _is_whole(trace: Trace) -> bool:

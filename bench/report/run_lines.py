@@ -8,11 +8,12 @@ from sequences.actions import Action, ClearFault, SweepString
 from sequences.dry_run import DryRun, TimedAction
 from sequences.events import LimitsChecked
 from sequences.limits import LimitResult
-from sequences.steps import Inject, Prompt, Wait
+from sequences.steps import Inject, Prompt, SweepKeys, Track, Wait
 
 # The `do` of the step that each kind of action comes from.
 _STEP_NAMES = {
     SweepString: "sweep",
+    Track: "track",
     Inject: "inject",
     ClearFault: "clear",
     Wait: "wait",
@@ -24,29 +25,44 @@ def describe_action(action: Action) -> str:
     """Return one line that says what an action does."""
     match action:
         case SweepString():
-            return _describe_sweep(action)
+            return _with_sweep_keys(f"sweep {action.string}", action.step)
+        case Track():
+            return _describe_track(action)
         case Inject():
             how = "inject into" if action.fault.made_by_relay else "place by hand on"
             return f"{how} {action.string}: {action.fault}"
         case ClearFault(string, fault):
             return f"clear {string}: {fault}" if fault else f"clear {string}"
-        case Wait(irradiance=None):
-            return f"wait {formatting.duration(action.duration)}"
         case Wait():
-            limit = formatting.duration(action.duration)
-            return f"wait for a steady {action.irradiance:g} W/m², up to {limit}"
+            return _describe_wait(action)
         case Prompt():
             return f"ask: {action.text}"
         case _:
             assert_never(action)
 
 
-def _describe_sweep(action: SweepString) -> str:
-    text = ", ".join([f"sweep {action.string}", *action.step.describe_options()])
-    if action.step.label:
-        text += f", labelled {action.step.label}"
-    if action.step.expect:
-        text += f"; expect {action.step.expect}"
+def _describe_wait(step: Wait) -> str:
+    time = formatting.duration(step.duration)
+    if step.irradiance is None:
+        return f"wait {time}"
+    place = f" on {step.string}" if step.string else ""
+    return f"wait for a steady {step.irradiance:g} W/m²{place}, up to {time}"
+
+
+def _describe_track(step: Track) -> str:
+    text = f"track {step.string} for {formatting.duration(step.duration)}"
+    text += f", a point every {step.every_seconds:g} s"
+    if step.sweeps:
+        text += f", a sweep every {formatting.duration(step.sweep_interval)}"
+    return _with_sweep_keys(text, step)
+
+
+def _with_sweep_keys(text: str, step: SweepKeys) -> str:
+    text = ", ".join([text, *step.describe_options()])
+    if step.label:
+        text += f", labelled {step.label}"
+    if step.expect:
+        text += f"; expect {step.expect}"
     return text
 
 
@@ -60,11 +76,12 @@ def describe_moves(step: TimedAction) -> str:
     """List an action's relay moves, as in "open inverter 205, close tracer 201"."""
     # A contact's name is its string, its purpose and any fault. The action's line has the others.
     string = getattr(step.action, "string", "")
-    moves = []
-    for contact, closes in step.moves:
+    moves, distinct = [], dict.fromkeys(step.moves)
+    for contact, closes in distinct:
         purpose = contact.name.removeprefix(string).split()[0]
         moves.append(f"{'close' if closes else 'open'} {purpose} {contact.drive}")
-    return ", ".join(moves)
+    times = len(step.moves) // max(len(distinct), 1)
+    return ", ".join(moves) + (f"; {times:,} times" if times > 1 else "")
 
 
 def describe_totals(dry_run: DryRun) -> list[str]:
@@ -76,6 +93,12 @@ def describe_totals(dry_run: DryRun) -> list[str]:
             f"{name} {formatting.duration(time)}" for name, time in totals.off_inverter.items()
         )
         lines.append(f"Off the inverter: {', '.join(times)}.")
+    if tracked := dry_run.plan.tracked_strings:
+        watts = max(dry_run.timing.wiring.strings[name].worst_case.power for name in tracked)
+        lines.append(
+            f"Tracking needs a tracer that takes {formatting.significant(watts)} W for long. The "
+            "run checks that before anything moves."
+        )
     duration = f"Duration: about {formatting.duration(totals.duration)}"
     if totals.longest > totals.duration + 1:
         sky = "under the simulated sky" if dry_run.forecast else "in good light"

@@ -1,0 +1,1 @@
+"""Holding one string at its maximum power point."""
