@@ -12,6 +12,7 @@ NAMES = [
     "diagnosis",
     "monitoring",
     "sweeps",
+    "tracking",
     "dry_run",
     "app",
     "importing",
@@ -21,6 +22,7 @@ NAMES = [
     "energy",
     "year",
     "safety",
+    "boards",
 ]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -14,6 +14,7 @@ from sequences.plan import Plan
 from sequences.session import Session
 from sequences.steps import Inject, Prompt, SweepKeys, Track, Wait
 from sequences.stop import StoppedError
+from sequences.sweep.acquisition import SweepInterruptedError
 from sequences.track.records import TrackProgress
 from sequences.track.tracker import Tracker, holding_tracer
 
@@ -121,7 +122,10 @@ class Runner:
     def _sweep(self, string: str, step: SweepKeys, place: Mapping[str, int]) -> bool:
         if not self._let_tracer_cool():
             return False
-        trace = self._faults.sweep(string, step.label, {**self._provenance, **place}, step)
+        try:
+            trace = self._faults.sweep(string, step.label, {**self._provenance, **place}, step)
+        except SweepInterruptedError:
+            return False
         if step.expect:
             checked = LimitsChecked(trace, step.expect.check(trace, self._apply_models))
             self._session.publish(checked)

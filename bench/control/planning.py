@@ -14,6 +14,7 @@ from bench.files.toml import TomlFile, format_key_path
 from sequences import steps
 from sequences.dry_run import DryRun, Forecast
 from sequences.plan import Plan, StepError, make_plan
+from sequences.sweep.options import SweepOptions
 
 
 class Planner:
@@ -63,7 +64,9 @@ class Planner:
                 first = error.invalid.errors()[0]
                 where = format_key_path((*error.path, *first["loc"][1:]))
                 raise BadInputError(f"{where}: {first['msg']} ({error})") from None
-            raise BadInputError(f"{self._bench.source.path}: {error}") from None
+            is_option = error.path[-1] in SweepOptions.model_fields.keys() - {"irradiance"}
+            where = error.path[-1] if is_option else self._bench.source.path
+            raise BadInputError(f"{where}: {error}") from None
 
     def dry_run(self, sequence: Sequence[steps.Step], latest_time: Callable[[], float]) -> DryRun:
         """Return the steps' dry run. A simulated bench's run would start after `latest_time`."""
