@@ -36,6 +36,7 @@ from bench.errors import BadInputError
 from bench.importer.options import Hints, ImportKeywords, ImportOptions
 from bench.importer.read import cells, times
 from bench.report.export import ExportFormat, export_traces
+from bench.report.tracking import export_points
 from bench.store import trace_ids
 from bench.store.log import LogEntry, open_alerts
 from bench.store.query import Query
@@ -48,6 +49,7 @@ from sequences import steps
 from sequences.dry_run import DryRun
 from sequences.events import Event, ItemChecked, TraceTaken
 from sequences.limits import ModelFigures
+from sequences.track.records import OperatingPoint
 
 if TYPE_CHECKING:
     from analysis.diagnosis.evaluation import Evaluation
@@ -463,6 +465,26 @@ class Workspace:
         until = self._parse_time("until", filters.get("until"))
         return latest_traces(self._stores.traces, count, read_since, since, until)
 
+    def tracked_points(
+        self,
+        *,
+        string: str | None = None,
+        run: str | None = None,
+        since: AnyTime | None = None,
+        until: AnyTime | None = None,
+    ) -> Iterator[OperatingPoint]:
+        """Yield the operating points that `track` steps have stored, in order of time."""
+        self._require_folder()
+        return (
+            point
+            for point in self._stores.points.tracked(*self._span(since, until))
+            if string in (None, point.string) and run in (None, point.provenance.get("run"))
+        )
+
+    def export_points(self, file: AnyPath, points: Iterable[OperatingPoint] | None = None) -> int:
+        """Write some or all of `tracked_points` to a CSV file, and return how many."""
+        return export_points(Path(file), self.tracked_points() if points is None else points)
+
     def latest_operating_point_time(self) -> datetime | None:
         """Return the time of the newest stored operating point, or None if there is none."""
         seconds = self._stores.points.latest_time()
@@ -567,13 +589,11 @@ class Workspace:
 
         self._require_folder()
         chosen = _checked_settings(MonitorSettings, dict(self.config.monitor) | settings)
-        model, points = self.latest_model(), self._stores.points
-        if traces or points.latest_time() == -math.inf:
+        model, span = self.latest_model(), self._span(since, until)
+        if traces or not (points := self._stores.points.for_monitor(*span)):
             selected = self.traces(since=since, until=until)
             return monitoring.replay_traces(self.config, chosen, selected, model)
-        return monitoring.replay_points(
-            self.config, chosen, points, model, self._span(since, until)
-        )
+        return monitoring.replay_points(self.config, chosen, points, model, span)
 
     def study(
         self,
