@@ -129,7 +129,10 @@ def _signal_problems(
     if entry.signal in ("pt100", "pt1000"):
         if unit.rtd_sense_step is None:
             yield key_path, f"the driver of {unit.description} reads no RTD; use a thermocouple"
-        sense = entry.channel + unit.rtd_sense_step
+        sense, last = entry.channel + unit.rtd_sense_step, unit.rtd_sense_step
+        if entry.wires == 4 and place > last:
+            problem = f"a 4-wire RTD needs one of its card's channels 1 to {last}; move it there"
+            yield key_path, problem
         if entry.wires == 4 and (entry.instrument, sense) in [use[1:] for use in inputs]:
             problem = f"a 4-wire RTD also takes channel {sense}, which is in use; move one of them"
             yield key_path, problem

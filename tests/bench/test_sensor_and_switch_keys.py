@@ -40,6 +40,7 @@ AIR, REAR = 'measures = "air_temp", ', 'measures = "rear_irradiance", '
         (AIR + "channel = 110, gain = 1, wires = 2", 'wires goes with signal = "pt100"'),
         (AIR + 'channel = 103, signal = "pt100"', "channel 103 is also used by"),
         (AIR + 'channel = 215, signal = "pt100"', "shares a card with a contactor drive"),
+        (AIR + 'channel = 115, signal = "pt100"', "one of its card's channels 1 to 10"),
         (AIR + "input_register = 3", "needs the key instrument; use "),
         (AIR + 'instrument = "mast"', "give input_register or holding_register"),
         (AIR + 'instrument = "mast", input_register = 3, gain = 0', "gain must not be 0"),
