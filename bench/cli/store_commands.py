@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from datetime import tzinfo
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TextIO
 
 import typer
 
 from bench.cli import weather_view
 from bench.cli.lockout_notes import noting_lockouts
 from bench.cli.option_groups import ImportHints, TraceFilters, WeatherOptions
-from bench.cli.options import Json, open_workspace, select_traces
+from bench.cli.options import Json, open_workspace, parse_time_range, select_traces
 from bench.cli.output import print_json, print_result, print_summary, progress
 from bench.errors import BadInputError
 from bench.report import formatting
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from analysis.curves.trace import Trace
     from bench.importer.pipeline import ImportResult
     from bench.store.verify import FileCheck
+    from bench.workspace import Workspace
 
 
 def import_(
@@ -128,12 +129,12 @@ def export(
         Path | None, typer.Argument(metavar="FILE", help="Standard output if left out.")
     ] = None,
     file_format: Annotated[
-        Literal["csv", "summary", "hdf5"] | None,
+        Literal["csv", "summary", "hdf5", "points"] | None,
         typer.Option("--format", help="If left out, hdf5 for a FILE ending in .h5, or else csv."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write stored traces as CSV, a summary table or HDF5."""
+    """Write stored traces as CSV, a summary table or HDF5; or a track step's points as CSV."""
     from bench.report.export import write_csv, write_summary
 
     to_stdout = file is None or str(file) == "-"
@@ -142,15 +143,40 @@ def export(
     if to_stdout and file_format == "hdf5":
         raise BadInputError("HDF5 is not text; name a FILE for it")
     workspace = open_workspace(context)
+    if file_format == "points":
+        _export_points(workspace, filters, None if to_stdout else file, as_json)
+        return
     selected = select_traces(workspace, filters)
     if file is None or to_stdout:
-        with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as target:
+        with _csv_output() as target:
             write = write_summary if file_format == "summary" else write_csv
             write(selected, target)
         return
     written = workspace.export(file, selected, format=file_format)
     text = f"Wrote {formatting.count(written, 'trace')} to {file}."
     print_result(as_json, {"file": str(file), "traces": written}, text)
+
+
+def _export_points(
+    workspace: "Workspace", filters: TraceFilters, file: Path | None, as_json: bool
+) -> None:
+    from bench.report.tracking import write_points
+
+    if filters.label or filters.verdict:
+        raise BadInputError("operating points have no label or verdict; leave that filter out")
+    span = parse_time_range(filters, workspace)
+    points = workspace.tracked_points(string=filters.string, run=filters.run, **span)
+    if file is None:
+        with _csv_output() as target:
+            write_points(points, target)
+        return
+    written = workspace.export_points(file, points)
+    text = f"Wrote {formatting.count(written, 'operating point')} to {file}."
+    print_result(as_json, {"file": str(file), "points": written}, text)
+
+
+def _csv_output() -> TextIO:
+    return open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False)
 
 
 def traces(
