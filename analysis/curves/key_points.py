@@ -86,10 +86,10 @@ def batch_key_points(sweeps: Sequence[tuple[Floats, Floats]]) -> list[KeyPoints]
 def as_recorded(points: KeyPoints, recorded_flags: Collection[str], current: Floats) -> KeyPoints:
     """Return what holds of a sweep's key points, given how it was taken and its currents (A).
 
-    A dark curve has none. A partial sweep that missed the lit quadrant is not reversed. A current
-    limit below Isc hides Isc, and perhaps the maximum power point.
+    A curve with no light has none. A partial sweep that missed the lit quadrant is not reversed. A
+    current limit below Isc hides Isc, and perhaps the maximum power point.
     """
-    if flags.DARK in recorded_flags:
+    if flags.DARK in recorded_flags or flags.NO_CURVE in recorded_flags:
         return KeyPoints(flags=tuple(flag for flag in points.flags if flag == flags.OVERFLOW))
     if flags.PARTIAL_SWEEP in recorded_flags and flags.REVERSED in points.flags:
         return KeyPoints(flags=(flags.SHORT_OF_ISC, flags.SHORT_OF_VOC))

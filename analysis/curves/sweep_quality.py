@@ -1,4 +1,4 @@
-"""Checks of a sweep against its own readings: regulation, Voc and hysteresis.
+"""Checks of a sweep against its own readings: regulation, Voc, hysteresis and light.
 
 The tolerances were chosen by judgement.
 """
@@ -16,6 +16,10 @@ _ZERO_CURRENT = 0.01
 # As fractions of the swept Voc.
 _MAX_VOC_MISMATCH = 0.015
 _NEAR_VOC = 0.9
+# A diode in the dark has under the first fraction of its last current, up to the second fraction
+# of its highest voltage.
+_DARK_CURRENT, _NEAR_ZERO_VOLTAGE = 0.005, 0.1
+_MIN_DARK_POINTS = 8
 
 
 def regulation_flags(
@@ -57,3 +61,19 @@ def hysteresis(down: tuple[Floats, Floats], up: tuple[Floats, Floats]) -> float 
     if flags.any_invalidating(found) or not falling.p_mp or not rising.p_mp:
         return None
     return 2 * (falling.p_mp - rising.p_mp) / (falling.p_mp + rising.p_mp)
+
+
+def is_unlit(voltage: Floats, current: Floats) -> bool:
+    """Return whether a curve (V, A) is that of a diode with no light, whatever its current's sign.
+
+    It has next to no current at 0 V, and from there the current grows in one direction only.
+    """
+    is_valid = is_reading(voltage) & is_reading(current)
+    voltage, current = voltage[is_valid], current[is_valid]
+    zero = _NEAR_ZERO_VOLTAGE * voltage.max(initial=0)
+    near_zero, forward = current[(voltage >= 0) & (voltage <= zero)], current[voltage > zero]
+    if not near_zero.size or forward.size < _MIN_DARK_POINTS:
+        return False
+    top = current[voltage.argmax()]
+    floor = _DARK_CURRENT * abs(top)
+    return bool(np.abs(near_zero).max() < floor and (forward * np.sign(top)).min() > -floor)

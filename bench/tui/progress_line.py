@@ -53,6 +53,8 @@ def _job_progress(
         return text, None
     if state.has_manual_fault:
         return "A fault is in place. Press c on its string to clear it.", None
+    if track := state.track:
+        return track.describe(), track.seconds_done / track.seconds
     if state.stage:
         return state.stage.title, state.stage.fraction_done
     for pane in panes:

@@ -11,15 +11,19 @@ from bench.errors import BadInputError
 from bench.tui import operations
 from bench.tui.bench_status import SAFE_STATES, BenchStatus, StoredHolds
 from bench.tui.job import BenchJob, Operation
+from bench.tui.track_status import TrackStatus
 from bench.workspace import Workspace
 from sequences.events import (
     FaultInjected,
     FaultsCleared,
+    OperatingPointsTaken,
     Paused,
     Resumed,
     RigStatusChanged,
     StageProgress,
     SweepStarted,
+    TrackEnded,
+    TrackStarted,
 )
 from sequences.steps import Inject, Sweep
 from sequences.stop import StopRequest
@@ -49,6 +53,7 @@ class AppState:
         self.job_changes = 0
         self.injected_faults: list[FaultInjected] = []
         self.sweep: SweepStarted | None = None
+        self.track: TrackStatus | None = None
         self.stage: StageProgress | None = None
         self.sweep_options = NO_OPTIONS
         self.is_paused = False
@@ -163,13 +168,14 @@ class AppState:
             if not job.error:
                 self.bench.on_answered(self._string_to_open)
             return
-        self.job = self._manual_commands = self.sweep = self.stage = None
+        self.job = self._manual_commands = self.sweep = self.stage = self.track = None
         self.is_paused = False
         if not self.is_live:
             self.injected_faults = []
 
     def _apply(self, event: object) -> None:
         self.bench.on_job_event(event)
+        self._follow_track(event)
         match event:
             case RigStatusChanged(status) if status.state in SAFE_STATES:
                 # The safe state cannot remove a fault that was placed by hand.
@@ -190,6 +196,16 @@ class AppState:
                 ]
             case Paused() | Resumed():
                 self.is_paused = isinstance(event, Paused)
+
+    def _follow_track(self, event: object) -> None:
+        match event:
+            case TrackStarted():
+                self.track, self.sweep = TrackStatus(event), None
+            case OperatingPointsTaken() if self.track:
+                self.track.add(event)
+                self.sweep = None
+            case TrackEnded():
+                self.track = None
 
     def _on_scpi(self, instrument: str, direction: str, text: str) -> None:
         """Record a message, on the bench's thread: ">" was sent, "<" received, all else failed."""

@@ -20,9 +20,8 @@ from sequences.sweep.settings import SweepSettings
 # Drift is taken relative to at least this irradiance, in W/m², so that the sensor's noise in the
 # dark does not count as drift. Chosen by judgement.
 _MIN_DRIFT_REFERENCE = 1.0
-# A sweep that ends with more than this fraction of its current has left out Voc. It is above a
-# load's offset. Chosen by judgement.
-_VOC_CURRENT = 0.01
+# Up to this fraction of a string's current may be a meter's offset. Chosen by judgement.
+_ZERO_CURRENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -109,6 +108,8 @@ class Readings:
         name, limit = self.string.name, self.current_limit
         if (stray := self._stray_current()) is not None:
             yield f"{name} is not dark: light gives it {stray:.3g} A; cover it, and sweep again"
+        if self._is_unlit():
+            yield f"{name} takes current and gives none, as if unlit; for a dark curve, ask for one"
         if held := int(self._is_at_limit().sum()):
             cure = "they lie on the curve, but the voltages beyond were not reached"
             if self._is_clipped():
@@ -149,6 +150,8 @@ class Readings:
     def _lit_flags(self, hysteresis: float | None) -> Iterator[str]:
         first, (voltage, current) = self.points[0], _curve(self._swept_points)
         yield from self._regulation_flags()
+        if self._is_unlit():
+            yield flags.NO_CURVE
         if self._is_partial():
             yield flags.PARTIAL_SWEEP
         if self._irradiance_drifted():
@@ -177,9 +180,15 @@ class Readings:
         is_held = self._is_at_limit() & (voltage > 0) & (current > 0)
         return bool(is_held.any()) and not self.options.dark
 
+    def _is_unlit(self) -> bool:
+        """Return whether a string that should be lit drew real current, as a dark diode does."""
+        voltage, current = _curve(self._swept_points)
+        takes_current = current.min(initial=0) < -_ZERO_CURRENT * self.string.worst_case.current
+        return takes_current and not self.options.dark and sweep_quality.is_unlit(voltage, current)
+
     def _is_partial(self) -> bool:
         leaves_out_isc = min(self.settings.ends(self.v_oc)) > 0
-        return leaves_out_isc or (self.has_given_top and self.remaining_current > _VOC_CURRENT)
+        return leaves_out_isc or (self.has_given_top and self.remaining_current > _ZERO_CURRENT)
 
     def _stray_current(self) -> float | None:
         if not self.options.dark:

@@ -52,10 +52,11 @@ class SweepSettings(Table):
         """Return these settings, overruled by one sweep's options."""
         keys = SweepOptions.model_fields.keys() & SweepSettings.model_fields.keys()
         given = {key: value for key, value in options if key in keys and value is not None}
-        written = self.model_fields_set
-        if given.keys() & {"start_voltage", "stop_voltage"}:
-            written = written - {"direction"}
-        return self.model_construct(written | given.keys(), **dict(self) | given)
+        settings = self.model_copy(update=given)
+        # The order of a sweep's own voltages overrules the direction of [sweep].
+        if "direction" not in given and given.keys() & {"start_voltage", "stop_voltage"}:
+            settings.model_fields_set.discard("direction")
+        return settings
 
     def whole_curve(self, points: int) -> Self:
         """Return the settings of a short sweep from Voc to 0 V, which tests the bench."""

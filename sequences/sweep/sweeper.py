@@ -118,6 +118,10 @@ class Sweeper:
         logger.debug("swept %s: %d points by %s", string, len(readings.points), readings.method)
         return trace
 
+    @property
+    def _tracer(self) -> Tracer:
+        return next(driver for driver in self.rig.drivers if isinstance(driver, Tracer))
+
     def _wait_to_cool(self) -> None:
         if remaining := self.remaining_cooling_time():
             self.watch.sleep(remaining, self.stop.is_requested)
@@ -154,7 +158,7 @@ class Sweeper:
             readings, self.watch, self.publish, self.stop, partial(self._must_give_way, readings)
         )
         readings.v_oc = expected_v_oc
-        may_list = settings.may_list(type(self.rig.drivers[0]))
+        may_list = settings.may_list(type(self._tracer))
         levels = settings.list_levels(expected_v_oc) if may_list else []
         limits = tracer_limits(settings, readings.options.dark)
 
@@ -191,7 +195,7 @@ class Sweeper:
 
     def _has_missed_voc(self, readings: Readings) -> bool:
         """Return whether a source-meter stopped well short of Voc, misled by the temperature."""
-        is_guess = not isinstance(self.rig.drivers[0], SteppedTracer) and not readings.has_given_top
+        is_guess = not isinstance(self._tracer, SteppedTracer) and not readings.has_given_top
         may_go_higher = readings.v_oc < readings.string.worst_case.voltage
         is_whole = len(readings.points) == readings.settings.total_points
         if readings.options.dark or not (is_guess and may_go_higher and is_whole):

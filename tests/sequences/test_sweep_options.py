@@ -1,6 +1,7 @@
 """Sweeps with typed conditions, given ends, a current limit, or in the dark."""
 
 from datetime import UTC, datetime
+from itertools import count
 
 import numpy as np
 import pytest
@@ -8,12 +9,15 @@ from pvlib import pvsystem
 
 from analysis.curves import flags
 from analysis.curves.key_points import key_points
+from analysis.physics.faults import Shade
+from bench.control.attendant import Attendant
 from bench.errors import BadInputError
 from bench.workspace import Workspace
 from instruments.errors import InterlockError, LockedOutError
 from instruments.rig.memory import Lockout
-from sequences.events import Notice
+from sequences.events import Notice, Paused, PointMeasured
 from sequences.steps import Sweep
+from sequences.stop import StopRequest
 from sequences.sweep.acquisition import SweepInterruptedError
 from sequences.sweep.options import SweepOptions
 from sequences.sweep.settings import SweepSettings
@@ -141,6 +145,14 @@ def test_a_dark_string_that_is_lit_is_told_of(tmp_path, limit):
     assert "stray_light" in trace.flags and "S1 is not dark" in notices(recorder)
 
 
+def test_a_covered_string_that_is_swept_as_lit_is_not_called_reversed(tmp_path):
+    with live_bench(two_strings(tmp_path, "keithley-2450")) as bench:
+        bench.plant.placed_faults["S1"].append(Shade(light=0))
+        recorder = RecordingSweeper(bench)
+        trace = sweep_as_it_is(recorder)
+    assert trace.flags == ("no_curve",) and "as if unlit" in notices(recorder)
+
+
 def test_a_small_cell_is_swept_lit_and_dark(tmp_path):
     two_strings(tmp_path, "keithley-2450")
     for old, new in [
@@ -239,6 +251,22 @@ def test_a_slow_scan_gives_way_and_keeps_its_points(tmp_path, cause):
             sweep_as_it_is(recorder, settle_time=10)
         assert not bench.plant.tracer.is_on and bench.plant.damage.violations == []
     assert [(t.voltage.size, t.recorded_flags) for t in recorder.traces] == [(3, ("aborted",))]
+
+
+def test_a_slow_scan_that_a_pause_cut_short_is_done_again(tmp_path):
+    stop = StopRequest()
+    points = count(1)
+
+    def listener(event):
+        if isinstance(event, PointMeasured) and next(points) == 3:
+            stop.pause()
+        elif isinstance(event, Paused):
+            stop.resume()
+
+    attendant = Attendant(listener=listener, stop=stop)
+    workspace = two_strings(tmp_path, "keithley-2450", points=10)
+    cut, whole = workspace.sweep("S1", settle_time=1, attendant=attendant)
+    assert (cut.recorded_flags, whole.voltage.size) == (("aborted",), 10)
 
 
 def test_hysteresis_keeps_its_sign_when_the_first_pass_goes_up(tmp_path):

@@ -17,12 +17,27 @@ from bench.tui import operations, sweep_dialogs
 from bench.tui.background import check_cancelled
 from bench.tui.diagnosed_trace import DiagnosedTrace, diagnose_traces
 from bench.tui.panes.pane import Pane
+from bench.tui.track_status import TrackStatus
 from bench.tui.widgets.dialogs import ChoiceDialog
 from bench.tui.widgets.item_table import Column, ItemTable
-from bench.tui.widgets.plot import Plot, curve_series, curve_title, log_current_series
+from bench.tui.widgets.plot import (
+    ORANGE,
+    Plot,
+    Series,
+    curve_series,
+    curve_title,
+    log_current_series,
+)
 from bench.tui.widgets.verdict_panel import VerdictPanel
 from instruments.rig.wiring import Contact, StringWiring
-from sequences.events import CurvePredicted, Diagnosed, PointMeasured, SweepStarted, TraceTaken
+from sequences.events import (
+    CurvePredicted,
+    Diagnosed,
+    OperatingPointsTaken,
+    PointMeasured,
+    SweepStarted,
+    TraceTaken,
+)
 from sequences.steps import Clear, Inject, Sweep
 from sequences.sweep.options import NO_OPTIONS, SweepOptions
 
@@ -129,6 +144,8 @@ class BenchPane(Pane):
                 self._newest = DiagnosedTrace(event.trace, event.diagnosis)
             case CurvePredicted():
                 self._expected = event.expected
+            case OperatingPointsTaken():
+                self._points = []
             case _:
                 return
         self._are_curves_stale = True
@@ -168,6 +185,8 @@ class BenchPane(Pane):
             title = curve_title(sweep.string, conditions.irradiance, conditions.module_temp)
             voltage, current = [p.voltage for p in self._points], [p.current for p in self._points]
             self._plot_curve(title, voltage, current, self._expected)
+        elif (track := self.state.track) and track.history:
+            self._plot_track(track)
         elif newest:
             trace, expected = newest.trace, newest.expected if newest.diagnosis else self._expected
             title = curve_title(trace.string, trace.irradiance, trace.module_temp, newest.is_dark)
@@ -178,6 +197,17 @@ class BenchPane(Pane):
         else:
             self._iv_plot.show_message("I-V", "No trace yet.")
             self._pv_plot.show_message("P-V", "No trace yet.")
+
+    def _plot_track(self, track: TrackStatus) -> None:
+        """Plot the held string's power over time, and beside it its voltage."""
+        points = track.history
+        minutes = [(point.time - points[0].time).total_seconds() / 60 for point in points]
+        for plot, unit, values in (
+            (self._iv_plot, "W", [point.power for point in points]),
+            (self._pv_plot, "V", [point.voltage for point in points]),
+        ):
+            series = [Series(minutes, values, ORANGE, "held", "thick")]
+            plot.show_curves(f"Tracking {track.string}", series, unit, by="minute")
 
     def _plot_curve(
         self, title: str, voltage: ArrayLike, current: ArrayLike, expected: "Expectation | None"

@@ -20,6 +20,7 @@ from bench.report.run_lines import (
     describe_totals,
     format_start,
 )
+from bench.report.tracking import describe_end
 from bench.tui import operations
 from bench.tui.background import cancellable
 from bench.tui.bench_status import StoredHolds
@@ -27,9 +28,9 @@ from bench.tui.job import BenchJob
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.item_table import FLEXIBLE, Column, ItemTable
 from bench.workspace import Workspace
-from sequences.actions import SweepString
+from sequences.actions import sweeps_in
 from sequences.dry_run import TimedAction
-from sequences.events import LimitsChecked, RunStarted, TraceTaken
+from sequences.events import LimitsChecked, RunStarted, TraceTaken, TrackEnded
 from sequences.steps import Step
 
 _MAX_STEPS_SHOWN, _MAX_RESULTS_SHOWN = 2000, 200  # Chosen by judgement.
@@ -63,8 +64,8 @@ class SequencePreview:
         for step in cancellable(dry_run.steps()):
             if len(rows) < _MAX_STEPS_SHOWN:
                 rows.append(step)
-            if isinstance(step.action, SweepString):
-                sweep_ends.append(step.start + step.seconds)
+            sweeps = sweeps_in(step.action)
+            sweep_ends += [step.start + step.seconds * (n + 1) / sweeps for n in range(sweeps)]
         summary = _refusals(StoredHolds.read(workspace), dry_run.plan.strings)
         summary += describe_totals(dry_run)
         return cls(path, summary, steps, dry_run.totals.duration, rows, sweep_ends)
@@ -151,6 +152,8 @@ class SequencesPane(Pane):
             self._sweeps_done += 1
         elif isinstance(event, LimitsChecked):
             self._result_lines.append(describe_check(event))
+        elif isinstance(event, TrackEnded):
+            self._result_lines.append(describe_end(event))
 
     def redraw(self) -> None:
         if self._result_lines:

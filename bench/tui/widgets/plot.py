@@ -70,13 +70,15 @@ class Plot(Container):
         self.canvas.display, self._message.display = False, True
         self._message.update(message)
 
-    def show_curves(self, title: str, all_series: Sequence[Series], unit: str) -> None:
-        """Plot current or power against voltage, in a multiple of `unit` that suits its size."""
+    def show_curves(
+        self, title: str, all_series: Sequence[Series], unit: str, by: str = "V"
+    ) -> None:
+        """Plot series from zero, in a multiple of `unit` that suits their size."""
         largest = max(np.abs(_plottable_points(each)[1]).max(initial=0) for each in all_series)
         fitting = (each for each in _PREFIXES if largest >= _MIN_WITHOUT_PREFIX * each[1])
         prefix, size = next(fitting, _PREFIXES[0])
         scaled = [replace(each, y=np.asarray(each.y) / size) for each in all_series]
-        self.show(f"{title}: {prefix}{unit} by V", scaled, from_zero="xy")
+        self.show(f"{title}: {prefix}{unit} by {by}", scaled, from_zero="xy")
 
     def show(self, title: str, all_series: Sequence[Series], from_zero: str = "y") -> None:
         """Plot the series, the last on top. `from_zero` names the axes that must include 0."""

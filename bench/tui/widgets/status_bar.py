@@ -127,6 +127,8 @@ def _bench_state(state: AppState) -> list[_StyledText]:
     mode = " LIVE " if state.is_live else " SIMULATED "
     bench, rig_state = state.bench, state.bench.state
     text = "bench: LATCHED" if rig_state is RigState.LATCHED else f"bench: {rig_state}"
+    if state.track and rig_state is RigState.SWEEPING:
+        text = "bench: tracking"
     if bench.latch and rig_state is not RigState.LATCHED:
         text += ", LATCHED"
     elif state.is_live and bench.confirmed_at and rig_state in SAFE_STATES:
@@ -147,11 +149,13 @@ def _alerts(state: AppState, summary: SiteSummary) -> list[_StyledText]:
 
 
 def _weather(state: AppState, newest: Trace | None, now: datetime | None) -> str:
-    """Return the conditions of the job's sweep, or else of the newest trace, dated if it is old."""
+    """Return the conditions that the job measures, or else the newest trace's, dated if old."""
     source = state.sweep.conditions if state.sweep else newest
     irradiance, module_temp = (source.irradiance, source.module_temp) if source else (None, None)
+    if state.track and (point := state.track.latest):
+        irradiance, module_temp = map(point.conditions.get, ("irradiance", "module_temp"))
     text = f"{formatting.number(irradiance)} W/m²  {formatting.number(module_temp)} °C"
-    if state.sweep or not (newest and newest.time and now):
+    if state.sweep or state.track or not (newest and newest.time and now):
         return text
     if (age := now - newest.time) <= _AGE_TO_SHOW_TIME:
         return text
