@@ -12,6 +12,8 @@ from analysis import verdicts
 from tests.support import MEASURED, edit, ivbench, ivbench_json, needs_measured_curves, snapshot
 
 TRACE_KEYS = {
+    *("rear_irradiance", "air_temp", "wind_speed", "sources"),
+    *("area", "j_sc", "j_mp", "efficiency"),
     *(
         "id",
         "name",
@@ -31,6 +33,7 @@ DIAGNOSIS_KEYS = {
     *("verdict", "probability", "p_mp_healthy", "model", "trained_on"),
     *("lost_w", "lost_w_low", "lost_w_high", "lost_pct"),
     *("explanation", "deviations", "all_strings_fell"),
+    *("effective_irradiance", "open_strings"),
 }
 
 
