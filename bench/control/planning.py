@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from bench.config.bench_file import BenchFile
+from bench.config.sensor_inputs import inputs_by_string
 from bench.config.sweep_bounds import sweep_bounds, sweep_time
 from bench.config.wiring import capabilities, rig_timing
 from bench.errors import BadInputError
@@ -13,6 +14,7 @@ from bench.files.toml import TomlFile, format_key_path
 from sequences import steps
 from sequences.dry_run import DryRun, Forecast
 from sequences.plan import Plan, StepError, make_plan
+from sequences.sweep.options import SweepOptions
 
 
 class Planner:
@@ -62,7 +64,9 @@ class Planner:
                 first = error.invalid.errors()[0]
                 where = format_key_path((*error.path, *first["loc"][1:]))
                 raise BadInputError(f"{where}: {first['msg']} ({error})") from None
-            raise BadInputError(f"{self._bench.source.path}: {error}") from None
+            is_option = error.path[-1] in SweepOptions.model_fields.keys() - {"irradiance"}
+            where = error.path[-1] if is_option else self._bench.source.path
+            raise BadInputError(f"{where}: {error}") from None
 
     def dry_run(self, sequence: Sequence[steps.Step], latest_time: Callable[[], float]) -> DryRun:
         """Return the steps' dry run. A simulated bench's run would start after `latest_time`."""
@@ -87,7 +91,9 @@ class Planner:
     def _make_plan(self, sequence: Sequence[steps.Step]) -> Plan:
         config = self._bench.config
         bounds = sweep_bounds(config) if config.instruments else {}
-        bench = replace(capabilities(config), sweep_bounds=bounds)
+        inputs = inputs_by_string(config)
+        unmeasured = [string for string in config.strings if "irradiance" not in inputs[string]]
+        bench = replace(capabilities(config), sweep_bounds=bounds, unmeasured_light=unmeasured)
         try:
             return make_plan(sequence, bench)
         except StepError as error:
