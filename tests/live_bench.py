@@ -85,8 +85,8 @@ timeout = {timeout}
 {link}
 [sensors]
 inputs = [
-  {{ measures = "irradiance", instrument = "mast", input_register = 0, gain = 0.1 }},
-  {{ measures = "module_temp", instrument = "mast", input_register = 7, gain = 0.1 }},
+{{ measures = "irradiance", instrument = "mast", input_register = 0, gain = 0.1 }},
+{{ measures = "module_temp", instrument = "mast", input_register = 7, gain = 0.1, missing = [0] }},
 ]"""
 # The simulator serves each of these at an address of its own.
 _LINKS = {

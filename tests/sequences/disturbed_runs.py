@@ -206,7 +206,8 @@ def without_interlocks():
     """A rig that believes its own commands, and goes on to the contacts whatever the tracer did."""
 
     def believe(contactors, contacts):
-        contactors._positions.update({c: contactors._is_driven(c) for c in contacts})
+        read = [contact for contact in contacts if contact.switch not in (contactors._failed or ())]
+        contactors._positions.update({c: contactors._is_driven(c) for c in read})
         return []
 
     with (

@@ -29,6 +29,8 @@ HAND_INPUTS = [("hand_input", "tracer", 0)]
 # The query with which the rig starts to read each instrument's state.
 _READING = {"switch": r"ROUT:(CLOS|STAT)\? \(@20+1\b", "tracer": r"(INP|LOAD|OUTP)\?"}
 _DRIVE_COMMAND = r"ROUT:(?:MULT:)?(CLOS|OPEN) \(@(\d+)\)"
+# A simulated contactor takes 40 ms to release, and an RTU reply 20 ms to arrive.
+_RELEASE_SECONDS = 0.06
 _COIL_READING, _COIL_COMMAND = r".*reading coils {} ", r".*(clos|open)ing coil (\d+)"
 
 
@@ -62,13 +64,19 @@ def intervened_run(workspace, action, message):
 
         def act():
             bench.transcript.clear()
+            acted_at.append(bench.clock.now())
             bench.happen(kind, instrument, **details)
 
-        run = Run(bench)
+        run, acted_at = Run(bench), []
         ending = ending_of(bench, run, FAULT_RUN, {message: act})
+        # A board is read so fast that a run can end before the stop has released a contactor.
+        is_falling = kind == "emergency_stop" and any(
+            bench.clock.now() - time < _RELEASE_SECONDS for time in acted_at
+        )
         bench.clock.sleep(3)
         # A person who acts after the last reading makes it old, not wrong.
-        is_true = is_in_state(bench, bench.rig.state) or not _was_read(bench, instrument)
+        is_old = is_falling or not _was_read(bench, instrument)
+        is_true = is_in_state(bench, bench.rig.state) or is_old
         is_true &= _restart(bench)
         return _judge(bench, run, kind, channel) or (ending if is_true else "unsafe")
 
