@@ -3,7 +3,7 @@
 Import this module only for a bench that has [simulation]: it loads the simulators and pvlib.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, time, timedelta
 
@@ -123,7 +123,7 @@ def on_virtual_clock(
         yield simulated, ControllerClock(clock, before_jump)
 
 
-def _simulator_classes(bench: BenchFile) -> dict[str, type[Instrument]]:
+def _simulator_classes(bench: BenchFile) -> Mapping[str, type[Instrument]]:
     """Return each instrument's built-in or plug-in simulator. A sensor may have none."""
     config, classes = bench.config, {}
     settings = config.simulation or Simulation()

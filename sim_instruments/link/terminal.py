@@ -11,14 +11,15 @@ class Terminal:
 
     def __init__(self) -> None:
         assert sys.platform != "win32"
-        import tty
+        import serial
 
         # The client's end is also held open here, or reading would fail while no client has it.
         self._own_end, self._client_end = os.openpty()
-        tty.setraw(self._client_end)
         # As on a real line, what nobody reads is lost, and never holds the instrument up.
         os.set_blocking(self._own_end, False)
         self.path = os.ttyname(self._client_end)
+        # This turns off the echo and the line editing, for a client that would not.
+        serial.Serial(self.path).close()
 
     def fileno(self) -> int:
         """Return the descriptor to wait on."""

@@ -171,8 +171,11 @@ class Plant(Switchgear):
 
     def effective_irradiance(self, string: str) -> float:
         """Return the light that a string converts, in W/m²: the front's, and part of the rear's."""
+        design, front = self.layout.strings[string], self.conditions(string)[0]
+        if not design.module.bifaciality:
+            return front  # This is asked at every message.
         rear = self.true_value(REAR_IRRADIANCE.name, string, self.time)
-        return self.layout.strings[string].effective_irradiance(self.conditions(string)[0], rear)
+        return design.effective_irradiance(front, rear)
 
     # Strings and the tracer bus
 
