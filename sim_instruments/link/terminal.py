@@ -11,7 +11,7 @@ class Terminal:
 
     def __init__(self) -> None:
         assert sys.platform != "win32"
-        import serial
+        import serial  # type: ignore[import-untyped]
 
         # The client's end is also held open here, or reading would fail while no client has it.
         self._own_end, self._client_end = os.openpty()
