@@ -76,4 +76,7 @@ def is_unlit(voltage: Floats, current: Floats) -> bool:
         return False
     top = current[voltage.argmax()]
     floor = _DARK_CURRENT * abs(top)
-    return bool(np.abs(near_zero).max() < floor and (forward * np.sign(top)).min() > -floor)
+    if np.abs(near_zero).max() >= floor or (forward * np.sign(top)).min() <= -floor:
+        return False
+    # In dim light, as indoors, a small lit curve lies before the forward current.
+    return flags.REVERSED in key_points(voltage, -np.sign(top) * current).flags

@@ -21,6 +21,7 @@ from sequences.stop import StopRequest
 from sequences.sweep.acquisition import SweepInterruptedError
 from sequences.sweep.options import SweepOptions
 from sequences.sweep.settings import SweepSettings
+from sim_instruments.plant.weather import SteadySun
 from tests.live_bench import Run, live_bench, true_p_mp, two_strings
 from tests.sequences.test_sweep import RecordingSweeper
 from tests.support import edit
@@ -151,6 +152,14 @@ def test_a_covered_string_that_is_swept_as_lit_is_not_called_reversed(tmp_path):
         recorder = RecordingSweeper(bench)
         trace = sweep_as_it_is(recorder)
     assert trace.flags == ("no_curve",) and "as if unlit" in notices(recorder)
+
+
+def test_indoor_light_is_not_taken_for_darkness(tmp_path):
+    with live_bench(two_strings(tmp_path, "keithley-2450", points=100)) as bench:
+        bench.plant.weather = SteadySun(2, 25)
+        trace = sweep(bench, start_voltage=0, stop_voltage=17)
+        assert trace.key_points.p_mp == pytest.approx(true_p_mp(bench, "S1"), rel=0.01)
+    assert trace.flags == ("low_light",)
 
 
 def test_a_small_cell_is_swept_lit_and_dark(tmp_path):
