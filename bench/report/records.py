@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
     from analysis.healthy.stc import Translated
     from analysis.monitoring.monitor import Alarm
+    from bench.store.changes import Change
     from sequences.events import LimitsChecked
 
 Record = dict[str, Any]
@@ -191,6 +192,20 @@ def model_record(model: "SiteModel") -> Record:
         "labelled_traces": len(model.trained_on),
         "healthy_traces": {string: fit.traces_learnt for string, fit in model.healthy.items()},
         "classes": model.classes,
+    }
+
+
+def change_record(change: "Change") -> Record:
+    """Return a change to a string, as `change --json` prints it."""
+    return {
+        "kind": "change",
+        "id": change.id,
+        "string": change.string,
+        "time": iso_time(change.time),
+        "recorded": iso_time(change.recorded),
+        "undone": iso_time(change.undone),
+        "note": change.note,
+        "description": change.description,
     }
 
 

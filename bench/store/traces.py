@@ -12,6 +12,7 @@ from analysis.curves.trace import Trace, batches
 from analysis.quantities import REAR_IRRADIANCE
 from bench.errors import StoreError
 from bench.store import names, trace_file
+from bench.store.changes import ChangeStore
 from bench.store.disk_space import DiskSpace
 from bench.store.errors import DamagedFileError, FileRemovedError, StoreWarnings
 from bench.store.labels import LabelStore
@@ -37,6 +38,7 @@ class TraceStore:
         self._weather_folder = root / "weather"
         self._disk_space = DiskSpace(root)
         self._labels = LabelStore(root / "labels", self._warnings.damaged_file)
+        self.changes = ChangeStore(root / "changes", self._warnings.damaged_file)
         self._merger = Merger(
             self._folder, trace_file.read_to_merge, trace_file.write_merged, trace_file.is_same
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from bench.errors import BadInputError
-from bench.store import labels, log, names, points
+from bench.store import changes, labels, log, names, points
 from bench.store.counted_log import COUNTS_FILE, read_counts
 from bench.store.errors import DamagedFileError, FileRemovedError, as_damage, reading
 from bench.store.inventory import TraceInventory
@@ -14,6 +14,7 @@ from bench.store.missing import find_missing, read_journal
 
 # A message shows this many of the missing traces' ids. Chosen by judgement.
 _MAX_IDS_SHOWN = 20
+_HDF5_FOLDERS = ("traces", "points", "labels", "changes", "weather", "models")
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _check_files(
 
 
 def _stored_files(root: Path) -> list[Path]:
-    folders = [root / name for name in ("traces", "points", "labels", "weather", "models")]
+    folders = [root / name for name in _HDF5_FOLDERS]
     hdf5_files = [folder / name for folder in folders for name in names.list_files(folder)]
     patterns = ("log/*.jsonl", COUNTS_FILE, "runs/*.json")
     return hdf5_files + [path for pattern in patterns for path in sorted(root.glob(pattern))]
@@ -103,6 +104,8 @@ def _read_entries(
             yield from points.read(path).time
         case "labels":
             yield from labels.read(path)
+        case "changes":
+            yield from changes.read(path)
         case "weather":
             from bench.store.weather_file import TIME, WeatherLog
 
