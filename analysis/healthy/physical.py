@@ -25,7 +25,7 @@ TYPICAL_ALPHA, TYPICAL_BETA = 0.0005, -0.0033
 
 # Diode currents as fractions of that at Voc: even in their square root, so dense at the knee.
 _LOG_DIODE_CURRENTS = np.log(np.concatenate([[1e-30, 1e-6, 3e-5], np.linspace(0.016, 1, 53) ** 2]))
-_V_OC_ITERATIONS, _P_MP_ITERATIONS = 4, 8
+_V_OC_ITERATIONS, _P_MP_ITERATIONS = 5, 8
 # In W/m², chosen by judgement.
 _EFFECTIVE_IRRADIANCE_RANGE = (30.0, 2000.0)
 # Vmp/Voc and Imp/Isc of any working module, chosen by judgement.
@@ -57,12 +57,15 @@ def short_circuit_current(diodes: DiodeParameters) -> Floats:
 
 
 def open_circuit_voltage(diodes: DiodeParameters) -> Floats:
-    """Return Voc in V, by fixed-point iteration."""
-    v_oc = np.zeros_like(diodes.photocurrent)
+    """Return Voc in V. Newton's method starts above it, from where it cannot overshoot."""
+    a, shunt = diodes.n_ns_vth, diodes.resistance_shunt
+    without_shunt = a * np.log1p(diodes.photocurrent / diodes.saturation_current)
+    v_oc = np.minimum(without_shunt, diodes.photocurrent * shunt)
     for _ in range(_V_OC_ITERATIONS):
-        diode_current = np.maximum(diodes.photocurrent - v_oc / diodes.resistance_shunt, 1e-12)
-        v_oc = diodes.n_ns_vth * np.log1p(diode_current / diodes.saturation_current)
-    return v_oc
+        diode = diodes.saturation_current * np.expm1(v_oc / a)
+        slope = (diode + diodes.saturation_current) / a + 1 / shunt
+        v_oc = v_oc + (diodes.photocurrent - diode - v_oc / shunt) / slope
+    return np.asarray(v_oc)
 
 
 def maximum_power(diodes: DiodeParameters) -> Floats:
@@ -72,15 +75,15 @@ def maximum_power(diodes: DiodeParameters) -> Floats:
 
 
 def maximum_power_point(diodes: DiodeParameters) -> tuple[Floats, Floats]:
-    """Return Vmp in V and Imp in A. Power is flat there, so a few iterations of dP/dV = 0 do."""
-    a, series = diodes.n_ns_vth, diodes.resistance_series
-    junction = open_circuit_voltage(diodes) - 3 * a
+    """Return Vmp in V and Imp in A, by Newton's method on the power's slope, down from Voc."""
+    a, series, shunt = diodes.n_ns_vth, diodes.resistance_series, diodes.resistance_shunt
+    junction = open_circuit_voltage(diodes)
     for _ in range(_P_MP_ITERATIONS):
-        voltage, current = diodes.at_junction(junction)
-        conductance = current / np.maximum(voltage - current * series, a)
-        diode_conductance = conductance - 1 / diodes.resistance_shunt
-        target = a * np.log(np.maximum(diode_conductance * a / diodes.saturation_current, 1.0))
-        junction = (junction + target) / 2
+        diode = diodes.saturation_current * np.exp(junction / a)
+        current = diodes.photocurrent + diodes.saturation_current - diode - junction / shunt
+        conductance, lever = diode / a + 1 / shunt, junction - 2 * current * series
+        curvature = 2 * conductance * (1 + series * conductance) + diode / a**2 * lever
+        junction = junction + (current - conductance * lever) / curvature
     return diodes.at_junction(junction)
 
 

@@ -11,13 +11,13 @@ from pvlib.pvsystem import i_from_v
 from scipy.optimize import least_squares
 
 from analysis.arrays import Floats
-from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, Datasheet, StringDesign
-from analysis.physics.diode import DeSotoModel
+from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, Datasheet, DiodeTable, StringDesign
+from analysis.physics.diode import BOLTZMANN, DeSotoModel
+from analysis.physics.technology import thin_film
 from analysis.physics.translation import ZERO_CELSIUS
 
 logger = logging.getLogger(__name__)
 
-_BOLTZMANN = 8.617333262e-5  # k / q, in V/K
 # The search is in units of the curve's highest voltage and current. Its ranges were chosen by
 # judgement. The grids are of n Ns Vth and Rs, and the best few grid points start a full fit.
 _THERMAL_GRID, _SERIES_GRID = np.geomspace(0.015, 0.25, 16), np.geomspace(1e-3, 0.6, 16)
@@ -39,7 +39,7 @@ class DiodeFit:
 
     def ideality(self, cells: int, temp_cell: float) -> float:
         """Return the diode ideality factor n, for `cells` in series at `temp_cell` (°C)."""
-        return self.n_ns_vth / (cells * _BOLTZMANN * (temp_cell + ZERO_CELSIUS))
+        return self.n_ns_vth / (cells * BOLTZMANN * (temp_cell + ZERO_CELSIUS))
 
     def at_stc(self, irradiance: float, temp_cell: float, alpha_sc: float) -> DeSotoModel:
         """Return the De Soto model that gives this fit at `irradiance` (W/m²), `temp_cell` (°C)."""
@@ -105,12 +105,20 @@ def _starting_points(v: Floats, i: Floats) -> list[Floats]:
 
 
 def fit_datasheet(sheet: Datasheet) -> DiodeFit:
-    """Fit a datasheet's ratings at STC. `rmse` is over its three points: Isc, Pmp and Voc.
-
-    It solves the five equations of De Soto et al. (2006), doi:10.1016/j.solener.2005.06.010. Where
-    they have no physical root, it returns the closed-form estimate that the search starts from.
-    """
+    """Fit a datasheet's ratings at STC. `rmse` is over its three points: Isc, Pmp and Voc."""
     model = DeSotoModel.of_string(StringDesign(sheet.model_copy(update={"diode": None}), 1))
+    if thin_film(sheet) is None:
+        model = _solve_de_soto(sheet, model)
+    values = [float(field) for field in model.at(STC_IRRADIANCE, STC_TEMP)]
+    errors = i_from_v(np.array([0, sheet.v_mp, sheet.v_oc]), *values) - [sheet.i_sc, sheet.i_mp, 0]
+    return DiodeFit(*values, rmse=float(np.sqrt(np.mean(errors**2))))  # type: ignore[misc]
+
+
+def _solve_de_soto(sheet: Datasheet, model: DeSotoModel) -> DeSotoModel:
+    """Solve the five equations of De Soto et al. (2006), which assume silicon's band gap.
+
+    Where they have no physical root, return `model`, which the search starts from.
+    """
     start = {
         "IL_0": model.I_L_ref,
         "Io_0": model.I_o_ref,
@@ -124,11 +132,9 @@ def fit_datasheet(sheet: Datasheet) -> DiodeFit:
             solution, _ = fit_desoto(
                 *ratings, sheet.cells or 60, init_guess=start, root_kwargs={"method": "lm"}
             )
-        parameters = {name: float(solution[name]) for name in vars(model)}
-        if all(value > 0 for name, value in parameters.items() if name != "alpha_sc"):
-            model = DeSotoModel(**parameters)
+        parameters = {name: float(solution[name]) for name in DiodeTable.model_fields}
+        if all(value > 0 for value in parameters.values()):
+            return DeSotoModel(sheet.alpha_sc, **parameters)
     except RuntimeError as error:
         logger.debug("De Soto's equations did not converge; keeping the closed form: %s", error)
-    values = [float(field) for field in model.at(STC_IRRADIANCE, STC_TEMP)]
-    errors = i_from_v(np.array([0, sheet.v_mp, sheet.v_oc]), *values) - [sheet.i_sc, sheet.i_mp, 0]
-    return DiodeFit(*values, rmse=float(np.sqrt(np.mean(errors**2))))  # type: ignore[misc]
+    return model

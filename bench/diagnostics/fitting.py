@@ -8,7 +8,7 @@ from analysis.curves import flags
 from analysis.curves.points import usable_points
 from analysis.curves.trace import Trace
 from analysis.healthy.physical import TYPICAL_ALPHA
-from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP
+from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, DiodeTable
 from analysis.physics.fitting import DiodeFit, fit_curve, fit_datasheet
 from bench.config import cec
 from bench.config.schema import BenchConfig
@@ -104,6 +104,6 @@ def _record(
     if temp is not None and flags.is_plausible_temp(temp):
         ideality = fit.ideality(cells, temp) if cells else None
         if irradiance and irradiance >= 1:
-            diode = dict(vars(fit.at_stc(irradiance, temp, alpha_sc)))
-            del diode["alpha_sc"]
+            at_stc = vars(fit.at_stc(irradiance, temp, alpha_sc))
+            diode = {key: value for key, value in at_stc.items() if key in DiodeTable.model_fields}
     return {"name": name, **vars(fit), "ideality": ideality, "diode": diode}
