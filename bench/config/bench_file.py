@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+from bench.config import catalog
 from bench.config.checks import first_problem
 from bench.config.modbus_lines import is_shareable, line_problems
 from bench.config.rating_checks import bus_rating_problems
@@ -46,7 +47,7 @@ class BenchFile:
             bench.hardware_addresses()
         except BadInputError as error:
             try:
-                text = _last_good_path(path).read_bytes().decode()
+                text = _without_lost_drivers(_last_good_path(path).read_bytes().decode())
                 bench = cls._validate(TomlFile(path, _ignore_warning, text))
             except (OSError, ValueError, BadInputError):
                 raise error from None
@@ -56,6 +57,8 @@ class BenchFile:
 
     def save_as_last_good(self) -> None:
         """Keep a copy, so that the bench can be made safe if the file is later broken."""
+        if self.error:
+            return
         name = _LAST_GOOD_SIMULATED if self.config.simulation else _LAST_GOOD
         copy, content = self.source.path.parent / name, self.source.text.encode()
         with contextlib.suppress(OSError):
@@ -173,6 +176,24 @@ def _last_good_path(broken: Path) -> Path:
         return simulated if simulated.exists() else real
     names_an_address = re.search(rb"""^[^#\n]*resource\s*=\s*["']?\w""", text, re.MULTILINE)
     return real if real.exists() or names_an_address else simulated
+
+
+def _without_lost_drivers(text: str) -> str:
+    """Leave out each instrument whose plug-in no longer loads, and the inputs that it read.
+
+    The safe state needs no sensor. If it was the tracer or a switch, what is left is refused.
+    """
+    import tomlkit
+
+    document = tomlkit.parse(text).unwrap()
+    instruments, sensors = document.get("instruments", {}), document.get("sensors", {})
+    lost = [name for name, entry in instruments.items() if not catalog.can_load(entry.get("model"))]
+    if not lost:
+        return text
+    for name in lost:
+        del instruments[name]
+    sensors["inputs"] = [e for e in sensors.get("inputs", []) if e.get("instrument") not in lost]
+    return tomlkit.dumps(document)
 
 
 def _ignore_warning(warning: str) -> None:

@@ -26,6 +26,14 @@ def driver_class(model: str) -> type[Instrument] | None:
     return DRIVERS.get(model) or load_plugin(_DRIVER_ENTRY_POINTS, model, Instrument)
 
 
+def can_load(model: str) -> bool:
+    """Return whether the model has a driver that can be imported."""
+    try:
+        return driver_class(model) is not None
+    except BadInputError:
+        return False
+
+
 def load_plugin(group: str, model: str, base: type[_Base]) -> type[_Base] | None:
     """Import the class registered for `model` in an entry-point group, or return None.
 

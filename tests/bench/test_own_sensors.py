@@ -9,6 +9,7 @@ import time
 import pytest
 
 from bench import Attendant, Workspace
+from bench.config import catalog
 from bench.events import Notice
 from bench.steps import Sweep, Wait
 from tests.plug_ins import install
@@ -147,6 +148,20 @@ def test_a_sensor_that_cannot_be_made_does_not_stand_in_the_way_of_the_safe_stat
     lab.make_safe()
     items = {item.subject: item.status for item in lab.check()}
     assert (items["instrument own"], items["safe state"]) == ("fail", "pass")
+
+
+def test_the_bench_can_be_made_safe_after_a_sensors_package_has_broken(scripted, tmp_path):
+    scripted(lambda now: 800).sweep("S1")
+    (tmp_path / "site-packages/own_drivers.py").write_text("import no_such_library")
+    module = sys.modules.pop("own_drivers")
+    catalog.driver_class.cache_clear()
+    warnings = []
+    try:
+        Workspace(tmp_path, warn=warnings.append, use_last_good=True).make_safe()
+    finally:
+        sys.modules["own_drivers"] = module
+    assert "no_such_library" in warnings[0]
+    assert "scripted" in (tmp_path / "state/last-good-simulated.toml").read_text()
 
 
 def test_a_reading_that_never_changes_goes_stale_also_from_one_command_to_the_next(scripted):
