@@ -1,4 +1,4 @@
-"""A log of every SCPI message, for finding out what an instrument really said."""
+"""A log of every SCPI message and Modbus frame, to find out what an instrument really said."""
 
 import contextlib
 from collections.abc import Callable, Iterator
