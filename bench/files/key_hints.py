@@ -12,7 +12,13 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from bench.files.key_names import OTHER_NAMES, PLAIN_WORDS, SELF_EXPLAINING, UNIT_SUFFIXES
+from bench.files.key_names import (
+    NEVER_A_HOME,
+    OTHER_NAMES,
+    PLAIN_WORDS,
+    SELF_EXPLAINING,
+    UNIT_SUFFIXES,
+)
 
 # A part of a model's JSON schema.
 _Schema = Mapping[str, Any]
@@ -41,7 +47,9 @@ class KeyHints:
         if meant or not SELF_EXPLAINING.fullmatch(key):
             return ""
         homes = dict.fromkeys(
-            name for name, keys in self._tables if key in keys and self._suits(value, keys[key])
+            name
+            for name, keys in self._tables
+            if key in keys and NEVER_A_HOME not in name and self._suits(value, keys[key])
         )
         return f"it belongs in {' or '.join(homes)}" if homes else ""
 
@@ -166,8 +174,12 @@ def _is_typo(typed: Sequence[str], meant: Sequence[str]) -> bool:
 
 
 def _is_one_slip(one: str, other: str) -> bool:
-    """Return whether one letter is added, dropped or changed, or two neighbours are swapped."""
+    """Return whether one letter is added, dropped or changed, or two neighbours are swapped.
+
+    Another first letter makes another word too often, as in height and weight, to count.
+    """
+    starts_alike = one[0] == other[0]
     while one and other and one[0] == other[0]:
         one, other = one[1:], other[1:]
     is_swap = one[:2] == other[1::-1] and one[2:] == other[2:]
-    return is_swap or one[1:] in (other, other[1:]) or one == other[1:]
+    return is_swap or (starts_alike and (one[1:] in (other, other[1:]) or one == other[1:]))

@@ -37,6 +37,10 @@ OTHER_NAMES = {
     "holding_register": "holding_reg",
     "reference_cell": "ref_cell",
     "points": "n_points num_points",
+    "start_voltage": "v_start start_v",
+    "stop_voltage": "v_stop stop_v end_voltage",
+    "current_limit": "compliance current_compliance",
+    "steps": "step",
     "settle_time": "settling_time",
     "every_minutes": "every_min every_mins interval_minutes",
     "every_seconds": "every_s every_sec interval_seconds",
@@ -62,14 +66,16 @@ UNIT_SUFFIXES = {
 # Words that are one slip away from a word of some key, and mean something else.
 PLAIN_WORDS = frozenset(
     """
-    alter altitude could court driver eight file gauge height hold host last less lose mode modem might
-    night rain rank rate right sight speed state steep stop stops test tile time timer trace
-    tracker units valve
+    altitude band bias cloudy driver fall faulty hold last less list lose mode modem rank rate read
+    real scale side size sleep slow speed stable stage state steep step stop stops test tile time
+    timer trace tracker units valve
     """.split()  # noqa: SIM905
 )
 # Keys that mean one thing wherever they are written, so that one in the wrong table can be sent to
-# the right one. A short word, such as start, or a limit, such as max_voltage, cannot.
+# the right one. A short word, such as start, cannot; nor can a limit or an interval.
 SELF_EXPLAINING = re.compile(
-    r"(?!max_(voltage|current)$|(input|holding)_register$)\w+_\w+|latitude|longitude|timezone|tilt"
+    r"(?!max_(voltage|current)$|.*every_|.*_register$)\w+_\w+|latitude|longitude|timezone|tilt"
     r"|azimuth|tariff|currency|bifaciality|thermocouple|parallel|resource|nplc|cron|daylight|verdict"
 )
+# No hint sends a key to this table, since adding it would turn a real bench into a simulated one.
+NEVER_A_HOME = "simulation"

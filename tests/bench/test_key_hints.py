@@ -15,7 +15,8 @@ from sequences.steps import Sequence
 BENCH = {
     "": """
         latitude = 40 => [site]
-        every_minutes = 30 => [schedule]
+        wait_minutes = 3 => [schedule]
+        cloud_cover = 0.1
         instrument = { load = {} } => instruments
         string = { S1 = {} } => strings
         sensor = {} => sensors
@@ -136,6 +137,14 @@ BENCH = {
     "[sweep]": """
         num_points = 50 => points
         directon = "up" => direction
+        end_voltage = 40 => stop_voltage
+        compliance = 0.1 => current_limit
+        stop_volatge = 40 => stop_voltage
+        step_voltage = 0.1
+        top_voltage = 40
+        start_current = 1
+        voltage_limit = 40
+        current_limit_ma = 100
         min_drift = 0.01
         max_drift_pct = 1
         cooling_time_min = 1
@@ -150,6 +159,8 @@ BENCH = {
         max_irradiance = 1200
         max_sun_elevation = 80
         every_hours = 1
+        every_seconds = 60
+        sweep_every_minutes = 30
         wait_seconds = 30
         night = false
         open_after = 2 => [alerts]
@@ -157,6 +168,7 @@ BENCH = {
     "[monitor]": """
         false_alarm = 0.001 => false_alarms
         height = 0.5
+        every_minutes = 5
         baseline_from = 2026-01-01
         mode = "auto"
     """,
@@ -179,6 +191,11 @@ STEPS = {
         expected = {} => expect
         lable = "normal" => label
         on_pass = "stop"
+        module_temperature = 25 => module_temp
+        real_irradiance = 900
+        air_temp = 20
+        module_temp_f = 77
+        start_voltage_mv = 100
         strings = ["S1"], string = "S2"
         verdict = "normal" => a step's expect
         expect = { pmp = { min = 7 } } => p_mp
