@@ -38,7 +38,7 @@ def study(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw ROC curves.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Simulate description sensors and detectors would catch here."""
+    """Simulate which sensors and detectors would catch here."""
     from bench.report.results import as_records
 
     with progress("Studying") as on_progress:

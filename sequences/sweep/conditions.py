@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from instruments.rig.sensors import Conditions, Reading
+from analysis.quantities import QUANTITIES
+from instruments.rig.sensors import Conditions, Reading, SensorProblem
 
 TYPED = "typed"
 # A first-order sensor covers 95 % of a step in three time constants.
@@ -15,6 +16,8 @@ _FAST_RESPONSE_SECONDS = 2.0
 _MIN_SLOPE_SPAN = 1 / 3
 # Two readings of steady light differ by up to this fraction.
 _STEADY_DIFFERENCE = 0.002
+# A temperature moves by at most this many K between two readings, plus this many K a second.
+_MAX_TEMP_JUMP, _MAX_TEMP_RATE = 5.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def trace_conditions(
     If either reading of a sensor failed, the other is not trusted. `series` has all the readings
     that were taken for the sweep, in order.
     """
-    values = {}
+    values, after = {}, _without_jumps(before, after)
     for name, first in before.values.items():
         if first is not None and (last := after.values.get(name)) is not None:
             values[name] = round((first + last) / 2, 2)
@@ -66,6 +69,19 @@ def trace_conditions(
         provenance["irradiance_uncertainty"] = round(uncertainty, 2)
     flags = dict.fromkeys(str(reading.problem) for reading in failed.values())
     return TraceConditions(values, tuple(flags), provenance)
+
+
+def _without_jumps(before: Conditions, after: Conditions) -> Conditions:
+    """Return `after`, less any temperature that has moved faster than a real one can."""
+    max_change, jumps = _MAX_TEMP_JUMP + _MAX_TEMP_RATE * (after.time - before.time), {}
+    for name, reading in after.readings.items():
+        first, last = before.values.get(name), reading.value
+        if QUANTITIES[name].unit != "°C" or first is None or last is None:
+            continue
+        if abs(last - first) > max_change:
+            detail = f"{reading.source} jumped from {first:.1f} to {last:.1f} °C"
+            jumps[name] = Reading(None, reading.source, SensorProblem.IMPLAUSIBLE, detail)
+    return Conditions.of({**after.readings, **jumps}, after.time) if jumps else after
 
 
 def _time_constant(conditions: Conditions) -> float:

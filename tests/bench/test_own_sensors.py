@@ -128,6 +128,14 @@ def test_a_bad_reading_flags_the_trace_and_the_sweep_goes_on(scripted, light, ke
     assert trace.key_points.p_mp > 100 and words in notices
 
 
+def test_a_probe_that_comes_off_in_a_sweep_is_not_averaged_with_its_last_good_reading(scripted):
+    lab, temperatures = scripted(lambda now: 800), iter([46.9, 46.9, 0.0])
+    model().measure = lambda self: {"irradiance": 800, "module_temp": next(temperatures)}
+    trace, notices = sweep_with_notices(lab)
+    assert trace.conditions == {"irradiance": 800} and "sensor_implausible" in trace.flags
+    assert "jumped from 46.9 to 0.0 °C" in notices
+
+
 def test_a_sensor_that_hangs_is_given_up_and_then_left_alone(scripted):
     lab = scripted(lambda now: model().released.wait(), timeout=0.05)
     trace, notices = sweep_with_notices(lab)
