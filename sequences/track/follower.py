@@ -11,8 +11,9 @@ from sequences.track.search import Sample, find_maximum
 # All of these were chosen by judgement, and checked with benchmarks/tracking.py.
 # Seconds between readings. A source-meter is read more often, since it drives a string that has
 # gone dark until its next reading.
-_LOAD_READING_SECONDS, _SOURCE_READING_SECONDS, _DARK_READING_SECONDS = 2.0, 0.5, 2.0
-_CLIMB_SECONDS = 6.0
+_LOAD_READING_SECONDS, _SOURCE_READING_SECONDS, _DARK_READING_SECONDS = 2.0, 0.5, 3.0
+# Seconds between climbing steps, once the peak is near.
+_CLIMB_SECONDS = 12.0
 # The most climbing steps in a row.
 _MAX_CLIMB_STEPS = 4
 # A load starts its search at this fraction of Voc, which is just below a healthy string's Vmp.
@@ -35,7 +36,7 @@ class PeakFollower:
     A dark string rests where no power flows: open on a load, and at 0 V on a source-meter.
 
     Attributes:
-        level: The voltage that is held, in V.
+        current: The last reading at the voltage that is held, in A.
     """
 
     def __init__(
@@ -45,13 +46,13 @@ class PeakFollower:
         search_seconds: float,
         confirm_bench: Callable[[], None],
     ) -> None:
-        self.level = held.resting_level
+        self.current, self._level = 0.0, held.resting_level
         self._held, self._clock, self._search_seconds = held, clock, search_seconds
         self._confirm_bench, self._climb = confirm_bench, HillClimb()
         # What the last search found; None if the string was dark.
         self._peak: Sample | None = None
         self._searched_at, self._search_took, self._climb_at = -math.inf, 0.0, 0.0
-        self._last_current, self._has_jumped, self._darkest = 0.0, False, 0.0
+        self._has_jumped, self._darkest = False, 0.0
 
     @property
     def seconds_to_next_reading(self) -> float:
@@ -67,7 +68,6 @@ class PeakFollower:
             self._wait_for_light(sample)
         else:
             self._follow(sample, self._peak)
-        self._held.set_level(self.level)
 
     def _wait_for_light(self, sample: Sample) -> None:
         light, least = sample.voltage, _MIN_V_OC * self._held.worst_case.voltage
@@ -80,13 +80,13 @@ class PeakFollower:
 
     def _follow(self, sample: Sample, peak: Sample) -> None:
         min_current = self._held.min_current
-        is_lost = sample.current < min_current or sample.level != self.level
-        jump = abs(sample.current - self._last_current)
-        if is_lost or jump > _CURRENT_JUMP * self._last_current + min_current:
+        is_lost = sample.current < min_current or sample.level != self._level
+        jump = abs(sample.current - self.current)
+        if is_lost or jump > _CURRENT_JUMP * self.current + min_current:
             # It may as well be a contactor that has moved, or a tracer that has tripped.
             self._confirm_bench()
             self._has_jumped = True
-        self._last_current = sample.current
+        self.current = sample.current
         if is_lost or self._since_search() >= self._seconds_between_searches(sample, peak):
             self._search(sample)
         elif self._clock.monotonic() >= self._climb_at:
@@ -100,7 +100,7 @@ class PeakFollower:
             return _SECONDS_AFTER_JUMP
         seconds = self._search_seconds
         current_change = abs(sample.current / peak.current - 1)
-        if current_change > _CURRENT_CHANGE or abs(self.level / peak.level - 1) > _VOLTAGE_CHANGE:
+        if current_change > _CURRENT_CHANGE or abs(self._level / peak.level - 1) > _VOLTAGE_CHANGE:
             seconds = min(seconds, _SECONDS_AFTER_CHANGE)
         return max(seconds, self._search_took / _MAX_SEARCH_SHARE)
 
@@ -109,10 +109,13 @@ class PeakFollower:
         start = sample.level
         if self._peak is None or sample.current < held.min_current:
             start = 0.0 if held.is_source else _START_FRACTION * max(sample.voltage, 0.0)
+        was_lit = self._peak is not None and sample.current >= held.min_current
         self._peak = find_maximum(held.measure_at, start, held.worst_case, held.min_current)
-        self.level = self._peak.level if self._peak else held.resting_level
-        settled = held.measure_at(self.level)
-        self._last_current, self._has_jumped = settled.current, False
+        self._level = self._peak.level if self._peak else held.resting_level
+        settled = held.measure_at(self._level)
+        self.current, self._has_jumped = settled.current, False
+        if was_lit and self._peak is None:
+            self._confirm_bench()
         self._darkest = settled.current if held.is_source else settled.voltage
         self._searched_at = self._climb_at = self._clock.monotonic()
         self._search_took = self._searched_at - started
@@ -120,12 +123,13 @@ class PeakFollower:
     def _climb_peak(self) -> None:
         held = self._held
         for _ in range(_MAX_CLIMB_STEPS):
-            level, is_far = self._climb.step(held.measure_at, self.level, held.min_current)
+            level, is_far = self._climb.step(held.measure_at, self._level, held.min_current)
             if level is None:
                 self._confirm_bench()
                 self._search(held.measure())
                 return
-            self.level = min(level, held.worst_case.voltage)
+            self._level = min(level, held.worst_case.voltage)
             if not is_far:
                 break
+        self.current = held.measure_at(self._level).current
         self._climb_at = self._clock.monotonic() + (0.0 if is_far else _CLIMB_SECONDS)

@@ -82,12 +82,6 @@ class HeldInput:
             done.set()
             guard.join()
 
-    def set_level(self, level: float) -> None:
-        """Set the voltage to hold."""
-        with self._in_use():
-            if level != self._level:
-                self._set_level(level)
-
     def measure(self) -> Sample:
         """Measure the string. A source-meter that is found to drive it goes to 0 V at once."""
         with self._in_use():
@@ -95,7 +89,11 @@ class HeldInput:
 
     def measure_at(self, level: float) -> Sample:
         """Set a voltage, let it settle, and measure."""
-        self.set_level(level)
+        with self._in_use():
+            # A slow search may outlast the on-timer.
+            if self._is_restart_due():
+                self._confirm_on()
+            self._set_level(level)
         self.wait(self._settle_time)
         return self.measure()
 
@@ -175,12 +173,15 @@ class HeldInput:
                 f"{tracer.name} was turned off while it held {self._string}, by a reset, its front "
                 "panel or its timer; resume the run once nobody else is using it"
             )
-        is_due = self._clock.monotonic() - self._turned_on_at >= _RESTART_SECONDS
         # No manual confirms that anything less than this starts the timer again.
-        if must_restart := is_due and tracer.has_on_timer:
+        if must_restart := self._is_restart_due():
             tracer.turn_off()
             self._turn_on()
         return must_restart
+
+    def _is_restart_due(self) -> bool:
+        on_seconds = self._clock.monotonic() - self._turned_on_at
+        return self._tracer.has_on_timer and on_seconds >= _RESTART_SECONDS
 
     def _guard(self, done: threading.Event) -> None:
         while not (done.wait(_GUARD_POLL_SECONDS) or self._guard_error):

@@ -24,6 +24,8 @@ _SHORT_STEP, _LONG_STEP, _FLAT_END = 0.025, 0.15, 0.4
 _FLAT_CURRENT = 0.9
 # A reading with this multiple of the best power is better, whatever the light has done.
 _CLEAR_GAIN = 1.03
+# A string that gives no more than this fraction of its worst-case Voc is dark or shorted.
+_MIN_VOLTAGE = 0.005
 
 
 class Sample(NamedTuple):
@@ -68,7 +70,10 @@ def find_maximum(
         bisect.insort(samples, probe)
         if probe.power > best.power and probe.current * light >= min_current:
             best = probe
-    return best if best.level else None
+    if best.voltage < _MIN_VOLTAGE * worst_case.voltage:
+        return None
+    # At its current limit, a tracer that is set to 0 V holds a higher voltage.
+    return best._replace(level=best.level or best.voltage)
 
 
 def _next_level(samples: list[Sample], best_power: float, worst_case: Envelope) -> float | None:

@@ -25,7 +25,7 @@ from sequences.track.records import OperatingPoint, TrackProgress
 # The tracker waits no longer than this for a reading to settle, however slow the sweeps are.
 _MAX_SETTLE_SECONDS = 1.0
 # Seconds between checks that the tracer is still on, and set up as it was.
-_CONFIRM_SECONDS = 6.0
+_CONFIRM_SECONDS = 10.0
 # Points are stored after this many real seconds, which is the most that a kill can lose. On a
 # virtual clock, they are also stored after this many simulated ones.
 _STORE_SECONDS, _STORE_VIRTUAL_SECONDS = 10.0, 600.0
@@ -82,6 +82,9 @@ class Tracker:
         step, is_finished = self._step, False
         self._progress, self._origin = progress, self._watch.monotonic() - progress.seconds
         self._session.publish(TrackStarted(step.string, step.duration, progress.seconds))
+        if self._session.sweeper.settings.cooling_time:
+            text = "bench.toml gives the tracer a cooling_time, but it has no rest while it tracks"
+            self._warn("cooling", f"{text}; make sure that it can take this power for long")
         try:
             while not (is_finished := self._is_finished()):
                 # Other processes' requests are served here, with the string off the tracer.
@@ -105,8 +108,8 @@ class Tracker:
         return self._watch.monotonic() - self._origin
 
     def _is_finished(self) -> bool:
-        is_over = self._progress.points > 0 and self._seconds_until(self._step.duration) <= 0
-        return is_over and self._progress.next_sweep >= self._step.sweeps
+        has_last_point = self._point_due > self._step.duration
+        return has_last_point and self._progress.next_sweep >= self._step.sweeps
 
     def _seconds_until(self, elapsed: float) -> float:
         seconds = elapsed - self._elapsed()
@@ -157,25 +160,23 @@ class Tracker:
         follower = PeakFollower(held, self._watch, 60 * step.search_every_minutes, confirm_bench)
         while True:
             follower.update()
-            is_point_due = not self._seconds_until(min(self._point_due, step.duration))
+            is_point_due = not self._seconds_until(self._point_due)
             if is_point_due or not self._seconds_until(confirm_due):
                 held.confirm_on()
                 confirm_due = self._elapsed() + _CONFIRM_SECONDS
             if is_point_due:
-                self._take_point(held, follower.level)
-            if not self._seconds_to_sweep() and self._can_sweep(held, follower.level):
+                self._take_point(held, follower.current)
+            if not self._seconds_to_sweep() and self._can_sweep(held):
                 return True
-            if is_point_due and self._is_finished():
+            if self._is_finished():
                 return False
             self._store_if_due(held)
-            waits = [follower.seconds_to_next_reading, self._seconds_to_sweep()]
-            waits.append(self._seconds_until(self._point_due))
-            waits.append(self._seconds_until(step.duration) or math.inf)
-            held.wait(min(waits))
+            seconds_to_work = min(self._seconds_to_sweep(), self._seconds_until(self._point_due))
+            held.wait(min(seconds_to_work, follower.seconds_to_next_reading))
 
-    def _can_sweep(self, held: HeldInput, level: float) -> bool:
+    def _can_sweep(self, held: HeldInput) -> bool:
         """Skip the sweep that is due if the string is dark, since a source-meter would drive it."""
-        if held.measure_at(level).current >= _MIN_SWEEP_CURRENT * held.worst_case.current:
+        if held.measure().current >= _MIN_SWEEP_CURRENT * held.worst_case.current:
             return True
         self._pass_sweep(skipped=1)
         self._warn("dark", f"{self._step.string} gives almost no current, so sweeps are skipped")
@@ -197,8 +198,8 @@ class Tracker:
         skipped += progress.sweeps_skipped + overdue
         self._progress = replace(progress, next_sweep=following + overdue, sweeps_skipped=skipped)
 
-    def _take_point(self, held: HeldInput, level: float) -> None:
-        step, before = self._step, held.measure_at(level)
+    def _take_point(self, held: HeldInput, current_before: float) -> None:
+        step = self._step
         conditions = with_typed(self._rig.conditions(step.string), step.typed_conditions)
         sample = held.measure()
         self._count_energy(held)
@@ -210,12 +211,15 @@ class Tracker:
                 sample.current,
                 self._progress.energy_wh,
                 {name: value for name, value in conditions.values.items() if value is not None},
-                abs(sample.current - before.current) / max(sample.current, held.min_current),
+                abs(sample.current - current_before) / max(sample.current, held.min_current),
                 self._point_provenance(conditions),
             )
         )
         self._progress = replace(self._progress, points=self._progress.points + 1)
-        self._point_due = (self._elapsed() // step.every_seconds + 1) * step.every_seconds
+        intervals = (self._elapsed() + _TIME_TOLERANCE) // step.every_seconds
+        self._point_due = (intervals + 1) * step.every_seconds
+        if self._seconds_until(step.duration):
+            self._point_due = min(self._point_due, step.duration)
 
     def _point_provenance(self, conditions: Conditions) -> dict[str, Any]:
         """Return what a point records of its origin, and warn of each sensor that has failed."""
