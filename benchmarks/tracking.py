@@ -5,6 +5,7 @@ Each figure covers the whole step, with its switching and its searches. Aim: 99 
 
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -15,11 +16,14 @@ from bench.workspace import Workspace
 from sequences.steps import Track
 from sim_instruments.plant.weather import Site, Sky, SteadySun, Weather
 from tests.live_bench import LOADS, SOURCE_METERS, live_bench, two_strings
-from tests.sequences.tracked_runs import TrackedRun, peaks
+from tests.sequences.tracked_runs import TrackedRun, disturbed_track, messages_in_track, peaks
 
 _SAMPLES, _RANDOM_SHADES = 6000, 40
 # Three peaks, of which the middle one is the highest.
 _SHADE = [Shade(light=0.7, modules=[2]), Shade(light=0.3, modules=[4])]
+_DISTURBANCES = ("abort", "trip", "reset", "hand_input", "emergency_stop", "dropped_link")
+_DRIVERS = ("ea-elr", "chroma-63200a", "bk-8600", "keithley-2450", "keithley-2400")
+_EVERY = 7
 _SITE = Site(35.05, -106.54, 35, 180)
 # The live bench's clock starts at 06:13 solar time on this site.
 _HOURS_TO_NOON = 5.8
@@ -39,6 +43,8 @@ def measure() -> Iterator[tuple[str, str]]:
         results.append(_efficiency(tracer, shade, SteadySun(rng.uniform(200, 1000)), 5))
     figures = _percentages([float(np.median(results)), min(results)])
     yield f"{_RANDOM_SHADES} random shades at 200 to 1000 W/m², 5 min: median, worst", figures
+    for kind in _DISTURBANCES:
+        yield f"{kind} at every {_EVERY}th message, on each driver: endings", _endings(kind)
     for layout in ("array", "module"):
         yield f"A simulated day of the {layout} layout takes", f"{_seconds_for_a_day(layout):.0f} s"
 
@@ -69,6 +75,17 @@ def _efficiency(tracer: str, shade: list[Shade], weather: Weather, minutes: floa
             meter = TrackedRun(bench, _SAMPLES).track(minutes=minutes).meter
             assert bench.is_safe() and not bench.plant.damage.violations
             return float(meter.efficiency)
+
+
+def _endings(kind: str) -> str:
+    """Count how the runs end. Each asserts that it did no harm, and stored no wrong point."""
+    endings: Counter[str] = Counter()
+    for tracer in _DRIVERS:
+        with tempfile.TemporaryDirectory() as folder:
+            workspace = two_strings(Path(folder), tracer)
+            for message in range(1, messages_in_track(workspace), _EVERY):
+                endings[disturbed_track(workspace, kind, message)] += 1
+    return ", ".join(f"{count} {ending}" for ending, count in endings.most_common())
 
 
 def _seconds_for_a_day(layout: str) -> float:

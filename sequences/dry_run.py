@@ -13,8 +13,9 @@ from sequences.plan import Plan
 from sequences.steps import Inject, Track, Wait
 from sequences.sweep.options import SweepOptions
 
-# Gives the irradiance in W/m² at so many seconds into the run. Only a simulated bench has one.
-Forecast = Callable[[float], float]
+# Gives the irradiance in W/m² at so many seconds into the run, on a string or else on the first
+# that has a sensor. Only a simulated bench has one.
+Forecast = Callable[[float, str | None], float]
 # A contact, and whether it closes.
 ContactMove = tuple[Contact, bool]
 # After a week of waiting, good light is assumed, so that a dry run stays quick.
@@ -216,13 +217,14 @@ class _Timeline:
 
     def _wait_for_irradiance(self, wait: Wait, min_irradiance: float) -> None:
         clock, forecast, start = self._clock, self._dry_run.forecast, self._clock.now()
+        reading_time = self._timing.conditions(self._timing.wiring.strings.get(wait.string or ""))
         if forecast is None or self._forecast_left <= 0:
-            clock.sleep(MIN_WAIT_SECONDS + READINGS * self._timing.conditions())
+            clock.sleep(MIN_WAIT_SECONDS + READINGS * reading_time)
             return
 
         def read() -> float:
-            clock.sleep(self._timing.conditions())
-            return forecast(clock.now())
+            clock.sleep(reading_time)
+            return forecast(clock.now(), wait.string)
 
         def is_past_forecast() -> bool:
             return clock.now() - start > self._forecast_left

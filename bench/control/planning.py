@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from bench.config.bench_file import BenchFile
@@ -81,12 +81,19 @@ class Planner:
         if (settings := config.simulation) is None:
             return None
         from bench.control import simulation
+        from bench.control.simulated_layout import exposures
 
-        sky, start = (
-            simulation.build_sky(config, settings),
-            simulation.clock_resume_time(config, latest_time()),
-        )
-        return lambda seconds: sky.at(start + seconds)[0]
+        sky, exposed = simulation.build_sky(config, settings), exposures(config, settings)
+        start = simulation.clock_resume_time(config, latest_time())
+        first = next(name for name, own in inputs_by_string(config).items() if "irradiance" in own)
+        on_plane = cache(lambda plane: sky.on_plane(*plane) if plane else sky)
+
+        def forecast(seconds: float, string: str | None) -> float:
+            exposure = exposed[string or first]
+            irradiance = on_plane(exposure.plane).at(start + seconds)[0]
+            return exposure.steady.get("irradiance", irradiance)
+
+        return forecast
 
     def _make_plan(self, sequence: Sequence[steps.Step]) -> Plan:
         config = self._bench.config

@@ -12,9 +12,9 @@ from sequences.track.search import Sample, find_maximum
 # Seconds between readings. A source-meter is read more often, since it drives a string that has
 # gone dark until its next reading.
 _LOAD_READING_SECONDS, _SOURCE_READING_SECONDS, _DARK_READING_SECONDS = 2.0, 0.5, 3.0
-# Seconds between climbing steps, once the peak is near.
-_CLIMB_SECONDS = 12.0
-# The most climbing steps in a row.
+# It climbs after this many seconds, or once two readings of the current differ by this fraction.
+_CLIMB_SECONDS, _CURRENT_STEP = 12.0, 0.03
+# A peak that is not reached in this many climbing steps is searched for.
 _MAX_CLIMB_STEPS = 4
 # A load starts its search at this fraction of Voc, which is just below a healthy string's Vmp.
 _START_FRACTION = 0.75
@@ -36,7 +36,7 @@ class PeakFollower:
     A dark string rests where no power flows: open on a load, and at 0 V on a source-meter.
 
     Attributes:
-        current: The last reading at the voltage that is held, in A.
+        last: The last reading at the voltage that is held.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class PeakFollower:
         search_seconds: float,
         confirm_bench: Callable[[], None],
     ) -> None:
-        self.current, self._level = 0.0, held.resting_level
+        self.last = Sample(held.resting_level, 0.0, 0.0)
         self._held, self._clock, self._search_seconds = held, clock, search_seconds
         self._confirm_bench, self._climb = confirm_bench, HillClimb()
         # What the last search found; None if the string was dark.
@@ -69,27 +69,44 @@ class PeakFollower:
         else:
             self._follow(sample, self._peak)
 
+    def measure(self) -> Sample:
+        """Take a reading that may be stored. If it is unexpected, the bench is confirmed first."""
+        sample = self._held.measure()
+        if self._peak and self._is_unexpected(sample):
+            self._confirm_bench()
+        return sample
+
+    def _is_lost(self, sample: Sample) -> bool:
+        return sample.current < self._held.min_current or sample.level != self.last.level
+
+    def _is_unexpected(self, sample: Sample) -> bool:
+        """The cause may as well be a contactor that has moved, or a tracer that has tripped."""
+        jump = abs(sample.current - self.last.current) - self._held.min_current
+        # A trip between the readings of current and voltage shows in the voltage alone.
+        is_let_go = sample.voltage > (1 + _VOLTAGE_CHANGE) * self.last.voltage
+        return self._is_lost(sample) or is_let_go or jump > _CURRENT_JUMP * self.last.current
+
     def _wait_for_light(self, sample: Sample) -> None:
         light, least = sample.voltage, _MIN_V_OC * self._held.worst_case.voltage
         if self._held.is_source:
             light, least = sample.current, self._held.min_current
         is_due = self._since_search() >= _SECONDS_AFTER_CHANGE
+        self.last = sample
         self._darkest = min(self._darkest, light)
-        if light > least and (is_due or light > _DAWN_FACTOR * self._darkest):
+        is_dawn = light > least and (is_due or light > _DAWN_FACTOR * self._darkest)
+        if is_dawn or self._searched_at == -math.inf:
             self._search(sample)
 
     def _follow(self, sample: Sample, peak: Sample) -> None:
-        min_current = self._held.min_current
-        is_lost = sample.current < min_current or sample.level != self._level
-        jump = abs(sample.current - self.current)
-        if is_lost or jump > _CURRENT_JUMP * self.current + min_current:
-            # It may as well be a contactor that has moved, or a tracer that has tripped.
+        if self._is_unexpected(sample):
             self._confirm_bench()
             self._has_jumped = True
-        self.current = sample.current
-        if is_lost or self._since_search() >= self._seconds_between_searches(sample, peak):
+        has_moved = abs(sample.current - self.last.current) > _CURRENT_STEP * self.last.current
+        is_lost, self.last = self._is_lost(sample), sample
+        is_due = self._since_search() >= self._seconds_between_searches(sample, peak)
+        if is_due or is_lost:
             self._search(sample)
-        elif self._clock.monotonic() >= self._climb_at:
+        elif has_moved or self._clock.monotonic() >= self._climb_at:
             self._climb_peak()
 
     def _since_search(self) -> float:
@@ -100,7 +117,10 @@ class PeakFollower:
             return _SECONDS_AFTER_JUMP
         seconds = self._search_seconds
         current_change = abs(sample.current / peak.current - 1)
-        if current_change > _CURRENT_CHANGE or abs(self._level / peak.level - 1) > _VOLTAGE_CHANGE:
+        if (
+            current_change > _CURRENT_CHANGE
+            or abs(self.last.level / peak.level - 1) > _VOLTAGE_CHANGE
+        ):
             seconds = min(seconds, _SECONDS_AFTER_CHANGE)
         return max(seconds, self._search_took / _MAX_SEARCH_SHARE)
 
@@ -109,27 +129,26 @@ class PeakFollower:
         start = sample.level
         if self._peak is None or sample.current < held.min_current:
             start = 0.0 if held.is_source else _START_FRACTION * max(sample.voltage, 0.0)
-        was_lit = self._peak is not None and sample.current >= held.min_current
         self._peak = find_maximum(held.measure_at, start, held.worst_case, held.min_current)
-        self._level = self._peak.level if self._peak else held.resting_level
-        settled = held.measure_at(self._level)
-        self.current, self._has_jumped = settled.current, False
-        if was_lit and self._peak is None:
+        self.last = held.measure_at(self._peak.level if self._peak else held.resting_level)
+        self._has_jumped = False
+        if self._peak is None:
             self._confirm_bench()
-        self._darkest = settled.current if held.is_source else settled.voltage
+        self._darkest = self.last.current if held.is_source else self.last.voltage
         self._searched_at = self._climb_at = self._clock.monotonic()
         self._search_took = self._searched_at - started
 
     def _climb_peak(self) -> None:
-        held = self._held
+        held, level = self._held, self.last.level
         for _ in range(_MAX_CLIMB_STEPS):
-            level, is_far = self._climb.step(held.measure_at, self._level, held.min_current)
-            if level is None:
+            better, is_far = self._climb.step(held.measure_at, level, held.min_current)
+            if better is None:
                 self._confirm_bench()
                 self._search(held.measure())
                 return
-            self._level = min(level, held.worst_case.voltage)
+            level = min(better, held.worst_case.voltage)
             if not is_far:
                 break
-        self.current = held.measure_at(self._level).current
-        self._climb_at = self._clock.monotonic() + (0.0 if is_far else _CLIMB_SECONDS)
+        self.last = held.measure_at(level)
+        self._has_jumped |= is_far
+        self._climb_at = self._clock.monotonic() + _CLIMB_SECONDS

@@ -165,7 +165,7 @@ class Tracker:
                 held.confirm_on()
                 confirm_due = self._elapsed() + _CONFIRM_SECONDS
             if is_point_due:
-                self._take_point(held, follower.current)
+                self._take_point(held, follower)
             if not self._seconds_to_sweep() and self._can_sweep(held):
                 return True
             if self._is_finished():
@@ -198,10 +198,10 @@ class Tracker:
         skipped += progress.sweeps_skipped + overdue
         self._progress = replace(progress, next_sweep=following + overdue, sweeps_skipped=skipped)
 
-    def _take_point(self, held: HeldInput, current_before: float) -> None:
+    def _take_point(self, held: HeldInput, follower: PeakFollower) -> None:
         step = self._step
         conditions = with_typed(self._rig.conditions(step.string), step.typed_conditions)
-        sample = held.measure()
+        sample = follower.measure()
         self._count_energy(held)
         self._unstored.append(
             OperatingPoint(
@@ -211,7 +211,7 @@ class Tracker:
                 sample.current,
                 self._progress.energy_wh,
                 {name: value for name, value in conditions.values.items() if value is not None},
-                abs(sample.current - current_before) / max(sample.current, held.min_current),
+                abs(sample.current - follower.last.current) / max(sample.current, held.min_current),
                 self._point_provenance(conditions),
             )
         )

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from instruments.errors import BenchError, StateUnknownError
 from sequences.events import OperatingPointsTaken, TrackEnded, TrackStarted
 from sequences.steps import Track
-from tests.live_bench import Run, true_p_mp
+from sequences.stop import StoppedError
+from tests.live_bench import Run, live_bench, true_p_mp
 
 
 @dataclass
@@ -75,6 +77,62 @@ class TrackedRun(Run):
         elif self.meter and isinstance(event, TrackEnded):
             self.meter.stop()
         self.then(event)
+
+
+class Light:
+    """Weather that runs in straight lines through points of (seconds from now, W/m²)."""
+
+    def __init__(self, bench, *points):
+        self.start = bench.clock.now()
+        self._seconds, self._irradiance = zip(*points, strict=True)
+
+    def at(self, time):
+        irradiance = float(np.interp(time - self.start, self._seconds, self._irradiance))
+        return irradiance, 40.0
+
+    def on_plane(self, tilt, azimuth):
+        return self
+
+
+def disturbed_track(workspace, kind, message):
+    """Track for 25 s with an abort or a mishap at one of the tracer's messages. Say how it ended.
+
+    It asserts that nothing was harmed, and that no point with a wrong power was announced.
+    """
+    with live_bench(workspace) as bench:
+        run, true_power = TrackedRun(bench), true_p_mp(bench, "S1")
+        if kind == "abort":
+            port = bench.simulated.ports["tracer"]
+            respond = port.respond
+
+            def abort_at_message(text):
+                if port.message_count >= message:
+                    run.stop.abort()
+                return respond(text)
+
+            port.respond = abort_at_message
+        else:
+            bench.add_mishap(kind, "tracer", message)
+        try:
+            run.track(seconds=25, every_seconds=5)
+            ending = "done"
+        except StoppedError:
+            ending = "stopped"
+        except StateUnknownError:
+            ending = "unknown"
+        except BenchError:
+            ending = "failed"
+        assert not bench.plant.damage.violations, (kind, message)
+        assert ending == "unknown" or bench.is_safe() or bench.is_latched(), (kind, message)
+        wrong = [point for point in run.points if abs(point.power / true_power - 1) > 0.01]
+        assert not wrong, (kind, message, wrong)
+        return ending
+
+
+def messages_in_track(workspace):
+    with live_bench(workspace) as bench:
+        TrackedRun(bench).track(seconds=25, every_seconds=5)
+        return len(bench.sent())
 
 
 def peaks(bench):
