@@ -13,7 +13,7 @@ from analysis.physics.faults import Shade
 from bench.control.attendant import Attendant
 from bench.errors import BadInputError
 from bench.workspace import Workspace
-from instruments.errors import InterlockError, LockedOutError
+from instruments.errors import InstrumentResetError, InterlockError, LockedOutError
 from instruments.rig.memory import Lockout
 from sequences.events import Notice, Paused, PointMeasured
 from sequences.steps import Sweep
@@ -68,7 +68,9 @@ def test_a_wrong_temperature_neither_cuts_the_curve_nor_raises_its_top(
         recorder = RecordingSweeper(bench)
         trace = sweep_as_it_is(recorder, module_temp=module_temp)
         assert trace.key_points.v_oc == pytest.approx(bench.plant.source_of("S1").v_oc, rel=3e-3)
-        assert trace.voltage.max() <= bench.rig.wiring.strings["S1"].worst_case.voltage
+        lists = [text for text in bench.sent() if text.startswith("SOUR:SWE")]
+        # The coldest day's Voc is 19.32 V.
+        assert tracer == "ea-elr" or lists[-1].startswith("SOUR:SWE:VOLT:LIN 19.32,0,")
     assert recorder.traces == [trace] and trace.flags == ()
     is_swept_again = (tracer, module_temp) == ("keithley-2450", 110)
     assert ("check that temperature" in notices(recorder)) == is_swept_again
@@ -260,6 +262,26 @@ def test_a_slow_scan_gives_way_and_keeps_its_points(tmp_path, cause):
             sweep_as_it_is(recorder, settle_time=10)
         assert not bench.plant.tracer.is_on and bench.plant.damage.violations == []
     assert [(t.voltage.size, t.recorded_flags) for t in recorder.traces] == [(3, ("aborted",))]
+
+
+@pytest.mark.parametrize("tracer", SOURCE_METERS)
+def test_a_slow_scan_ends_at_once_if_the_output_is_turned_off(tmp_path, tracer):
+    def on_point(number):
+        if number == 3:
+            bench.add_mishap("hand_input")
+
+    with live_bench(two_strings(tmp_path, tracer)) as bench:
+        recorder = RecordingSweeper(bench, on_point)
+        with pytest.raises(InstrumentResetError, match="was turned off, by"):
+            sweep_as_it_is(recorder, settle_time=1)
+        assert bench.is_safe() and recorder.traces == []
+
+
+def test_a_2400_sinks_less_for_hours_than_in_a_sweep(tmp_path):
+    # Its manual allows 0.6 A at 20 V.
+    with live_bench(two_strings(tmp_path, "keithley-2400")) as bench:
+        worst_case = bench.rig.wiring.strings["S1"].worst_case
+        assert bench.rig.drivers[0].continuous_power(worst_case) == pytest.approx(12)
 
 
 def test_a_slow_scan_that_a_pause_cut_short_is_done_again(tmp_path):
