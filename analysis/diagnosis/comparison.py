@@ -70,7 +70,8 @@ class Comparison:
         has_conditions = has_irradiance & has_temp
         temp = np.where(has_temp, temp, DEFAULT_MODULE_TEMP)
         irradiance = np.where(has_irradiance, irradiance, STC_IRRADIANCE)
-        output = healthy.predict_output(irradiance, temp, light_sd)
+        sun = healthy.sun.terms_of(traces)
+        output = healthy.predict_output(irradiance, temp, light_sd, sun)
 
         # Only the traces with a low or missing Isc need a look at their points.
         is_open = has_irradiance & ~(i_sc > 2 * _MAX_OPEN_CURRENT * output.i_sc)
@@ -97,7 +98,11 @@ class Comparison:
         def compare(connected_share: Floats | float) -> tuple[Features, PredictedShape]:
             all_connected = replace(measured, i_sc=measured.i_sc / connected_share)
             shape = _healthy_shape(
-                healthy, all_connected, temp[is_classified], has_temp[is_classified]
+                healthy,
+                all_connected,
+                temp[is_classified],
+                has_temp[is_classified],
+                sun[is_classified],
             )
             return Features.of(measured, healthy_i_sc, i_sc_sd, shape), shape
 
@@ -121,16 +126,16 @@ def _allowing_for_open_strings(
 
 
 def _healthy_shape(
-    healthy: HealthyModel, measured: physical.Curves, temp: Floats, has_temp: Bools
+    healthy: HealthyModel, measured: physical.Curves, temp: Floats, has_temp: Bools, sun: Floats
 ) -> PredictedShape:
     """Predict the shape at each curve's own Isc. A missing temperature is estimated from Voc."""
     if has_temp.all():
-        return healthy.predict_shape(measured.i_sc, temp)
+        return healthy.predict_shape(measured.i_sc, temp, sun)
     cold_v_oc = healthy.predict_shape(measured.i_sc, np.full_like(temp, _COLD)).v_oc
     hot_v_oc = healthy.predict_shape(measured.i_sc, np.full_like(temp, _HOT)).v_oc
     guess = _COLD + (_HOT - _COLD) * (cold_v_oc - measured.v_oc) / (cold_v_oc - hot_v_oc)
     temp = np.where(has_temp, temp, np.clip(guess, *_GUESSED_TEMP_RANGE))
-    shape = healthy.predict_shape(measured.i_sc, temp)
+    shape = healthy.predict_shape(measured.i_sc, temp, sun)
     return replace(shape, sd=np.hypot(shape.sd, np.outer(~has_temp, _NO_TEMP_SHAPE_SD)))
 
 

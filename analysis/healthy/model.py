@@ -20,15 +20,23 @@ import numpy as np
 from analysis.arrays import Floats
 from analysis.curves import shape
 from analysis.curves.trace import Trace
-from analysis.healthy import physical
+from analysis.healthy import physical, sunlight
+from analysis.healthy.adaptation import adapted
 from analysis.healthy.baseline import Baseline
 from analysis.healthy.gaussian_process import GaussianProcess, design_matrix
 from analysis.healthy.light import LightModel
 from analysis.healthy.outliers import fit_without_outliers
-from analysis.healthy.residuals import RESIDUAL_COLUMNS, Residuals, default_hyperparameters
+from analysis.healthy.residuals import (
+    I_SC_IN_SUN,
+    RESIDUAL_COLUMNS,
+    Residuals,
+    default_hyperparameters,
+    power_per_current,
+)
+from analysis.healthy.sunlight import SunModel
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, StringDesign
-from analysis.physics.diode import DeSotoModel
-from analysis.physics.sun import Plane
+from analysis.physics.diode import DeSotoModel, DiodeParameters
+from analysis.physics.sun import SECONDS_PER_DAY, Plane, timestamps
 
 logger = logging.getLogger(__name__)
 
@@ -91,6 +99,9 @@ ARRAY_SHAPES: dict[str, tuple[int | None, ...]] = {
     "doubted": (),
     "conditions": (None, 3),
     "residuals": (None, RESIDUAL_COLUMNS),
+    "sun_terms": (None, sunlight.TERMS),
+    "days": (None,),
+    "sun": SunModel().to_array().shape,
     "settings": default_hyperparameters().shape,
 }
 # These are left out where they have their defaults, so that older models keep their ids.
@@ -108,7 +119,8 @@ class HealthyModel:
     With `shape_only`, its traces had no conditions, so it knows no level of current or voltage.
     `traces_rejected` counts the traces that were left out as stepped, as outliers or for their
     uncertain light. The irradiance is the effective one, which `light` gives for a trace. The curve
-    is that of all the `parallel` strings together.
+    is that of all the `parallel` strings together. `plane` is the one that was stated, and `sun`
+    gives a trace's season and sun.
     """
 
     physics: DeSotoModel
@@ -120,18 +132,21 @@ class HealthyModel:
     light: LightModel = field(default_factory=LightModel)
     parallel: int = 1
     plane: Plane | None = None
+    sun: SunModel = field(default_factory=SunModel)
 
     @classmethod
     def from_datasheet(cls, design: StringDesign, plane: Plane | None = None) -> Self:
         """Make a model that has learnt from no trace, and so has a wide interval."""
+        physics = DeSotoModel.of_string(design)
         return cls(
-            DeSotoModel.of_string(design),
+            physics,
             Layout.of(design),
-            Residuals.empty(),
-            default_hyperparameters(),
+            Residuals.empty(physics.spread),
+            default_hyperparameters(physics.spread),
             light=LightModel.without_baseline(design.module.bifaciality),
             parallel=design.parallel,
             plane=plane,
+            sun=SunModel(plane),
         )
 
     @classmethod
@@ -149,11 +164,15 @@ class HealthyModel:
             physics = DeSotoModel.of_string(design)
         else:
             physics = physical.estimate_model(irradiance, temp, points)
+        sun = SunModel()
         if not baseline.conditions_guessed:
+            sun = SunModel.of(baseline.traces, plane)
             front_only_i_sc = physical.short_circuit_current(physics.at(irradiance, temp))
             light = light.fitted(baseline.traces, front_only_i_sc)
             irradiance = light.irradiance(baseline.traces)
-        residuals = Residuals.of(physics, irradiance, temp, physical.Curves.of(points))
+        physics = adapted(physics, irradiance, temp, points)
+        terms, days = sun.baseline_terms(baseline.traces), _day_numbers(baseline.traces)
+        residuals = Residuals.of(physics, irradiance, temp, physical.Curves.of(points), terms, days)
         is_inlier, hyperparameters = fit_without_outliers(residuals)
         outliers = int(np.sum(~is_inlier))
         logger.debug(
@@ -173,6 +192,7 @@ class HealthyModel:
             light=light,
             parallel=design.parallel if design else 1,
             plane=plane,
+            sun=sun,
         )
 
     @property
@@ -186,25 +206,32 @@ class HealthyModel:
         return float(self.predict_output(np.array([STC_IRRADIANCE]), np.array([STC_TEMP])).p_mp[0])
 
     def predict_output(
-        self, irradiance: Floats, module_temp: Floats, light_sd: Floats | float = 0.0
+        self,
+        irradiance: Floats,
+        module_temp: Floats,
+        light_sd: Floats | float = 0.0,
+        sun: Floats | None = None,
     ) -> PredictedOutput:
         """Predict Isc and Pmp at each irradiance (W/m²) and module temperature (°C).
 
         `light_sd` is the standard deviation of ln(irradiance), beyond the sensor's usual error.
+        `sun` has a row of terms from `self.sun` for each. Without it, the prediction is for the
+        baseline's season, and for the sun that was usual there at such an irradiance.
         """
-        x, diodes = design_matrix(irradiance, module_temp), self.physics.at(irradiance, module_temp)
-        current, power = self._gps["i_sc"], self._gps["p_mp"]
-        return PredictedOutput(
-            physical.short_circuit_current(diodes) * np.exp(current.mean(x)[:, 0]),
-            np.hypot(current.sd(x), light_sd),
-            physical.maximum_power(diodes) * np.exp(power.mean(x)[:, 0]),
-            np.hypot(power.sd(x), light_sd),
-        )
+        sun = sunlight.no_terms(len(irradiance)) if sun is None else sun
+        i_sc, i_sc_sd = self._predict_i_sc(irradiance, module_temp, sun)
+        i_sc_sd = np.hypot(i_sc_sd, light_sd)
+        x, diodes = self._at_current(i_sc, module_temp, sun)
+        gp = self._gps["p_mp_per_i_sc"]
+        p_mp = i_sc * power_per_current(diodes) * np.exp(gp.mean(x)[:, 0])
+        return PredictedOutput(i_sc, i_sc_sd, p_mp, np.hypot(i_sc_sd, gp.sd(x)))
 
-    def predict_shape(self, i_sc: Floats, module_temp: Floats) -> PredictedShape:
+    def predict_shape(
+        self, i_sc: Floats, module_temp: Floats, sun: Floats | None = None
+    ) -> PredictedShape:
         """Predict Voc and the profile at each Isc (A) and module temperature (°C)."""
-        irradiance = physical.effective_irradiance(self.physics, i_sc, module_temp)
-        x, diodes = design_matrix(irradiance, module_temp), self.physics.at(irradiance, module_temp)
+        sun = sunlight.no_terms(len(i_sc)) if sun is None else sun
+        x, diodes = self._at_current(i_sc, module_temp, sun)
         v_oc = physical.open_circuit_voltage(diodes)
         sd = [self._gps[name].sd(x) for name in ("v_oc", "series", "shunt", "knee", "profile")]
         return PredictedShape(
@@ -213,11 +240,13 @@ class HealthyModel:
             np.column_stack(sd),
         )
 
-    def curve(self, irradiance: float, module_temp: float) -> tuple[Floats, Floats]:
+    def curve(
+        self, irradiance: float, module_temp: float, sun: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Predict the voltages (V) and currents (A) from short circuit to open circuit."""
         temp = np.array([module_temp])
-        i_sc = self.predict_output(np.array([irradiance]), temp).i_sc
-        predicted = self.predict_shape(i_sc, temp)
+        i_sc = self.predict_output(np.array([irradiance]), temp, sun=sun).i_sc
+        predicted = self.predict_shape(i_sc, temp, sun)
         return shape.curve_from_profile(predicted.profile[0], predicted.v_oc[0], i_sc[0])
 
     def to_arrays(self) -> dict[str, Floats]:
@@ -229,6 +258,9 @@ class HealthyModel:
             "doubted": np.array(self.traces_rejected),
             "conditions": self.residuals.conditions,
             "residuals": self.residuals.values,
+            "sun_terms": self.residuals.terms,
+            "days": self.residuals.days,
+            "sun": self.sun.to_array(),
             "settings": self.hyperparameters,
         }
         if self.light != LightModel():
@@ -242,18 +274,56 @@ class HealthyModel:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Floats]) -> Self:
         """Rebuild a model from the result of `to_arrays`."""
+        plane = Plane(*arrays["plane"].tolist()) if "plane" in arrays else None
+        physics = DeSotoModel(*arrays["physics"].tolist())
         return cls(
-            DeSotoModel(*arrays["physics"].tolist()),
+            physics,
             Layout(*arrays["layout"].tolist()),
-            Residuals(arrays["conditions"], arrays["residuals"]),
+            Residuals(
+                arrays["conditions"],
+                arrays["residuals"],
+                arrays["sun_terms"],
+                arrays["days"],
+                physics.spread,
+            ),
             arrays["settings"],
             bool(arrays["shape_only"]),
             int(arrays["doubted"]),
             LightModel(*arrays["light"].tolist()) if "light" in arrays else LightModel(),
             int(arrays.get("parallel", 1)),
-            Plane(*arrays["plane"].tolist()) if "plane" in arrays else None,
+            plane,
+            SunModel.from_array(arrays["sun"], plane),
         )
+
+    def _predict_i_sc(self, irradiance: Floats, temp: Floats, sun: Floats) -> tuple[Floats, Floats]:
+        """Return Isc in A and the sd of its logarithm, by the GP that suits each row."""
+        x, has_sun = design_matrix(irradiance, temp, sun), sunlight.has_sun(sun)
+        mean, sd = np.empty((2, len(x)))
+        for name, rows in (("i_sc", ~has_sun), (I_SC_IN_SUN, has_sun)):
+            if rows.any():
+                mean[rows], sd[rows] = (
+                    self._gps[name].mean(x[rows])[:, 0],
+                    self._gps[name].sd(x[rows]),
+                )
+        return physical.short_circuit_current(self.physics.at(irradiance, temp)) * np.exp(mean), sd
+
+    def _at_current(
+        self, i_sc: Floats, temp: Floats, sun: Floats
+    ) -> tuple[Floats, DiodeParameters]:
+        """Return the design matrix and the diode model at the irradiance that gives each Isc."""
+        irradiance = physical.effective_irradiance(self.physics, i_sc, temp)
+        return design_matrix(irradiance, temp, sun), self.physics.at(irradiance, temp)
 
     @cached_property
     def _gps(self) -> dict[str, GaussianProcess]:
         return self.residuals.gps(self.hyperparameters)
+
+
+def _day_numbers(traces: Sequence[Trace]) -> Floats:
+    """Number each trace's day, or give 0 if it has no time.
+
+    The day is centred on the traces' mean time of day, so that no time zone is needed.
+    """
+    days = timestamps(trace.time for trace in traces) / SECONDS_PER_DAY
+    midday = np.angle(np.nansum(np.exp(2j * np.pi * days))) / (2 * np.pi)
+    return np.asarray(np.nan_to_num(np.round(days - midday)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.healthy.gaussian_process import GaussianProcess
-from analysis.healthy.residuals import PRIORS, Residuals, default_hyperparameters
+from analysis.healthy.residuals import I_SC_IN_SUN, PRIORS, Residuals, default_hyperparameters
 
 # The numbers below were chosen by judgement.
 _MAX_INLIER_Z_SCORE = 3.5
@@ -24,31 +24,39 @@ _MIN_TYPICAL_Z_SCORE = 0.5
 
 def fit_without_outliers(residuals: Residuals) -> tuple[Bools, Floats]:
     """Return which traces are inliers, and the GPs' hyperparameters fitted to those."""
-    is_inlier = _best_half(residuals)
-    hyperparameters = default_hyperparameters()
+    judges = [I_SC_IN_SUN if name == "i_sc" and residuals.has_sun else name for name in PRIORS]
+    is_inlier = _best_half(residuals, judges)
+    priors = residuals.priors
+    hyperparameters = {name: prior.hyperparameters() for name, prior in priors.items()}
+
+    def fit(name: str) -> GaussianProcess:
+        data = residuals.select(is_inlier).training_data(name)
+        gp = GaussianProcess.fit(priors[name], data, hyperparameters[name])
+        hyperparameters[name] = gp.hyperparameters
+        return gp
+
     for fits in range(1, _MAX_FITS + 1):
-        inliers = residuals.select(is_inlier)
-        gps = {
-            name: GaussianProcess.fit(prior, *inliers.training_data(name), start)
-            for (name, prior), start in zip(PRIORS.items(), hyperparameters, strict=True)
-        }
-        hyperparameters = np.array([gp.hyperparameters for gp in gps.values()])
+        gps = {name: fit(name) for name in judges}
         agrees = _z_scores(residuals, gps, is_inlier).max(axis=0) < _MAX_INLIER_Z_SCORE
         if fits == _MAX_FITS or (agrees == is_inlier).all() or not agrees.any():
             break
         is_inlier = agrees
-    return is_inlier, hyperparameters
+    if residuals.has_sun:
+        fit("i_sc")
+    else:
+        hyperparameters[I_SC_IN_SUN] = hyperparameters["i_sc"]
+    return is_inlier, np.array(list(hyperparameters.values()))
 
 
-def _best_half(residuals: Residuals) -> Bools:
-    power = residuals.training_data("p_mp")[1][:, 0]
+def _best_half(residuals: Residuals, judges: list[str]) -> Bools:
+    power = residuals.power
     start = np.quantile(power, _START_POWER_QUANTILE, method="higher")
     is_inlier = _nearest_half(np.abs(power - start))
     if is_inlier.sum() <= 2:
         return is_inlier
     for _ in range(_CONCENTRATION_STEPS):
-        gps = residuals.select(is_inlier).gps(default_hyperparameters())
-        z_scores = _z_scores(residuals, gps, is_inlier)
+        gps = residuals.select(is_inlier).gps(default_hyperparameters(residuals.spread))
+        z_scores = _z_scores(residuals, {name: gps[name] for name in judges}, is_inlier)
         typical = np.median(z_scores[:, is_inlier], axis=1, keepdims=True)
         distance = np.max(z_scores / np.maximum(typical, _MIN_TYPICAL_Z_SCORE), axis=0)
         is_inlier = _nearest_half(distance)
@@ -63,5 +71,5 @@ def _nearest_half(distance: Floats) -> Bools:
 def _z_scores(residuals: Residuals, gps: dict[str, GaussianProcess], is_inlier: Bools) -> Floats:
     """Return a row for each GP, and a column for each trace."""
     return np.array(
-        [gp.loo_z_score(*residuals.training_data(name), is_inlier) for name, gp in gps.items()]
+        [gp.loo_z_score(residuals.training_data(name), is_inlier) for name, gp in gps.items()]
     )

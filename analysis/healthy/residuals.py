@@ -1,6 +1,6 @@
 """The residuals of healthy traces from the single-diode model, and the GPs that predict them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,28 +8,50 @@ import numpy as np
 from analysis.arrays import Bools, Floats
 from analysis.curves.distortion import Distortion
 from analysis.curves.shape import PROFILE_BINS
-from analysis.healthy import physical
-from analysis.healthy.gaussian_process import GaussianProcess, Prior, design_matrix
-from analysis.physics.diode import DeSotoModel
+from analysis.healthy import physical, sunlight
+from analysis.healthy.adaptation import widened
+from analysis.healthy.gaussian_process import GaussianProcess, Prior, TrainingData, design_matrix
+from analysis.physics.diode import DeSotoModel, DiodeParameters
 
 # Each residual has its own GP. These are their priors, as fractions (0.01 is 1 %), in the order
-# of the residuals' columns. They were chosen by judgement. The row of `p_mp` sets the interval of
-# every loss: its first trend term allows 3.5 % between a datasheet and the string at STC, and its
-# drift keeps the 95 % interval at least ±1.2 % wide, however long the baseline is.
+# of the residuals' columns. They were chosen by judgement. Only Isc is a function of the sensor's
+# irradiance. The rest are functions of the effective irradiance, which comes from the string's own
+# current, so that a poor sensor or a glancing sun blurs neither the voltage nor the shape.
+# The first two rows set the interval of every loss. Together they allow 3.5 % between a datasheet
+# and the string at STC, and 0.6 % between two days, unless the baseline's days show otherwise.
 PRIORS = {
-    "i_sc": Prior((0.030, 0.010, 0.003, 0.008, 0.002), local=0.002, noise=0.007, drift=0.005),
-    "p_mp": Prior((0.035, 0.020, 0.006, 0.015, 0.004), local=0.002, noise=0.008, drift=0.006),
-    "v_oc": Prior((0.015, 0.008, 0.002, 0.010, 0.003), local=0.001, noise=0.004, drift=0.003),
-    "series": Prior((0.020, 0.012, 0.003, 0.005, 0.002), local=0.001, noise=0.003, drift=0.002),
-    "shunt": Prior((0.015, 0.008, 0.003, 0.003, 0.002), local=0.001, noise=0.004, drift=0.002),
-    "knee": Prior((0.008, 0.006, 0.002, 0.002, 0.001), local=5e-4, noise=0.0015, drift=0.001),
-    "profile": Prior((0.006, 0.005, 0.002, 0.002, 0.001), local=5e-4, noise=0.0012, drift=0.0012),
+    "i_sc": Prior((0.030, 0.010, 0.003, 0.008, 0.002), local=0.002, noise=0.007, drift=0.0035),
+    "p_mp_per_i_sc": Prior((0.018, 0.017, 0.005, 0.013, 0.0035), 0.001, noise=0.004, drift=0.0025),
+    "v_oc": Prior((0.015, 0.008, 0.002, 0.010, 0.003), local=0.001, noise=0.004, drift=0.0021),
+    "series": Prior((0.020, 0.012, 0.003, 0.005, 0.002), local=0.001, noise=0.003, drift=0.0014),
+    "shunt": Prior((0.015, 0.008, 0.003, 0.003, 0.002), local=0.001, noise=0.004, drift=0.0014),
+    "knee": Prior((0.008, 0.006, 0.002, 0.002, 0.001), local=5e-4, noise=0.0015, drift=7e-4),
+    "profile": Prior((0.006, 0.005, 0.002, 0.002, 0.001), local=5e-4, noise=0.0012, drift=8.5e-4),
 }
 # The profile takes a column for each of its bins.
 RESIDUAL_COLUMNS = len(PRIORS) - 1 + PROFILE_BINS
-# The other residuals are functions of the effective irradiance, which comes from the string's own
-# current. A poor sensor then blurs neither the voltage nor the shape.
-_USE_SENSOR_IRRADIANCE = ("i_sc", "p_mp")
+
+# The priors of the terms in `sunlight`, chosen by judgement. The air's water, dirt and a sensor's
+# own temperature move the current by about 1 % over a year. With no sun to tell them, so do the
+# angles, and most in dim light.
+_SEASON_SD = (0.006, 0.006, 0.003, 0.003, 0.004, 0.004)
+_SEASON_WITHOUT_SUN_SD = (0.008, 0.008, 0.003, 0.003, 0.02, 0.02)
+# Spectral factors move by a few percent for each factor of e in air mass, and under cloud. A sensor
+# is aimed to within about 0.6°. A pyranometer gives the reflection a weight of 1, and a cell 0.
+_SUN_SD = (0.025, 0.01, 0.02, 0.01, 0.01, 0.7)
+# The share of the light that is beam is only estimated, so this part of the reflection is noise.
+_REFLECTION_NOISE = 0.15
+
+# Isc has a second GP, for the traces whose sun is known. The first serves the rest, and has to put
+# the sun's effects down to the irradiance and the season. Every other residual has a yearly wave
+# as large as its drift.
+I_SC_IN_SUN = "i_sc_in_sun"
+GP_PRIORS = {name: replace(prior, extra=(prior.drift,) * 2) for name, prior in PRIORS.items()} | {
+    "i_sc": replace(PRIORS["i_sc"], extra=_SEASON_WITHOUT_SUN_SD),
+    I_SC_IN_SUN: replace(
+        PRIORS["i_sc"], extra=_SEASON_SD + _SUN_SD, last_term_noise=_REFLECTION_NOISE
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -37,20 +59,37 @@ class Residuals:
     """How far traces lie from the single-diode model, a row for each trace.
 
     `conditions` holds the sensor's irradiance and the effective irradiance in W/m², and the module
-    temperature in °C. `values` has its columns in the order of PRIORS.
+    temperature in °C. `values` has its columns in the order of PRIORS. `terms` are those of
+    `sunlight`, with 0 for an unknown sun. `days` numbers the days, and is 0 where there is no time.
+    `spread` is that of the single-diode model, which widens the priors.
     """
 
     conditions: Floats
     values: Floats
+    terms: Floats
+    days: Floats
+    spread: float = 1.0
 
     @classmethod
-    def empty(cls) -> Self:
+    def empty(cls, spread: float) -> Self:
         """Return the residuals of no traces."""
-        return cls(np.empty((0, 3)), np.empty((0, RESIDUAL_COLUMNS)))
+        return cls(
+            np.empty((0, 3)),
+            np.empty((0, RESIDUAL_COLUMNS)),
+            sunlight.no_terms(0),
+            np.empty(0),
+            spread,
+        )
 
     @classmethod
     def of(
-        cls, physics: DeSotoModel, irradiance: Floats, temp: Floats, measured: physical.Curves
+        cls,
+        physics: DeSotoModel,
+        irradiance: Floats,
+        temp: Floats,
+        measured: physical.Curves,
+        terms: Floats,
+        days: Floats,
     ) -> Self:
         """Compare measured curves with `physics` at their irradiance (W/m²) and °C."""
         effective = physical.effective_irradiance(physics, measured.i_sc, temp)
@@ -60,35 +99,64 @@ class Residuals:
         distortion = Distortion.between(measured.profile, profile)
         values = [
             np.log(measured.i_sc / physical.short_circuit_current(at_sensor)),
-            np.log(measured.p_mp / physical.maximum_power(at_sensor)),
+            np.log(measured.p_mp / measured.i_sc / power_per_current(at_effective)),
             np.log(measured.v_oc / v_oc),
             distortion.series,
             distortion.shunt,
             distortion.knee,
             measured.profile - profile,
         ]
-        return cls(np.column_stack([irradiance, effective, temp]), np.column_stack(values))
+        return cls(
+            np.column_stack([irradiance, effective, temp]),
+            np.column_stack(values),
+            np.nan_to_num(terms),
+            days,
+            physics.spread,
+        )
 
     def select(self, rows: Bools) -> "Residuals":
         """Return the residuals of some of the traces."""
-        return Residuals(self.conditions[rows], self.values[rows])
+        return Residuals(
+            self.conditions[rows], self.values[rows], self.terms[rows], self.days[rows], self.spread
+        )
 
-    def training_data(self, name: str) -> tuple[Floats, Floats]:
-        """Return the design matrix and the values of the residual with this name in PRIORS."""
+    @property
+    def has_sun(self) -> bool:
+        """Whether the sun is known for any of the traces."""
+        return bool(self.terms[:, sunlight.SEASON_TERMS :].any())
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Each GP's prior, widened for a module that silicon's diode does not fit."""
+        return {name: widened(prior, self.spread) for name, prior in GP_PRIORS.items()}
+
+    @property
+    def power(self) -> Floats:
+        """Roughly how far each ln Pmp lies from the single-diode model's at the sensor's light."""
+        return np.asarray(self.values[:, 0] + self.values[:, 1])
+
+    def training_data(self, name: str) -> TrainingData:
+        """Return what the GP with this name in GP_PRIORS learns from."""
+        name = "i_sc" if name == I_SC_IN_SUN else name
         sensor, effective, temp = self.conditions.T
-        irradiance = sensor if name in _USE_SENSOR_IRRADIANCE else effective
         first = list(PRIORS).index(name)
         width = PROFILE_BINS if name == "profile" else 1
-        return design_matrix(irradiance, temp), self.values[:, first : first + width]
+        x = design_matrix(sensor if name == "i_sc" else effective, temp, self.terms)
+        return TrainingData(x, self.values[:, first : first + width], self.days)
 
     def gps(self, hyperparameters: Floats) -> dict[str, GaussianProcess]:
-        """Return each residual's GP, given a row of hyperparameters for each."""
+        """Return each GP by its name, given a row of hyperparameters for each."""
         return {
-            name: GaussianProcess(prior, row, *self.training_data(name))
-            for (name, prior), row in zip(PRIORS.items(), hyperparameters, strict=True)
+            name: GaussianProcess(prior, row, self.training_data(name))
+            for (name, prior), row in zip(self.priors.items(), hyperparameters, strict=True)
         }
 
 
-def default_hyperparameters() -> Floats:
-    """Return the hyperparameters before any data, a row for each residual."""
-    return np.array([prior.hyperparameters() for prior in PRIORS.values()])
+def power_per_current(diodes: DiodeParameters) -> Floats:
+    """Return Pmp over Isc, in V."""
+    return physical.maximum_power(diodes) / physical.short_circuit_current(diodes)
+
+
+def default_hyperparameters(spread: float = 1.0) -> Floats:
+    """Return the hyperparameters before any data, a row for each GP."""
+    return np.array([widened(prior, spread).hyperparameters() for prior in GP_PRIORS.values()])

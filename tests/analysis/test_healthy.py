@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
 from analysis.healthy import baseline, physical
-from analysis.healthy.gaussian_process import GaussianProcess, Prior, design_matrix
+from analysis.healthy.gaussian_process import GaussianProcess, Prior, TrainingData, design_matrix
 from analysis.healthy.model import HealthyModel
 from analysis.physics.diode import DeSotoModel
 from tests.analysis.measured_curves import with_arithmetic_fault
@@ -23,14 +23,15 @@ def test_the_gp_matches_scikit_learns():
     rng = np.random.default_rng(0)
     x, y = rng.uniform((-2, -1), (0.2, 2), (35, 2)), rng.normal(size=(30, 1))
     rows = design_matrix(1000 * np.exp(x[:, 0]), 25 + 25 * x[:, 1])
-    hyperparameters = np.array([0.0, np.log(0.5), 0.0])
-    ours = GaussianProcess(Prior((1e-6,) * 5, 1.0, 0.5, 0.0), hyperparameters, rows[:30], y)
+    hyperparameters = np.array([0.0, np.log(0.5), 0, 0, 0, 0])
+    data = TrainingData(rows[:30], y, np.zeros(30))
+    ours = GaussianProcess(Prior((1e-6,) * 5, 1.0, 0.5, 1e-9), hyperparameters, data)
     reference = GaussianProcessRegressor(RBF(), alpha=0.25, optimizer=None)
     mean, sd = reference.fit(x[:30], y).predict(x[30:], return_std=True)
     assert ours.mean(rows[30:]).ravel() == pytest.approx(mean, abs=0.01)
     assert ours.sd(rows[30:]) == pytest.approx(np.hypot(sd, 0.5), abs=0.01)
     mean, sd = reference.fit(x[1:30], y[1:]).predict(x[:1], return_std=True)
-    left_out = ours.loo_z_score(rows[:1], y[:1], np.r_[True])
+    left_out = ours.loo_z_score(data, np.full(30, True))[:1]
     assert left_out == pytest.approx(abs(y[0] - mean) / np.hypot(sd, 0.5), abs=0.02)
 
 
