@@ -1,0 +1,1 @@
+"""What only many days of traces can show: degradation, soiling and recurring shade."""
