@@ -18,6 +18,7 @@ from analysis.diagnosis.result import Diagnosis
 from analysis.diagnosis.training import train
 from analysis.diagnosis.training_set import SyntheticTrainingSet
 from analysis.physics.datasheet import StringDesign
+from analysis.physics.sun import Plane
 
 _MAX_FOLDS = 5
 _CALIBRATION_BINS = 10
@@ -101,6 +102,7 @@ def evaluate(
     synthetic: SyntheticTrainingSet,
     zone: tzinfo,
     on_progress: Callable[[float], None] = lambda fraction: None,
+    plane_of: Callable[[str], Plane | None] = lambda string: None,
 ) -> Evaluation:
     """Diagnose each trace with a model that never saw its day in `zone`, and score the results.
 
@@ -110,7 +112,9 @@ def evaluate(
     splitter = PredefinedSplit(folds)
     diagnoses = []
     for done, (training, test) in enumerate(splitter.split(), start=1):
-        model = train([labelled[index] for index in training], designs, synthetic)
+        model = train(
+            [labelled[index] for index in training], designs, synthetic, plane_of=plane_of
+        )
         diagnoses += model.diagnose([labelled[index] for index in test])
         on_progress(done / splitter.get_n_splits())
     outcomes = [(d.probability, d.verdict == d.trace.label) for d in diagnoses if d.probability]

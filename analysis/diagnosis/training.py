@@ -18,6 +18,7 @@ from analysis.diagnosis.simulated.examples import Examples
 from analysis.diagnosis.training_set import SyntheticTrainingSet
 from analysis.healthy.model import HealthyModel
 from analysis.physics.datasheet import StringDesign
+from analysis.physics.sun import Plane
 
 logger = logging.getLogger(__name__)
 
@@ -53,10 +54,12 @@ def train(
     designs: Mapping[str, StringDesign],
     synthetic: SyntheticTrainingSet,
     on_progress: Callable[[float], None] = lambda fraction: None,
+    plane_of: Callable[[str], Plane | None] = lambda string: None,
 ) -> SiteModel:
     """Fit each string's healthy model, and the classifiers.
 
-    `designs` are for the strings that have a datasheet. Traces with no label are passed over.
+    `designs` are for the strings that have a datasheet, and `plane_of` gives a string's stated
+    plane. Traces with no label are passed over.
     """
     sample, ids = sample_labelled(traces)
     normal_by_string, faulty_by_label = defaultdict(list), defaultdict(list)
@@ -71,7 +74,9 @@ def train(
     strings = sorted({*normal_by_string, *designs})
     healthy = {}
     for done, string in enumerate(strings, start=1):
-        if model := HealthyModel.fit(normal_by_string[string], designs.get(string)):
+        if model := HealthyModel.fit(
+            normal_by_string[string], designs.get(string), plane_of(string)
+        ):
             healthy[string] = model
         on_progress(_HEALTHY_PROGRESS * done / len(strings))
     examples = _site_examples(list(faulty_by_label.values()), healthy)

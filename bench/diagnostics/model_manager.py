@@ -163,7 +163,14 @@ class ModelManager:
                 "with ivbench label, or import them with --label"
             )
         zone = ZoneInfo(self._config.site.timezone)
-        return evaluate(labelled, self._config.designs, default_training_set(), zone, on_progress)
+        return evaluate(
+            labelled,
+            self._config.designs,
+            default_training_set(),
+            zone,
+            on_progress,
+            self._config.plane,
+        )
 
     def translate(self, traces: Iterable[Trace], procedure: int) -> Iterator[stc.Translated]:
         """Yield each trace translated to STC, by procedure 1, 2 or 4 of IEC 60891."""
@@ -280,7 +287,13 @@ class ModelManager:
             synthetic = default_training_set(
                 lambda fraction: on_progress(_SIMULATION_PROGRESS * fraction)
             )
-            model = train(collecting_labels(), self._config.designs, synthetic, on_fit_progress)
+            model = train(
+                collecting_labels(),
+                self._config.designs,
+                synthetic,
+                on_fit_progress,
+                self._config.plane,
+            )
         finally:
             self._is_training = False
         logger.info("trained model %s on %d traces", model.id, len(model.trained_on))
