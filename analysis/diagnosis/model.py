@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from analysis.curves.trace import Trace, precompute_key_points
 from analysis.diagnosis import features
 from analysis.diagnosis.classifier import Classifier
 from analysis.diagnosis.comparison import Comparison
+from analysis.diagnosis.periods import AnyTime, Period, Timeline
 from analysis.diagnosis.result import Diagnosis, Evidence, Expectation, Loss
 from analysis.diagnosis.verdict_rule import (
     Decision,
@@ -31,17 +33,24 @@ from analysis.healthy.physical import Curves
 # Raise it when any of them changes, and older models are then trained again.
 # tests/analysis/test_method_version.py fails until that is done.
 METHOD_VERSION = 2
-# The first model files held no thresholds, and were used with these. Never change them.
-ORIGINAL_THRESHOLDS = Thresholds(0.4, 0.4, 0.2, 0.9)
 # Arrays for this many traces stay in the processor's cache.
 _BATCH_SIZE = 400
+
+
+class PeriodModel(NamedTuple):
+    """What judges the traces of one period."""
+
+    healthy: HealthyModel
+    classifier: Classifier
 
 
 @dataclass(frozen=True)
 class SiteModel:
     """Each string's healthy model, the classifiers, and the ids of the traces trained on.
 
-    `step_classifier` is for strings that have no healthy model.
+    `healthy` and `classifier` are for each string's last period, and `earlier` for those that a
+    change has ended. `step_classifier` is for periods that have no healthy model. `retracted` has
+    the ids of the traces that were retracted when it was trained.
     """
 
     healthy: Mapping[str, HealthyModel]
@@ -49,21 +58,24 @@ class SiteModel:
     step_classifier: Classifier
     trained_on: frozenset[str]
     thresholds: Thresholds = field(default_factory=Thresholds)
+    timeline: Timeline = field(default_factory=Timeline)
+    earlier: Mapping[Period, PeriodModel] = field(default_factory=dict)
+    retracted: frozenset[str] = frozenset()
 
     @cached_property
     def id(self) -> str:
         """A digest of the model's content, as 12 hexadecimal digits."""
         digest = hashlib.blake2b("\n".join(sorted(self.trained_on)).encode(), digest_size=6)
-        for classifier in (self.classifier, self.step_classifier):
+        earlier = [self.earlier[period].classifier for period in sorted(self.earlier)]
+        for classifier in (self.classifier, self.step_classifier, *earlier):
             digest.update("\n".join(classifier.classes).encode())
             digest.update(classifier.inducing_points.tobytes() + classifier.weights.tobytes())
-        for string, healthy in sorted(self.healthy.items()):
-            digest.update(string.encode())
+        for period, healthy in self.healthy_by_period.items():
+            digest.update(period.string.encode() + np.array(period[1:]).tobytes())
             for array in healthy.to_arrays().values():
                 digest.update(array.tobytes())
-        # The original values add nothing, so that the first model files keep their ids.
-        if (METHOD_VERSION, self.thresholds) != (1, ORIGINAL_THRESHOLDS):
-            digest.update(np.array([METHOD_VERSION, *astuple(self.thresholds)], float).tobytes())
+        digest.update(repr(sorted(self.timeline.changes.items())).encode())
+        digest.update(np.array([METHOD_VERSION, *astuple(self.thresholds)], float).tobytes())
         return digest.hexdigest()
 
     @property
@@ -71,30 +83,46 @@ class SiteModel:
         """The verdicts that it can name, sorted."""
         return sorted({*self.classifier.classes, verdicts.OPEN_CIRCUIT})
 
+    @cached_property
+    def healthy_by_period(self) -> dict[Period, HealthyModel]:
+        """Every healthy model, in order of string and time."""
+        found = {self.timeline.periods(name)[-1]: model for name, model in self.healthy.items()}
+        found |= {period: model.healthy for period, model in self.earlier.items()}
+        return {period: found[period] for period in sorted(found)}
+
+    def period(self, string: str, time: AnyTime) -> Period:
+        """Return a string's period at a time. With no time, that is its first."""
+        return self.timeline.period(string, time)
+
+    def healthy_at(self, string: str, time: AnyTime) -> HealthyModel | None:
+        """Return the healthy model of a string's period at a time, or None if it has none."""
+        return self.healthy_by_period.get(self.period(string, time))
+
     def diagnose(self, traces: Sequence[Trace]) -> list[Diagnosis]:
         """Return a diagnosis for each trace, in the same order."""
         precompute_key_points(traces)
-        by_string = defaultdict(list)
-        for trace in traces:
-            by_string[trace.string].append(trace)
-        diagnoses = {
-            string: self._diagnose_string(string, by_string[string]) for string in by_string
-        }
-        return [next(diagnoses[trace.string]) for trace in traces]
+        periods = [self.period(trace.string, trace.time) for trace in traces]
+        groups = defaultdict(list)
+        for period, trace in zip(periods, traces, strict=True):
+            groups[period].append(trace)
+        diagnoses = {period: self._diagnose_period(period, groups[period]) for period in groups}
+        return [next(diagnoses[period]) for period in periods]
 
-    def _diagnose_string(self, string: str, traces: Sequence[Trace]) -> Iterator[Diagnosis]:
+    def _diagnose_period(self, period: Period, traces: Sequence[Trace]) -> Iterator[Diagnosis]:
+        healthy = self.healthy_by_period.get(period)
+        classifier = self.earlier[period].classifier if period in self.earlier else self.classifier
         for start in range(0, len(traces), _BATCH_SIZE):
             batch = traces[start : start + _BATCH_SIZE]
-            if string in self.healthy:
-                yield from self._diagnose_against(self.healthy[string], batch)
+            if healthy:
+                yield from self._diagnose_against(healthy, classifier, batch)
             else:
                 yield from self._diagnose_by_steps(batch)
 
     def _diagnose_against(
-        self, healthy: HealthyModel, traces: Sequence[Trace]
+        self, healthy: HealthyModel, classifier: Classifier, traces: Sequence[Trace]
     ) -> Iterator[Diagnosis]:
         comparison = Comparison.of(traces, healthy)
-        classified = self._classify(comparison, healthy)
+        classified = self._classify(comparison, healthy, classifier)
         output = comparison.output
         light = comparison.irradiance, comparison.light_sd
         predictions = np.column_stack([output.p_mp, *output.p_mp_interval(), *light]).tolist()
@@ -119,15 +147,15 @@ class SiteModel:
             yield self._diagnosis(trace, decision, trace_flags, expected, loss, evidence)
 
     def _classify(
-        self, comparison: Comparison, healthy: HealthyModel
+        self, comparison: Comparison, healthy: HealthyModel, classifier: Classifier
     ) -> Iterator[tuple[Decision, Evidence]]:
         """Yield a result for each of the comparison's traces that `is_classified`."""
         inputs = features.classifier_inputs(comparison.features.z_scores)
-        probabilities, novelties = self.classifier.predict(inputs)
+        probabilities, novelties = classifier.predict(inputs)
         unphysical = comparison.features.is_gain | comparison.features.rises
         rows = zip(probabilities.tolist(), novelties.tolist(), unphysical.tolist(), strict=True)
         for row, (values, novelty, is_unphysical) in enumerate(rows):
-            by_class = dict(zip(self.classifier.classes, values, strict=True))
+            by_class = dict(zip(classifier.classes, values, strict=True))
             if open_probability := float(comparison.open_probability[row]):
                 by_class = _with_open_strings(by_class, open_probability)
             decision = decide(by_class, novelty, is_unphysical, self.thresholds)
@@ -163,7 +191,16 @@ class SiteModel:
             verdict, probability = verdicts.UNKNOWN, None
         trained_on = trace.id in self.trained_on
         return Diagnosis(
-            trace, verdict, probability, trace_flags, expected, loss, self.id, trained_on, evidence
+            trace,
+            verdict,
+            probability,
+            trace_flags,
+            expected,
+            loss,
+            self.id,
+            trained_on,
+            evidence,
+            judged_in=self.period(trace.string, trace.time),
         )
 
 

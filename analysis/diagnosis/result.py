@@ -10,6 +10,7 @@ from analysis.arrays import Floats
 from analysis.curves.trace import Trace
 from analysis.diagnosis.comparison import Comparison
 from analysis.diagnosis.open_strings import OpenStrings
+from analysis.diagnosis.periods import Period
 from analysis.healthy.model import HealthyModel
 
 
@@ -89,6 +90,12 @@ class Diagnosis:
     trained_on: bool
     evidence: Evidence | None = field(default=None, repr=False)
     fell_with: int = 0
+    judged_in: Period | None = field(default=None, repr=False)
+
+    @property
+    def period(self) -> Period:
+        """The span between two changes of its string, whose healthy model judged it."""
+        return self.judged_in or Period(self.trace.string)
 
     @property
     def open_strings(self) -> OpenStrings | None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from analysis.diagnosis import features
 from analysis.diagnosis.classifier import Classifier
-from analysis.diagnosis.model import METHOD_VERSION, ORIGINAL_THRESHOLDS, SiteModel
+from analysis.diagnosis.model import METHOD_VERSION, SiteModel
 from analysis.diagnosis.verdict_rule import Thresholds
 from analysis.healthy.model import ARRAY_SHAPES, OPTIONAL_ARRAY_SHAPES, HealthyModel
 from bench.errors import BadInputError
@@ -90,9 +90,8 @@ def load(path: Path) -> SiteModel | OutdatedModel:
         datasets = [name for name in item_names if isinstance(file[name], h5py.Dataset)]
         arrays = _Arrays(path, {name: np.asarray(file[name][()]) for name in datasets})
 
-    # The first model files hold neither a method version nor thresholds.
-    is_original = "method_version" not in datasets
-    version = 1 if is_original else int(arrays.numbers("method_version"))
+    # The first model files hold no method version.
+    version = int(arrays.numbers("method_version")) if "method_version" in datasets else 1
     if version > METHOD_VERSION:
         raise BadInputError(
             f"{path}: was trained by a newer ivbench (method version {version}, and this one has "
@@ -108,7 +107,7 @@ def load(path: Path) -> SiteModel | OutdatedModel:
         _get_classifier(arrays, "classifier", features.COLUMNS),
         _get_classifier(arrays, "step_finder", features.STEP_COLUMN_COUNT),
         trained_on,
-        ORIGINAL_THRESHOLDS if is_original else _get_thresholds(arrays),
+        _get_thresholds(arrays),
     )
     if model.id != str(stored_id):
         raise arrays.damaged("its content does not match its id")

@@ -120,6 +120,6 @@ def test_the_id_covers_everything_in_the_model(monkeypatch):
         MODEL.trained_on = frozenset()
 
 
-def test_the_first_releases_model_keeps_its_id_and_its_thresholds():
+def test_the_first_releases_model_names_the_traces_to_train_it_again_from():
     model = models.load(models.newest(ROOT / "tests/formats/1/workspace"))
-    assert (model.id, model.thresholds) == ("91ffcf67d387", Thresholds(0.4, 0.4, 0.2, 0.9))
+    assert isinstance(model, models.OutdatedModel) and model.trained_on
