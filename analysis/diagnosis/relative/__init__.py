@@ -1,0 +1,6 @@
+"""Judges a trace that lacks its conditions against the strings that were swept beside it.
+
+`readings` reduces a trace to a few numbers, and `ratios` knows how two healthy strings' numbers
+differ. `neighbours` chooses whom to compare with, `consensus` combines their predictions, and
+`verdicts` passes the result through the usual features and classifier.
+"""
