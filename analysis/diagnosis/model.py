@@ -137,7 +137,7 @@ class SiteModel:
             expected = loss = None
             if comparison.has_conditions[index] and (temp := trace.module_temp) is not None:
                 healthy_p_mp, low, high, irradiance, light_sd = predictions[index]
-                expected = Expectation(healthy_p_mp, irradiance, temp, healthy, light_sd)
+                expected = Expectation(healthy_p_mp, irradiance, temp, healthy, light_sd, trace)
                 if p_mp is not None:
                     percent = 100 * (1 - p_mp / healthy_p_mp)
                     loss = Loss(healthy_p_mp - p_mp, low - p_mp, high - p_mp, percent)

@@ -11,7 +11,7 @@ from analysis.curves.trace import Trace
 from analysis.diagnosis.comparison import Comparison
 from analysis.diagnosis.open_strings import OpenStrings
 from analysis.diagnosis.periods import Period
-from analysis.healthy.model import HealthyModel
+from analysis.healthy.model import HealthyModel, PredictedOutput
 
 
 class Loss(NamedTuple):
@@ -31,7 +31,8 @@ class Expectation(NamedTuple):
     """The healthy string's Pmp (W) at a trace's irradiance (W/m²) and module temperature (°C).
 
     The irradiance is the effective one, with a bifacial string's rear light. `light_sd` is the
-    standard deviation of its logarithm, beyond the sensor's usual error.
+    standard deviation of its logarithm, beyond the sensor's usual error. `trace` gives the season
+    and the sun.
     """
 
     p_mp: float
@@ -39,18 +40,24 @@ class Expectation(NamedTuple):
     module_temp: float
     healthy: HealthyModel
     light_sd: float = 0.0
+    trace: Trace | None = None
+
+    def output(self) -> PredictedOutput:
+        """Return the healthy Isc and Pmp with their uncertainties, as arrays of one entry."""
+        conditions = np.array([self.irradiance]), np.array([self.module_temp])
+        return self.healthy.predict_output(*conditions, self.light_sd, self._sun())
 
     def curve(self) -> tuple[Floats, Floats]:
         """Return the healthy voltages (V) and currents (A), from short to open circuit."""
-        return self.healthy.curve(self.irradiance, self.module_temp)
+        return self.healthy.curve(self.irradiance, self.module_temp, self._sun())
 
     def band(self) -> tuple[float, float]:
         """Return the factors of `p_mp` between which 95 % of healthy measurements fall."""
-        output = self.healthy.predict_output(
-            np.array([self.irradiance]), np.array([self.module_temp]), self.light_sd
-        )
-        low, high = output.p_mp_interval()
+        low, high = self.output().p_mp_interval()
         return float(low[0]) / self.p_mp, float(high[0]) / self.p_mp
+
+    def _sun(self) -> Floats | None:
+        return self.healthy.sun.terms_of([self.trace]) if self.trace else None
 
 
 class Evidence(NamedTuple):
