@@ -51,6 +51,9 @@ NO_HEALTHY_REFERENCE = "no_healthy_reference"
 DATASHEET_REFERENCE = "datasheet_reference"
 SHAPE_ONLY = "shape_only"
 NO_REAR_IRRADIANCE = "no_rear_irradiance"
+# Judged against the strings swept beside it; and that, with no earlier scan of them together.
+RELATIVE = "relative"
+NO_EARLIER_SCANS = "no_earlier_scans"
 
 # The sweep stopped before its last point.
 CUT_SHORT = frozenset({ABORTED, LINK_LOST, PROTECTION_TRIP, SWEEP_FAILED})
@@ -74,6 +77,8 @@ _INFORMATIONAL = frozenset(
         NO_HEALTHY_REFERENCE,
         DATASHEET_REFERENCE,
         SHAPE_ONLY,
+        RELATIVE,
+        NO_EARLIER_SCANS,
     }
 )
 

@@ -25,7 +25,8 @@ _BATCH_SIZE = 1000
 class Trace:
     """One I-V sweep: its raw points in measured order (V, A), and its conditions (W/m², °C).
 
-    `id` is a digest of the measurement, so the same curve imported twice is one trace.
+    `id` is a digest of the measurement, so the same curve imported twice is one trace. It
+    stays the same when the trace is amended.
     `elapsed` gives each point's seconds since `time`, where that is known. `other_conditions` has
     any further quantities of `analysis.quantities`, by name.
     """
@@ -73,6 +74,17 @@ class Trace:
     def joined(self) -> tuple[str, ...]:
         """The names of the conditions that a weather log gave. They are no part of the id."""
         return tuple(self.provenance.get("joined", ()))
+
+    @property
+    def amended(self) -> Mapping[str, Any]:
+        """The value that was first stored, for each one that has been amended, by name."""
+        originals: Mapping[str, Any] = self.provenance.get("amended", {})
+        return originals
+
+    @property
+    def is_retracted(self) -> bool:
+        """Whether it has been taken out of every result."""
+        return "retracted" in self.provenance
 
     @property
     def area(self) -> float | None:

@@ -11,7 +11,7 @@ from analysis.curves.key_points import KeyPoints
 from analysis.curves.trace import Trace, batches, precompute_key_points
 from analysis.quantities import REAR_IRRADIANCE
 from bench.cli.output import print_json
-from bench.report import formatting, records
+from bench.report import formatting, note_lines, records
 from bench.store.trace_ids import SHORT_ID_LENGTH
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ class Listing:
         )
         if (rear := trace.other_conditions.get(REAR_IRRADIANCE.name)) is not None:
             line += f"  rear {formatting.number(rear)} {REAR_IRRADIANCE.unit}"
-        line = "  ".join([line, *notes])
+        line = "  ".join([line, *notes, *note_lines.marks(trace)])
         if (hysteresis := trace.provenance.get("hysteresis")) is not None:
             line += f"  hysteresis {hysteresis:+z.2%}"
         print(f"{line}  [{', '.join(flags)}]" if flags else line, flush=True)

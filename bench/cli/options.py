@@ -57,13 +57,23 @@ def select_traces(
     filters: UnbiasedFilters,
     on_progress: Callable[[float], None] = lambda fraction: None,
     ids: list[str] | None = None,
+    retracted: bool = False,
+    include_retracted: bool = False,
 ) -> Iterator["Trace"]:
     """Yield the traces that the options pick. If there are none, say so at once."""
     keywords = vars(filters) | parse_time_range(filters, workspace) | {"ids": ids}
+    keywords |= {"retracted": retracted, "include_retracted": include_retracted}
     traces = workspace.stream(on_progress=on_progress, **cast("Filters", keywords))
     if first := next(traces, None):
         return chain([first], traces)
-    note("No trace matches." if filters.is_given else "No traces here yet: sweep or import some.")
+    if retracted:
+        note("No retracted trace matches." if filters.is_given else "No trace is retracted.")
+    elif filters.is_given:
+        note("No trace matches.")
+    elif next(workspace.stream(retracted=True), None):
+        note("Every trace here is retracted; ivbench traces --retracted lists them.")
+    else:
+        note("No traces here yet: sweep or import some.")
     return traces
 
 

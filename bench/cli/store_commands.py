@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TextIO
 
 import typer
 
-from bench.cli import weather_view
+from bench.cli import note_view, weather_view
 from bench.cli.lockout_notes import noting_lockouts
 from bench.cli.option_groups import ImportHints, TraceFilters, WeatherOptions
 from bench.cli.options import Json, open_workspace, parse_time_range, select_traces
@@ -76,13 +76,18 @@ def import_(
         _list_imported(imported.added, workspace.timezone, as_json, with_sources=dry_run)
     if as_json and len(imported.points):
         print_json({"kind": "points", "times": len(imported.points)})
+    note_view.print_notes(imported.amended, workspace.timezone, as_json, at_most=note_view.FEW)
     verb = "Would import" if dry_run else "Imported"
     for log in imported.weather:
         print_result(
             as_json, weather_view.record(log), weather_view.describe(log, workspace.timezone)
         )
     summary = f"{verb} {_describe_import(imported)}."
-    print_summary(as_json, " ".join([summary, *weather_view.describe_join(imported, dry_run)]))
+    remarks = (
+        *note_view.describe_import(imported, dry_run),
+        *weather_view.describe_join(imported, dry_run),
+    )
+    print_summary(as_json, " ".join([summary, *remarks]))
 
 
 def _list_imported(added: "list[Trace]", zone: tzinfo, as_json: bool, with_sources: bool) -> None:
@@ -182,13 +187,16 @@ def _csv_output() -> TextIO:
 def traces(
     context: typer.Context,
     filters: TraceFilters,
+    retracted: Annotated[
+        bool, typer.Option("--retracted", help="List the retracted traces instead.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """List stored traces with their key points."""
     from bench.cli.listing import Listing
 
     workspace = open_workspace(context)
-    selected = select_traces(workspace, filters)
+    selected = select_traces(workspace, filters, retracted=retracted)
     listing, selected = Listing.to_fit(selected, as_json, workspace.timezone)
     for trace in noting_lockouts(workspace, selected):
         listing.trace(trace)
@@ -217,7 +225,10 @@ def label(
             "or pick them with --string, --label, --run, --verdict, --since or --until"
         )
     workspace = open_workspace(context)
-    selected = list(select_traces(workspace, filters, ids=ids or None))
+    try:
+        selected = list(select_traces(workspace, filters, ids=ids or None))
+    except BadInputError as error:
+        raise BadInputError(f"{error}. The label comes last" if ids else str(error)) from None
     changed = workspace.label(selected, new_label)
     _print_labelled(selected, changed, new_label, as_json)
 

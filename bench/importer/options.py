@@ -18,7 +18,8 @@ from bench.importer.vocabulary import CURRENT, IRRADIANCE, MODULE_TEMP, VOLTAGE
 
 DateOrder = Literal["dmy", "mdy"]
 _DURATION = re.compile(
-    r"([-+]?)(?:(\d+(?:\.\d+)?)h)?(?:(\d+(?:\.\d+)?)m(?:in)?)?(?:(\d+(?:\.\d+)?)s)?"
+    r"([-+]?)(?:(\d+(?:\.\d+)?)d)?"
+    r"(?:(\d+(?:\.\d+)?)h)?(?:(\d+(?:\.\d+)?)m(?:in)?)?(?:(\d+(?:\.\d+)?)s)?"
 )
 # A year and a day, in seconds. A clock that is further off has never been set.
 _MAX_CLOCK_OFFSET = 366 * 86400
@@ -121,13 +122,7 @@ class ImportOptions:
     @cached_property
     def clock_offset_seconds(self) -> float:
         """The seconds to add to a weather log's times; NaN if the option cannot be read."""
-        if not isinstance(self.clock_offset, str):
-            return float(self.clock_offset or 0)
-        match = _DURATION.fullmatch(self.clock_offset.replace(" ", ""))
-        if not match or not any(match.groups()[1:]):
-            return 0.0 if self.clock_offset == "0" else math.nan
-        hours, minutes, seconds = map(float, match.groups("0")[1:])
-        return (-1 if match[1] == "-" else 1) * (3600 * hours + 60 * minutes + seconds)
+        return duration_seconds(self.clock_offset or 0)
 
     @property
     def log_strings(self) -> tuple[str, ...]:
@@ -150,6 +145,17 @@ class ImportOptions:
             **(self.columns or {}),
         }
         return {meaning: str(name).strip() for meaning, name in names.items() if name}
+
+
+def duration_seconds(duration: str | float) -> float:
+    """Return the seconds of a number, or of a text like `-1h30m` or `2d`; NaN if it is neither."""
+    if not isinstance(duration, str):
+        return float(duration)
+    match = _DURATION.fullmatch(duration.replace(" ", ""))
+    if not match or not any(match.groups()[1:]):
+        return 0.0 if duration == "0" else math.nan
+    days, hours, minutes, seconds = map(float, match.groups("0")[1:])
+    return (-1 if match[1] == "-" else 1) * (86400 * days + 3600 * hours + 60 * minutes + seconds)
 
 
 def column_option(quantity: str) -> str:

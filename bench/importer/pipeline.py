@@ -2,23 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Unpack
 
 import numpy as np
 
+from analysis.curves.amendments import TIME
 from analysis.curves.trace import Trace
 from analysis.monitoring.snapshots import Snapshots
 from bench.errors import BadInputError
+from bench.importer import corrections, duplicates
 from bench.importer.convert.traces import read_curves
 from bench.importer.options import Hints, ImportOptions
 from bench.importer.read.sheets import TabularFile
 from bench.importer.sources import read_sources
-from bench.importer.vocabulary import IRRADIANCE, MODULE_TEMP
 from bench.importer.weather_import import ImportedLog, WeatherImport
+from bench.store.note_file import Note
 from bench.store.points import PointStore
-from bench.store.query import Query
 from bench.store.traces import TraceStore
 
 
@@ -29,7 +30,8 @@ class ImportResult:
     `already_stored` counts the other traces, and `relabelled` those of them with a new label.
     `weather` describes each weather log. `joined` counts the traces that take conditions from
     those logs, or the added traces that take them from any log, and `kept_own` those that have
-    their own. `joined_labelled` counts the joined traces that have a label.
+    their own. `joined_labelled` counts the joined traces that have a label. `amended` has a note
+    for each stored trace that takes new values, and `retracted` counts those that stay retracted.
     """
 
     added: list[Trace]
@@ -40,6 +42,8 @@ class ImportResult:
     joined: int = 0
     kept_own: int = 0
     joined_labelled: int = 0
+    amended: list[Note] = field(default_factory=list)
+    retracted: int = 0
 
 
 def import_files(
@@ -50,16 +54,26 @@ def import_files(
     warn: Callable[[str], None],
     on_progress: Callable[[float], None],
     dry_run: bool = False,
+    check_times: Callable[[Sequence[datetime]], None] = lambda times: None,
 ) -> ImportResult:
-    """Add the content of files and folders to the stores: all of it or none, and nothing twice."""
+    """Add the content of files and folders to the stores: all of it or none, and nothing twice.
+
+    `check_times` is given the new times before anything is stored.
+    """
     incoming, logs, weather_logs = read_sources(paths, options, warn, on_progress)
     _check_options(options, bool(incoming), bool(logs), bool(weather_logs), warn)
     new_points = _new_points(Snapshots.merge(logs), points)
-    added, new_labels = _new_traces(incoming, store, warn)
+    curves = duplicates.merge_copies(incoming, warn)
+    stored = duplicates.find_stored(curves, store, options.string is not None, warn)
+    added = [trace for trace in curves if trace not in stored]
+    new_labels = corrections.new_labels(stored)
+    note_rows = corrections.amendments(stored, store.notes.current(), warn)
+    notes = [row.note for row in note_rows]
     weather = WeatherImport(store, weather_logs, options.zone, warn)
     match = weather.match(added)
+    check_times(_new_times(added, notes, new_points, weather.imported))
     if not dry_run:
-        with weather.storing():
+        with weather.storing(), store.notes.adding(note_rows):
             store.add(added)
         store.relabel(new_labels)
         store.merge()
@@ -73,6 +87,8 @@ def import_files(
         match.joined,
         match.kept_own,
         match.labelled,
+        notes,
+        sum(found.trace.is_retracted for found in stored.values()),
     )
 
 
@@ -94,28 +110,14 @@ def _check_options(
         warn("a weather log takes no label; ivbench label labels the traces")
 
 
-def _new_traces(
-    incoming: Sequence[Trace], store: TraceStore, warn: Callable[[str], None]
-) -> tuple[list[Trace], dict[str, str]]:
-    """Return the traces that are not stored yet, and the new labels of the others, by id."""
-    known = _possible_duplicates(incoming, store)
-    added, new_labels, richer = [], {}, 0
-    for trace in incoming:
-        duplicate = known.get(trace.id) or _exported_original(trace, known)
-        if duplicate is None:
-            added.append(trace)
-            known[trace.id] = trace
-            continue
-        if trace.label not in (None, duplicate.label):
-            new_labels[duplicate.id] = trace.label
-        has_new_condition = trace.other_conditions.keys() - duplicate.other_conditions.keys()
-        richer += bool(has_new_condition or trace.area not in (None, duplicate.area))
-    if richer:
-        warn(
-            f"the files give an area or a condition that curves already stored ({richer:,}) do not "
-            "have; a stored curve does not change"
-        )
-    return added, new_labels
+def _new_times(
+    added: Sequence[Trace], notes: Sequence[Note], points: Snapshots, logs: Sequence[ImportedLog]
+) -> list[datetime]:
+    """Return the time of each new or amended trace, and the last time of each log."""
+    times = [trace.time for trace in added if trace.time]
+    times += [datetime.fromisoformat(note.values[TIME]) for note in notes if TIME in note.values]
+    times += [datetime.fromtimestamp(seconds, UTC) for seconds in points.time[-1:].tolist()]
+    return times + [log.last for log in logs if not log.already_stored]
 
 
 def _new_points(log: Snapshots, points: PointStore) -> Snapshots:
@@ -127,38 +129,6 @@ def _new_points(log: Snapshots, points: PointStore) -> Snapshots:
     before, after = Snapshots.merge([stored, blank]), Snapshots.merge([stored, log])
     is_new = (np.isnan(before.values) & ~np.isnan(after.values)).any(axis=(1, 2))
     return log.select(np.isin(log.time, after.time[is_new]))
-
-
-def _possible_duplicates(incoming: Sequence[Trace], store: TraceStore) -> dict[str, Trace]:
-    """Return, by id, the stored traces whose id is an incoming trace's id or name."""
-    if not incoming:
-        return {}
-    ids = {key for trace in incoming for key in (trace.id, trace.name) if key}
-    if store.has_weather():
-        ids.update(key for trace in incoming for key in _ids_before_a_join(trace))
-    query = Query(ids=ids)
-    seconds = [trace.time.timestamp() for trace in incoming if trace.time]
-    if len(seconds) == len(incoming):
-        query = replace(query, since=min(seconds) - 1, until=max(seconds) + 1)
-    return {trace.id: trace for trace in store.read(query)}
-
-
-def _exported_original(trace: Trace, known: dict[str, Trace]) -> Trace | None:
-    """Find the trace that this one is an export of. A nameless trace is exported under its id."""
-    other = known.get(trace.name or "")
-    if other and other.string == trace.string and np.array_equal(other.current, trace.current):
-        return other
-    if known and trace.time:
-        for key, names in _ids_before_a_join(trace).items():
-            if key in known and names <= set(known[key].joined):
-                return known[key]
-    return None
-
-
-def _ids_before_a_join(trace: Trace) -> dict[str, set[str]]:
-    """Return the ids that an exported trace may have here, each with what a log then gave it."""
-    choices = ({IRRADIANCE}, {MODULE_TEMP}, {IRRADIANCE, MODULE_TEMP})
-    return {replace(trace, provenance={"joined": names}, id="").id: names for names in choices}
 
 
 def read_untimed_curves(

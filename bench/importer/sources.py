@@ -24,6 +24,7 @@ from bench.store import hdf5, trace_file
 logger = logging.getLogger(__name__)
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n"
+_MARKS_OF_NOTES = ("amended", "retracted")
 _SKIPPED_IN_FOLDERS = (
     ".h5 .toml .json .jsonl .html .md .py .pdf .png .jpg .jpeg .svg .mp4 .zip .doc .docx"
 )
@@ -230,6 +231,14 @@ def _read_exported_hdf5(path: Path, options: ImportOptions) -> list[Trace]:
         ) from None
     label = verdicts.canonical(options.label) if options.label else None
     return [
-        replace(trace, string=options.string or trace.string, label=label or trace.label, id="")
+        _as_new(replace(trace, string=options.string or trace.string, label=label or trace.label))
         for trace in traces
     ]
+
+
+def _as_new(exported: Trace) -> Trace:
+    """Return an exported trace with the id of its present values, and without its notes' marks."""
+    provenance = {k: v for k, v in exported.provenance.items() if k not in _MARKS_OF_NOTES}
+    if exported.amended:
+        provenance["exported_as"] = exported.id
+    return replace(exported, provenance=provenance, id="")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from analysis.healthy.stc import Translated
     from analysis.monitoring.monitor import Alarm
     from bench.store.changes import Change
+    from bench.store.note_file import Note
     from sequences.events import LimitsChecked
 
 Record = dict[str, Any]
@@ -45,6 +46,8 @@ def trace_record(trace: Trace) -> Record:
         "hysteresis": trace.provenance.get("hysteresis"),
         "flags": list(trace.flags),
         "run": trace.provenance.get("run"),
+        "amended": dict(trace.amended),
+        "retracted": trace.provenance.get("retracted"),
     }
 
 
@@ -206,6 +209,21 @@ def change_record(change: "Change") -> Record:
         "undone": iso_time(change.undone),
         "note": change.note,
         "description": change.description,
+    }
+
+
+def note_record(note: "Note") -> Record:
+    """Return a note on a trace, as `notes --json` prints it."""
+    return {
+        "kind": "note",
+        "note": note.id,
+        "action": note.action,
+        "trace": note.trace,
+        "recorded": iso_time(note.recorded),
+        "reason": note.reason,
+        "file": note.file,
+        "values": dict(note.values),
+        "before": dict(note.before),
     }
 
 

@@ -1,6 +1,6 @@
 """Any result of a workspace's call, as the JSON records that its command prints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from analysis.curves.trace import Trace
@@ -12,20 +12,26 @@ from analysis.studies.monte_carlo import Study
 from bench.report import records
 from bench.report.monitor_records import monitor_records
 from bench.report.run_lines import dry_run_records
+from bench.store.changes import Change
+from bench.store.note_file import Note
 from sequences.dry_run import DryRun
 
-Result = Trace | Diagnosis | SiteModel | Evaluation | DryRun | MonitorReplay | Study
+Result = Trace | Diagnosis | SiteModel | Evaluation | DryRun | MonitorReplay | Study | Change | Note
+_SINGLE_RECORDS: dict[type, Callable[[Any], records.Record]] = {
+    Trace: records.trace_record,
+    Diagnosis: records.diagnosis_record,
+    SiteModel: records.model_record,
+    Change: records.change_record,
+    Note: records.note_record,
+}
 
 
 def as_records(result: Result) -> list[dict[str, Any]]:
     """Return the records that `--json` prints for a trace, a diagnosis or a call's result."""
+    for kind, as_record in _SINGLE_RECORDS.items():
+        if isinstance(result, kind):
+            return [as_record(result)]
     match result:
-        case Trace():
-            return [records.trace_record(result)]
-        case Diagnosis():
-            return [records.diagnosis_record(result)]
-        case SiteModel():
-            return [records.model_record(result)]
         case Evaluation():
             return records.evaluation_records(result)
         case DryRun():

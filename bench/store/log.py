@@ -60,11 +60,12 @@ def entry_time(entry: Mapping[str, Any]) -> float:
 
 
 def open_alerts(events: Iterable[LogEntry]) -> list[LogEntry]:
-    """Return the latest event of each alert that is still open."""
+    """Return the latest event of each alert that is still open. A retracted one does not count."""
     latest = {
         event["string"]: event
         for event in events
         if event["kind"].startswith("alert_") and isinstance(event.get("string"), str)
+        if event["kind"] == "alert_closed" or not event.get("retracted")
     }
     return [event for event in latest.values() if event["kind"] != "alert_closed"]
 

@@ -20,6 +20,7 @@ from bench.store.counted_log import COUNTS_FILE, log_file_name, read_counts
 from bench.store.errors import DamagedFileError, NewerFormatError, as_damage
 from bench.store.inventory import TraceInventory
 from bench.store.labels import LabelStore
+from bench.store.notes import NoteStore
 
 # A slot is logged after its traces are stored, so a run's last slots may be unlogged, for good.
 # This span, in s, is five times the longest that the schedule's subscribers should lag.
@@ -75,6 +76,9 @@ def _named_traces(root: Path) -> Iterator[tuple[str, Iterable[str]]]:
     with contextlib.suppress(NewerFormatError):
         labels = LabelStore(root / "labels", lambda error: None).current()
         yield "labels", (trace_id for trace_id, label in labels.items() if label)
+    with contextlib.suppress(NewerFormatError):
+        notes = NoteStore(root / "notes", lambda error: None).current()
+        yield "notes", (row.note.trace for row in notes.rows)
     for name in names.list_files(root / "models")[-1:]:
         # The models' numerics are slow to import.
         from bench.store import models

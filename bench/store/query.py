@@ -9,7 +9,8 @@ from dataclasses import dataclass
 class Query:
     """Selects the traces that match every field that is set.
 
-    Times are seconds since 1970; `since` is included and `until` is not.
+    Times are seconds since 1970; `since` is included and `until` is not. Retracted traces are left
+    out, unless `retracted` is True, for only those, or None, for both kinds.
     """
 
     string: str | None = None
@@ -18,6 +19,7 @@ class Query:
     since: float = -math.inf
     until: float = math.inf
     ids: Set[str] | None = None
+    retracted: bool | None = False
 
     @property
     def includes_untimed(self) -> bool:

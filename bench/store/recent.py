@@ -23,7 +23,8 @@ def latest_traces(
 
     Traces with no time come last and are in no span, so a store that has any is read whole.
     """
-    if (latest := store.latest_time()) > -math.inf and not store.has_untimed():
+    latest = max(store.latest_time(), store.notes.current().latest_moved_time())
+    if latest > -math.inf and not store.has_untimed():
         end = datetime.fromtimestamp(latest, UTC)
         if until:
             end = min(end, until)

@@ -26,7 +26,7 @@ from bench.store import hdf5, names
 from bench.store.errors import DamagedFileError, UnknownContentError, as_damage
 from bench.store.query import Query
 
-_KIND = "ivbench traces"
+KIND = "ivbench traces"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TEXT_COLUMNS = ("id", "name", "string", "label", "flags", "provenance")
 _NUMBER_COLUMNS = ("time", "irradiance", "module_temp", "stored")
@@ -77,7 +77,7 @@ def write(
 def serialize(rows: Sequence[TraceRow], replaces: Sequence[str] = ()) -> io.BytesIO:
     """Return the bytes of an HDF5 file that holds these rows, in order."""
     rows = sorted(rows, key=lambda row: row.sort_key)
-    with hdf5.in_memory_file(_KIND) as (file, content):
+    with hdf5.in_memory_file(KIND) as (file, content):
         _write_table(file.create_group("traces"), rows)
         _write_points(file.create_group("points"), [row.trace for row in rows])
         if replaces:
@@ -127,7 +127,7 @@ def read(path: Path, query: Query, refuse_unknown: bool = False) -> Iterator[Tra
     The file is closed between batches, so that a merge may remove it. Labels are as first stored,
     and the query's label is not applied.
     """
-    with hdf5.open_file(path, _KIND) as file:
+    with hdf5.open_file(path, KIND) as file:
         if refuse_unknown:
             _refuse_unknown_datasets(file, path)
         table = file["traces"]
@@ -143,7 +143,7 @@ def read(path: Path, query: Query, refuse_unknown: bool = False) -> Iterator[Tra
         rows = _read_rows(file, first_batch, offsets, path)
     yield from _filter_by_run(rows, query.run)
     for batch in later_batches:
-        with hdf5.open_file(path, _KIND) as file:
+        with hdf5.open_file(path, KIND) as file:
             rows = _read_rows(file, batch, offsets, path)
         yield from _filter_by_run(rows, query.run)
 
@@ -181,10 +181,11 @@ def _matching_indices(table: h5py.Group, row_count: int, query: Query) -> Indice
     if query.string is not None:
         strings = hdf5.dataset(table, "string", hdf5.TEXT, shape)[()]
         matches &= strings == query.string.encode(errors="replace")
-    if query.ids is not None:
-        ids = hdf5.decode(hdf5.dataset(table, "id", hdf5.TEXT, shape)[()])
-        matches &= np.array([trace_id in query.ids for trace_id in ids], dtype=bool)
     indices = np.flatnonzero(matches)
+    if query.ids is not None and indices.size:
+        low, high = indices[0], indices[-1] + 1
+        ids = hdf5.decode(hdf5.dataset(table, "id", hdf5.TEXT, shape)[low:high][indices - low])
+        indices = indices[[trace_id in query.ids for trace_id in ids]]
     return indices[np.argsort(times[indices], kind="stable")]
 
 

@@ -25,8 +25,8 @@ def find_by_name(traces: Sequence[Trace], names: Sequence[str]) -> list[Trace]:
         matches = by_name[name]
         if not matches:
             raise BadInputError(
-                f"no trace has the id or name {name!r}; ivbench traces lists them. "
-                "The label comes last"
+                f"no trace has the id or name {name!r}; ivbench traces lists them, and with "
+                "--retracted those that are retracted"
             )
         if len(matches) > 1:
             shown = ", ".join(f"{t.id} on {t.string}" for t in matches[:_MAX_MATCHES_SHOWN])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from bench.errors import BadInputError
-from bench.store import changes, labels, log, names, points
+from bench.store import changes, labels, log, names, note_file, points
 from bench.store.counted_log import COUNTS_FILE, read_counts
 from bench.store.errors import DamagedFileError, FileRemovedError, as_damage, reading
 from bench.store.inventory import TraceInventory
@@ -14,7 +14,7 @@ from bench.store.missing import find_missing, read_journal
 
 # A message shows this many of the missing traces' ids. Chosen by judgement.
 _MAX_IDS_SHOWN = 20
-_HDF5_FOLDERS = ("traces", "points", "labels", "changes", "weather", "models")
+_HDF5_FOLDERS = ("traces", "points", "labels", "notes", "changes", "weather", "models")
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,8 @@ def _read_entries(
             yield from points.read(path).time
         case "labels":
             yield from labels.read(path)
+        case "notes":
+            yield from note_file.read(path)
         case "changes":
             yield from changes.read(path)
         case "weather":

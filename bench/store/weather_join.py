@@ -74,8 +74,8 @@ class LoggedConditions:
 
     def join(self, row: int, trace: Trace) -> Trace:
         """Return the trace at one of the times, with the conditions that are not its own."""
-        own = own_conditions(trace)
-        values = {name: value for name, value in self.offered(row).items() if name not in own}
+        barred = own_conditions(trace).union(trace.provenance.get("withheld", ()))
+        values = {name: value for name, value in self.offered(row).items() if name not in barred}
         if not values:
             return trace
         sources = {}

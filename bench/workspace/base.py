@@ -20,6 +20,7 @@ from bench.config.schema import BenchConfig
 from bench.control.background import Callback
 from bench.errors import BadInputError
 from bench.importer.read import cells
+from bench.report import formatting
 from bench.store.stores import Stores
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ AnyTime = datetime | date | str
 # Is given the fraction that is done, from 0 to 1.
 OnProgress = Callable[[float], None]
 Warn = Callable[[str], None]
+# Clocks may differ by this much, in s, before a time counts as future. Chosen by judgement.
+CLOCK_TOLERANCE = 300
 _Settings = TypeVar("_Settings", bound=BaseModel)
 
 
@@ -39,6 +42,7 @@ class Filters(TypedDict, total=False):
     """Which traces to take. `since` is included and `until` is not.
 
     Each of `ids` is one trace's id, the start of it that listings show, or the trace's name.
+    Retracted traces are left out, unless `retracted` asks for only those, or `include_retracted`.
     """
 
     string: str | None
@@ -48,6 +52,8 @@ class Filters(TypedDict, total=False):
     since: AnyTime | None
     until: AnyTime | None
     ids: Sequence[str] | None
+    retracted: bool
+    include_retracted: bool
 
 
 def no_progress(fraction_done: float) -> None:
@@ -132,6 +138,19 @@ class WorkspaceBase:
 
             return simulation.clock_resume_time(self.config, self._stores.latest_time())
         return time.time()
+
+    def _warn_of_future(self, times: Sequence[datetime]) -> None:
+        """Warn of times that are still to come, by the computer's clock and by the bench's."""
+        future = [each for each in times if each.timestamp() > time.time() + CLOCK_TOLERANCE]
+        if future:
+            limit = self._now() + CLOCK_TOLERANCE
+            future = [each for each in future if each.timestamp() > limit]
+        if future:
+            others = f", as are {len(future) - 1:,} more times" if future[1:] else ""
+            self._warn(
+                f"{formatting.local_time(max(future), self.timezone)} is in the future{others}; "
+                "check the date, the time zone and the clocks. ivbench amend corrects a trace"
+            )
 
     def _span(self, since: AnyTime | None, until: AnyTime | None) -> tuple[float, float]:
         """Return both times in seconds since 1970. One that is left out is infinite."""

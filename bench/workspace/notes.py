@@ -1,21 +1,77 @@
 """The workspace's calls that lay dated notes over the stored traces."""
 
-from collections.abc import Sequence
-from datetime import UTC, datetime
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
 
+from analysis.curves.amendments import STRING, TIME
+from analysis.curves.trace import Trace
 from bench.config.string_description import describe_string
 from bench.errors import BadInputError
 from bench.report import formatting
+from bench.store import noting
 from bench.store.changes import Change
+from bench.store.note_file import Action, Note, NoteRow
 from bench.store.query import Query
-from bench.workspace.base import AnyTime, WorkspaceBase, checked_text
-
-# Clocks may differ by this much, in s, before a time counts as future. Chosen by judgement.
-_CLOCK_TOLERANCE = 300
+from bench.workspace.amendment import Amendment
+from bench.workspace.base import CLOCK_TOLERANCE, AnyTime, WorkspaceBase, checked_text
 
 
 class Notes(WorkspaceBase):
-    """Records changes to the plant. All may be used while another process writes."""
+    """Keeps notes on traces, and changes to the plant. All work while another process writes."""
+
+    def amend(
+        self,
+        traces: Iterable[Trace],
+        *,
+        string: str | None = None,
+        time: AnyTime | None = None,
+        shift: str | float | timedelta | None = None,
+        clear: Sequence[str] = (),
+        reason: str | None = None,
+        **conditions: float | None,
+    ) -> list[Note]:
+        """Correct traces' string, time or conditions, and return a note for each that changed.
+
+        `conditions` are quantities such as `irradiance` and `module_temp`, and `clear` names those
+        to take away. `shift` is added to each time, and is in seconds or like `-1h30m`.
+        """
+        string = checked_text("the string's name", string)
+        amendment = Amendment(string, self._parse_time("time", time), shift, clear, conditions)
+        maker, store = noting.NoteMaker(checked_text("the reason", reason)), self._stores.traces
+        rows = [
+            maker.amendment(found, values)
+            for found in noting.find_again(store, traces)
+            if (values := amendment.values_for(found.trace))
+        ]
+        self._warn_of_doubts([row.note for row in rows], is_one_time=time is not None)
+        return self._add_notes(rows)
+
+    def undo_amendment(self, amendment: Note | str, *, reason: str | None = None) -> list[Note]:
+        """Take back all that one `amend` or import amended, given by a note or the notes' id."""
+        self._require_folder()
+        id_ = amendment if isinstance(amendment, str) else amendment.id
+        rows = [row for row in self._stores.traces.notes.current().rows if row.note.id == id_]
+        if {row.note.action for row in rows} != {"amend"}:
+            raise BadInputError(
+                f"no amendment in force has the id {id_!r}; ivbench notes lists them"
+            )
+        maker = noting.NoteMaker(checked_text("the reason", reason))
+        return self._add_notes([maker.undoing(row) for row in rows])
+
+    def retract(self, traces: Iterable[Trace], reason: str | None = None) -> list[Note]:
+        """Take traces out of every result, and return a note for each that was still in."""
+        return self._mark("retract", traces, reason)
+
+    def restore(self, traces: Iterable[Trace], reason: str | None = None) -> list[Note]:
+        """Bring retracted traces back, and return a note for each that was out."""
+        return self._mark("restore", traces, reason)
+
+    def notes(self, traces: Iterable[Trace] | None = None) -> list[Note]:
+        """Return the notes on these traces, or on all, oldest first."""
+        self._require_folder()
+        ids = None if traces is None else {trace.id for trace in traces}
+        rows = self._stores.traces.notes.current().rows
+        return [row.note for row in rows if ids is None or row.note.trace in ids]
 
     def change(
         self, *strings: str, at: AnyTime | None = None, note: str | None = None
@@ -28,7 +84,7 @@ class Notes(WorkspaceBase):
         names, note = self._known_strings(strings), checked_text("the note", note)
         now = self._now()
         time = (self._parse_time("at", at) or datetime.fromtimestamp(now, UTC)).astimezone(UTC)
-        if time.timestamp() > now + _CLOCK_TOLERANCE:
+        if time.timestamp() > now + CLOCK_TOLERANCE:
             when = formatting.local_time(time, self.timezone)
             self._warn(f"{when} is in the future; traces until then stay in the present period")
         store, recorded = self._stores.traces.changes, datetime.now(UTC)
@@ -56,6 +112,25 @@ class Notes(WorkspaceBase):
                 f"no change in force has the id {unknown[0]!r}; ivbench change --list lists them"
             )
         return self._stores.traces.changes.undo((current[id_] for id_ in ids), datetime.now(UTC))
+
+    def _mark(self, action: Action, traces: Iterable[Trace], reason: str | None) -> list[Note]:
+        maker = noting.NoteMaker(checked_text("the reason", reason))
+        found = noting.find_again(self._stores.traces, traces)
+        to_change = (each for each in found if each.trace.is_retracted == (action == "restore"))
+        return self._add_notes([maker.mark(action, each) for each in to_change])
+
+    def _add_notes(self, rows: Sequence[NoteRow]) -> list[Note]:
+        self._stores.traces.notes.add(rows)
+        return [row.note for row in rows]
+
+    def _warn_of_doubts(self, notes: Sequence[Note], is_one_time: bool) -> None:
+        times = [datetime.fromisoformat(n.values[TIME]) for n in notes if TIME in n.values]
+        self._warn_of_future(times)
+        if is_one_time and len(times) > 1:
+            self._warn(f"{len(times):,} traces get the same time; --shift keeps them apart")
+        for string in {note.values[STRING] for note in notes if STRING in note.values}:
+            if not self._is_known_string(string):
+                self._warn(f"{string!r} is a new string: neither bench.toml nor a trace has it")
 
     def _known_strings(self, strings: Sequence[str]) -> list[str]:
         if not strings:

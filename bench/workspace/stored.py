@@ -52,7 +52,8 @@ class StoredData(WorkspaceBase):
     ) -> "ImportResult":
         """Store curves, operating points or weather logs from text, workbooks, HDF5 or folders.
 
-        It stores all of them or none. A `dry_run` stores nothing.
+        It stores all of them or none. A curve that is stored already is amended, if its file gives
+        it new values. A `dry_run` stores nothing.
         """
         from bench.importer import pipeline
 
@@ -67,7 +68,14 @@ class StoredData(WorkspaceBase):
         options = ImportOptions(zone, string, label, dates, points, **hints)
         paths, stores = list(map(Path, files)), self._stores
         return pipeline.import_files(
-            stores.traces, stores.points, paths, options, self._warn, on_progress, dry_run
+            stores.traces,
+            stores.points,
+            paths,
+            options,
+            self._warn,
+            on_progress,
+            dry_run,
+            self._warn_of_future,
         )
 
     def export(
@@ -98,7 +106,9 @@ class StoredData(WorkspaceBase):
         if label:
             label = verdicts.canonical(label)
         span = self._span(filters.get("since"), filters.get("until"))
-        query = Query(filters.get("string"), label, filters.get("run"), *span)
+        retracted = bool(filters.get("retracted"))
+        kinds = None if filters.get("include_retracted") and not retracted else retracted
+        query = Query(filters.get("string"), label, filters.get("run"), *span, retracted=kinds)
         traces = self._stores.traces.read(query, on_progress)
         if verdict is not None:
             wanted = verdicts.canonical(verdict)
@@ -167,7 +177,7 @@ class StoredData(WorkspaceBase):
         self._require_folder()
         span = self._span(since, until)
         entries = self._stores.acknowledgements.mark_acknowledged(
-            self._stores.events.read(*span), *span
+            self._stores.traces.mark_retracted(self._stores.events.read(*span)), *span
         )
         return iter(open_alerts(entries)) if open_only else entries
 

@@ -20,7 +20,7 @@ from bench.importer.read import cells, times
 from bench.importer.read.sheets import Sheet
 from bench.importer.vocabulary import CURVE, IRRADIANCE, LABEL, MODULE, MODULE_TEMP, STRING, TIME
 
-_DEFAULT_STRING = "unnamed"
+DEFAULT_STRING = "unnamed"
 
 
 class TraceBuilder:
@@ -97,7 +97,7 @@ class TraceBuilder:
         name, string, module, label = (self._name(curve, m) for m in (CURVE, STRING, MODULE, LABEL))
         # A module's name stands for the string if there is none, or else for the curve's name.
         name = name or (module if string else None)
-        string = self._options.string or string or module or _DEFAULT_STRING
+        string = self._options.string or string or module or DEFAULT_STRING
         return name, string, self._options.label or label
 
     def _name(self, curve: RawCurve, meaning: str) -> str | None:

@@ -148,7 +148,7 @@ def test_doubtful_conditions_are_flagged_with_the_options_that_change_them(tmp_p
     assert {"date_order_assumed", "time_zone_assumed", "sensor_assumed"} <= set(trace.flags)
     assert all(option in warnings for option in ("--dates", "--timezone", "--irradiance-column"))
     assert (trace.time.month, trace.irradiance) == (4, 800)
-    (_, trace), _ = import_data(tmp_path, text, dates="dmy", irradiance_column="Irradiance 2")
+    (trace,), _ = import_data(tmp_path, text, dates="dmy", irradiance_column="Irradiance 2")
     assert (trace.time.month, trace.irradiance) == (5, 820)
     assert not {"date_order_assumed", "sensor_assumed"} & set(trace.flags)
 
