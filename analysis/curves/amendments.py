@@ -7,13 +7,18 @@ from typing import Any
 
 from analysis.curves import flags
 from analysis.curves.trace import Trace
-from analysis.quantities import IRRADIANCE, QUANTITIES
+from analysis.quantities import IRRADIANCE, MODULE_TEMP, QUANTITIES
 
 # What can be amended besides the quantities. The time is in ISO 8601, and the area in cm².
 STRING, TIME, AREA = "string", "time", "area"
 # As a quantity's value, None takes the trace's own reading away. This bars a weather log's too.
 WITHHELD = "withheld"
-_TIME_FLAGS = {flags.TIME_ZONE_ASSUMED, flags.DATE_ORDER_ASSUMED}
+# The flags that an import sets when it doubts a value.
+_ASSUMPTIONS = {
+    TIME: (flags.TIME_ZONE_ASSUMED, flags.DATE_ORDER_ASSUMED),
+    IRRADIANCE.name: (flags.SENSOR_ASSUMED,),
+    MODULE_TEMP.name: (flags.SENSOR_ASSUMED,),
+}
 _SENSOR_FLAGS = {flags.SENSOR_SILENT, flags.SENSOR_STALE, flags.SENSOR_IMPLAUSIBLE}
 
 # New values by their names, as JSON has them.
@@ -41,7 +46,7 @@ def amended(trace: Trace, values: Values, sources: Mapping[str, str]) -> Trace:
     provenance["withheld"] = sorted(name for name in quantities if values[name] == WITHHELD)
     if AREA in values:
         provenance[AREA] = values[AREA]
-    outdated = set(_TIME_FLAGS) if TIME in values else set()
+    outdated = {flag for name in values for flag in _ASSUMPTIONS.get(name, ())}
     if quantities and trace.provenance.get("sensor_problems") and not provenance["sensor_problems"]:
         outdated |= _SENSOR_FLAGS
     return replace(
