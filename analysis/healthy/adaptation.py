@@ -10,15 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 from analysis.curves.key_points import KeyPoints
 from analysis.healthy import physical
 from analysis.healthy.gaussian_process import Prior
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP
-from analysis.physics.diode import MAX_LOSS_PER_K, DeSotoModel
-from analysis.physics.technology import THIN_FILMS, UNKNOWN_SPREAD
+from analysis.physics.diode import MAX_LOSS_PER_K, DeSotoModel, DiodeParameters
+from analysis.physics.technology import TECHNOLOGIES, UNKNOWN_SPREAD
 
 # The numbers below were chosen by judgement.
+# Each trend term's prior grows as this power of the spread. Every datasheet gives the level at STC
+# and its slope with temperature, so those hardly grow. What it leaves out is dim light, where a
+# leak costs as 1/G does, and so the term in ln² G grows most.
+_TREND_POWERS = (0.1, 0.7, 1.3, 0.25, 0.75)
+# Noise and drift grow too, as thin film changes with the light and heat that it has lately had.
+_SCATTER_POWER = 0.5
 # The fit uses this many curves, spread over irradiance.
 _MAX_CURVES = 40
 # A model's Isc or Voc is replaced if it is off by this fraction: twice what the GPs expect.
@@ -29,9 +35,12 @@ _MAX_SILICON_MISFIT, _MAX_MISFIT_LEFT = 0.02, 0.5
 # Or if its fill factor at STC is under this. It is lower than a datasheet's limit, as cables and
 # age take their part.
 _MIN_SILICON_FILL_FACTOR = 0.66
+# With fewer curves, a mislabelled fault is a likelier cause of a misfit than thin film is.
+_MIN_CURVES_TO_DOUBT_SILICON = 4
 # The scatter of ln Voc, of ln(fill factor), and of each of these bins of the profile.
 _V_OC_SD, _FILL_FACTOR_SD, _PROFILE_SD, _PROFILE_BINS = 0.004, 0.004, 0.004, slice(2, None, 5)
-# The prior sd of each change that `_changed` makes, and the most that it may be, in sd.
+# The prior sd of each change that `_changed` makes, for an unknown technology, and the most that a
+# change may be, in sd.
 _CHANGE_SD = np.array([0.05, 0.3, 0.7, 0.7, 0.1, 1.0, 0.3, 0.005])
 _MAX_CHANGE = 4.0
 _MAX_EVALUATIONS = 25
@@ -42,14 +51,16 @@ _MAX_SHUNT_LOSS = 0.8
 
 
 def widened(prior: Prior, spread: float) -> Prior:
-    """Return a GP's prior for a mean that is `spread` times less certain than silicon's.
-
-    That holds in full for the terms in irradiance. The ratings at STC and their temperature
-    coefficients are measured for any module, though thin film's change with its exposure to light.
-    """
-    powers = (0.25, 1.0, 1.0, 0.5, 0.75)
-    trend = [sd * spread**power for sd, power in zip(prior.trend, powers, strict=False)]
-    return replace(prior, trend=(*trend, *prior.trend[len(powers) :]), local=prior.local * spread)
+    """Return a GP's prior for a mean that is `spread` times less certain than silicon's."""
+    trend = [sd * spread**power for sd, power in zip(prior.trend, _TREND_POWERS, strict=True)]
+    scatter = spread**_SCATTER_POWER
+    return replace(
+        prior,
+        trend=tuple(trend),
+        local=prior.local * spread,
+        noise=prior.noise * scatter,
+        drift=prior.drift * scatter,
+    )
 
 
 def adapted(
@@ -66,13 +77,15 @@ def adapted(
     physics = sample.rescaled(physics)
     if physics.spread > 1:
         return sample.fitted(physics)
-    is_square = _fill_factor_at_stc(physics) >= _MIN_SILICON_FILL_FACTOR
+    is_square = sample.fill_factor_at_stc(physics) >= _MIN_SILICON_FILL_FACTOR
     misfit = sample.misfit(physics)
     if is_square and misfit <= _MAX_SILICON_MISFIT:
         return physics
-    film = THIN_FILMS["cdte"]
-    start = replace(physics, dark_shunt=film.dark_shunt, series_exponent=film.series_exponent)
-    fitted = sample.fitted(replace(start, spread=UNKNOWN_SPREAD))
+    film = TECHNOLOGIES["cdte"]
+    low_light = {"dark_shunt": film.dark_shunt, "series_exponent": film.series_exponent}
+    may_be_film = not is_square or len(points) >= _MIN_CURVES_TO_DOUBT_SILICON
+    start = replace(physics, **low_light, spread=UNKNOWN_SPREAD) if may_be_film else physics
+    fitted = sample.fitted(start)
     return physics if is_square and sample.misfit(fitted) > _MAX_MISFIT_LEFT * misfit else fitted
 
 
@@ -86,7 +99,7 @@ class _Sample:
 
     def rescaled(self, physics: DeSotoModel) -> DeSotoModel:
         """Give the model the brighter curves' current and voltage, where its own are far off."""
-        is_bright = self.irradiance >= np.median(self.irradiance)
+        is_bright = self._is_bright
         i_sc = physical.short_circuit_current(physics.at(self.irradiance, self.temp))
         gap = _upper_median(np.log(self.curves.i_sc / i_sc)[is_bright])
         if abs(gap) > _MAX_CURRENT_GAP:
@@ -94,15 +107,22 @@ class _Sample:
         gap = _upper_median(self._errors(physics)[is_bright, 0])
         return physics.in_series(float(np.exp(gap))) if abs(gap) > _MAX_VOLTAGE_GAP else physics
 
+    def fill_factor_at_stc(self, physics: DeSotoModel) -> float:
+        """Return the brighter curves' fill factor, moved to STC by the model."""
+        gap = _upper_median(self._errors(physics)[self._is_bright, 1])
+        diodes = physics.at(STC_IRRADIANCE, STC_TEMP)
+        return float(np.exp(gap) * _fill_factor(diodes, physical.open_circuit_voltage(diodes)))
+
     def misfit(self, physics: DeSotoModel) -> float:
         """Return the fraction by which the model misses a typical curve's Voc and fill factor."""
         return -_upper_median(-np.hypot(*self._errors(physics)[:, :2].T))
 
     def fitted(self, start: DeSotoModel) -> DeSotoModel:
         """Return the most probable model, with `start` as the prior's mean."""
+        change_sd = _CHANGE_SD * np.sqrt(start.spread / UNKNOWN_SPREAD)
 
         def residuals(z: Floats) -> Floats:
-            errors = self._errors(_changed(start, z * _CHANGE_SD))
+            errors = self._errors(_changed(start, z * change_sd))
             errors[:, :2] /= _V_OC_SD, _FILL_FACTOR_SD
             errors[:, 2:] /= _PROFILE_SD
             # Cauchy's loss on each curve as a whole, and not on the prior.
@@ -116,7 +136,11 @@ class _Sample:
             ftol=1e-3,
             max_nfev=_MAX_EVALUATIONS,
         ).x
-        return _changed(start, z * _CHANGE_SD)
+        return _changed(start, z * change_sd)
+
+    @property
+    def _is_bright(self) -> Bools:
+        return np.asarray(self.irradiance >= np.median(self.irradiance))
 
     def _errors(self, physics: DeSotoModel) -> Floats:
         """Return each curve's ln Voc, ln(fill factor) and profile, less the model's at its Isc."""
@@ -125,13 +149,10 @@ class _Sample:
             physical.effective_irradiance(physics, curves.i_sc, self.temp), self.temp
         )
         v_oc = physical.open_circuit_voltage(diodes)
-        fill_factor = physical.maximum_power(diodes) / (
-            v_oc * physical.short_circuit_current(diodes)
-        )
         return np.column_stack(
             [
                 np.log(curves.v_oc / v_oc),
-                np.log(curves.p_mp / (curves.v_oc * curves.i_sc * fill_factor)),
+                np.log(curves.p_mp / (curves.v_oc * curves.i_sc * _fill_factor(diodes, v_oc))),
                 (curves.profile - physical.profile(diodes, v_oc))[:, _PROFILE_BINS],
             ]
         )
@@ -160,10 +181,8 @@ def _changed(start: DeSotoModel, changes: Floats) -> DeSotoModel:
     )
 
 
-def _fill_factor_at_stc(physics: DeSotoModel) -> float:
-    diodes = physics.at(STC_IRRADIANCE, STC_TEMP)
-    corner = physical.open_circuit_voltage(diodes) * physical.short_circuit_current(diodes)
-    return float(physical.maximum_power(diodes) / corner)
+def _fill_factor(diodes: DiodeParameters, v_oc: Floats) -> Floats:
+    return physical.maximum_power(diodes) / (v_oc * physical.short_circuit_current(diodes))
 
 
 def _upper_median(values: Floats) -> float:

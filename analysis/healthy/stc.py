@@ -114,7 +114,8 @@ def _fit_coefficients(healthy: HealthyModel, procedure: int) -> Coefficients:
     x = _LOG_IRRADIANCE_RATIOS
     dim_v_oc = [_predicted(healthy, g, STC_TEMP).voltage[-1] for g in STC_IRRADIANCE / np.exp(x)]
     b1, b2 = np.linalg.lstsq(np.column_stack([x, x**2]), v_oc / np.array(dim_v_oc) - 1)[0].tolist()
-    gap = healthy.layout.cells_in_series * SILICON_GAP or _v_mp_at_zero_kelvin(stc, hot)
+    silicon_cells = healthy.layout.cells_in_series if healthy.physics.spread == 1 else 0
+    gap = silicon_cells * SILICON_GAP or _v_mp_at_zero_kelvin(stc, hot)
     start = Coefficients(stc.i_sc, v_oc, alpha, beta, healthy.physics.R_s, 0.0, b1, b2, gap)
     if procedure == 4:
         return start

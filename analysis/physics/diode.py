@@ -3,7 +3,7 @@
 After De Soto et al., "Improvement and validation of a model for photovoltaic array performance",
 Solar Energy 80, 78-88 (2006), doi:10.1016/j.solener.2005.06.010.
 
-Thin film needs four more terms, whose defaults give De Soto's model: see `DeSotoModel`.
+`DeSotoModel` adds terms for dim light and for `gamma_pmp`. Their defaults give the paper's model.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from pvlib.pvsystem import calcparams_desoto
 from analysis.arrays import Floats
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, Datasheet, StringDesign
 from analysis.physics.rated_curve import MIN_RESISTIVE_LOSS, through_ratings
-from analysis.physics.technology import ThinFilm, thin_film
+from analysis.physics.technology import technology_of
 from analysis.physics.translation import ZERO_CELSIUS
 
 # In W/m². De Soto's shunt resistance is infinite in the dark.
@@ -31,6 +31,7 @@ _SILICON_GAP, _GAP_PER_K = 1.121, -0.0002677
 _SERIES_DARK_SUNS = 0.05
 # Per K. A `gamma_pmp` that asks for more is at odds with the rest of its datasheet.
 MAX_LOSS_PER_K = 0.02
+_PEAK_SEARCH_POINTS = 2000
 
 
 class DiodeParameters(NamedTuple):
@@ -155,31 +156,29 @@ class DeSotoModel:
 @lru_cache(maxsize=256)
 def _of_module(sheet: Datasheet) -> DeSotoModel:
     """Return one module's model. A `diode` table is De Soto's own, and is taken as it is."""
-    film = thin_film(sheet)
+    typical = technology_of(sheet)
     if sheet.diode:
-        spread = film.spread if film else 1.0
-        return DeSotoModel(sheet.alpha_sc, **sheet.diode.model_dump(), spread=spread)
-    ratings = sheet.v_oc, sheet.i_sc, sheet.v_mp, sheet.i_mp, sheet.alpha_sc, sheet.beta_voc
-    model = DeSotoModel.from_ratings(*ratings)
-    if film:
-        model = _as_thin_film(model, sheet, film)
-    elif sheet.gamma_pmp is None:
+        return DeSotoModel(sheet.alpha_sc, **sheet.diode.model_dump(), spread=typical.spread)
+    v_oc, i_sc = sheet.v_oc, sheet.i_sc
+    ratings = v_oc, i_sc, sheet.v_mp, sheet.i_mp, sheet.alpha_sc, sheet.beta_voc
+    curve = None
+    if typical.thermal:
+        curve = through_ratings(sheet.v_mp / v_oc, sheet.i_mp / i_sc, typical.thermal)
+    if curve:
+        diode = curve.thermal * v_oc, v_oc / i_sc / curve.conductance, v_oc / i_sc * curve.series
+        model = DeSotoModel.through_ends(v_oc, i_sc, sheet.alpha_sc, *diode)
+    else:
+        model = DeSotoModel.from_ratings(*ratings)
+    model = replace(
+        model,
+        dark_shunt=typical.dark_shunt,
+        series_exponent=typical.series_exponent,
+        loss_per_k=typical.loss_per_k,
+        spread=typical.spread,
+    )
+    if curve is None and sheet.gamma_pmp is None:
         return model
     return _with_temperature_coefficients(model, sheet)
-
-
-def _as_thin_film(model: DeSotoModel, sheet: Datasheet, film: ThinFilm) -> DeSotoModel:
-    """Give the model the film's own knee and low-light terms.
-
-    Silicon's knee follows from `beta_voc` and its band gap, which says nothing of another material.
-    """
-    ohm = sheet.v_oc / sheet.i_sc
-    if curve := through_ratings(sheet.v_mp / sheet.v_oc, sheet.i_mp / sheet.i_sc, film.thermal):
-        diode = curve.thermal * sheet.v_oc, ohm / curve.conductance, ohm * curve.series
-        model = DeSotoModel.through_ends(sheet.v_oc, sheet.i_sc, sheet.alpha_sc, *diode)
-    return replace(
-        model, dark_shunt=film.dark_shunt, series_exponent=film.series_exponent, spread=film.spread
-    )
 
 
 def _with_temperature_coefficients(model: DeSotoModel, sheet: Datasheet) -> DeSotoModel:
@@ -188,17 +187,20 @@ def _with_temperature_coefficients(model: DeSotoModel, sheet: Datasheet) -> DeSo
     The diode equation's derivative with temperature, at Voc and at the maximum power point, is
     linear in two unknowns: the relative growth of the saturation current, and `loss_per_k`.
     """
-    current = np.array([0.0, sheet.i_mp])
-    junction = np.array([sheet.v_oc, sheet.v_mp]) + current * model.R_s
+    # A closed-form model peaks a little beside the rated point, and the derivative is sensitive.
+    grid = np.linspace(sheet.v_oc, sheet.v_mp / 2, _PEAK_SEARCH_POINTS)
+    voltages, currents = model.at(STC_IRRADIANCE, STC_TEMP).at_junction(grid)
+    ends = [0, int(np.argmax(voltages * currents))]
+    junction, current = grid[ends], currents[ends]
     diode = model.I_o_ref * np.exp(junction / model.a_ref)
     conductance = diode / model.a_ref + 1 / model.R_sh_ref
     resistive = junction / model.R_sh_ref + conductance * current * model.R_s
     # What the two unknowns must take from the current at each point, in A/K.
     surplus = model.alpha_sc + diode * junction / (model.a_ref * _STC_KELVIN)
     surplus[0] -= conductance[0] * sheet.beta_voc
-    loss_per_k = 0.0
+    loss_per_k = model.loss_per_k
     if sheet.gamma_pmp is not None:
-        surplus[1] -= sheet.gamma_pmp / 100 * sheet.i_mp * (1 + model.R_s * conductance[1])
+        surplus[1] -= sheet.gamma_pmp / 100 * current[1] * (1 + model.R_s * conductance[1])
         exact = np.linalg.lstsq(np.column_stack([diode, resistive]), surplus)[0][1]
         loss_per_k = float(np.clip(exact, -MAX_LOSS_PER_K, MAX_LOSS_PER_K))
     growth = float((surplus[0] - resistive[0] * loss_per_k) / diode[0])

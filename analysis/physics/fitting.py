@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from analysis.arrays import Floats
 from analysis.physics.datasheet import STC_IRRADIANCE, STC_TEMP, Datasheet, DiodeTable, StringDesign
 from analysis.physics.diode import BOLTZMANN, DeSotoModel
-from analysis.physics.technology import thin_film
+from analysis.physics.technology import technology_of
 from analysis.physics.translation import ZERO_CELSIUS
 
 logger = logging.getLogger(__name__)
@@ -107,7 +107,7 @@ def _starting_points(v: Floats, i: Floats) -> list[Floats]:
 def fit_datasheet(sheet: Datasheet) -> DiodeFit:
     """Fit a datasheet's ratings at STC. `rmse` is over its three points: Isc, Pmp and Voc."""
     model = DeSotoModel.of_string(StringDesign(sheet.model_copy(update={"diode": None}), 1))
-    if thin_film(sheet) is None:
+    if technology_of(sheet).thermal is None:
         model = _solve_de_soto(sheet, model)
     values = [float(field) for field in model.at(STC_IRRADIANCE, STC_TEMP)]
     errors = i_from_v(np.array([0, sheet.v_mp, sheet.v_oc]), *values) - [sheet.i_sc, sheet.i_mp, 0]
