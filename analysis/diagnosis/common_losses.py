@@ -9,6 +9,7 @@ from analysis import verdicts
 from analysis.curves.trace import Trace
 from analysis.diagnosis.model import SiteModel
 from analysis.diagnosis.result import Diagnosis
+from analysis.physics.sun import Plane
 
 _COMMON_VERDICTS = (verdicts.LOW_CURRENT, verdicts.LOW_VOLTAGE)
 # The numbers below were chosen by judgement.
@@ -28,7 +29,8 @@ def mark_common_losses(
 ) -> list[Diagnosis]:
     """Return the diagnoses, with `fell_with` set where every other string shows the same loss.
 
-    Each other string is judged by its nearest trace within WINDOW_MINUTES, if it has one.
+    Each other string is judged by its nearest trace within WINDOW_MINUTES, if it has one. It is
+    enough that those on the same stated plane show it.
     """
     suspects = [diagnosis.trace for diagnosis in filter(_may_be_common, diagnoses)]
     neighbours = _neighbours(suspects, model, read_between)
@@ -40,8 +42,12 @@ def mark_common_losses(
 
     def marked(diagnosis: Diagnosis) -> Diagnosis:
         others = [by_id[trace.id] for trace in neighbours.get(diagnosis.trace.id, ())]
-        if others and all(_is_alike(diagnosis, other) for other in others):
-            return replace(diagnosis, fell_with=len(others) + 1)
+        # Each plane has its own irradiance sensor, and gathers its own dirt.
+        plane = _plane(diagnosis, model)
+        on_plane = [other for other in others if _plane(other, model) == plane]
+        for group in (others, on_plane):
+            if group and all(_is_alike(diagnosis, other) for other in group):
+                return replace(diagnosis, fell_with=len(group) + 1)
         return diagnosis
 
     return list(map(marked, diagnoses))
@@ -50,6 +56,11 @@ def mark_common_losses(
 def common_verdict(diagnosis: Diagnosis) -> str:
     """Return the verdict to compare across strings. Dimming can pass for some open strings."""
     return verdicts.LOW_CURRENT if diagnosis.open_strings else diagnosis.verdict
+
+
+def _plane(diagnosis: Diagnosis, model: SiteModel) -> Plane | None:
+    healthy = model.healthy_by_period.get(diagnosis.period)
+    return healthy.plane if healthy else None
 
 
 def _may_be_common(diagnosis: Diagnosis) -> bool:
@@ -61,7 +72,7 @@ def _neighbours(
 ) -> dict[str, list[Trace]]:
     """Return each other string's nearest trace, by the id of each suspect trace."""
     timed = [(t.time.timestamp(), t) for t in suspects if t.time]
-    if not timed or len(model.healthy) < 2:
+    if not timed or len(model.healthy_by_period) < 2:
         return {}
     timelines = _read_near(sorted(time for time, _ in timed), model, read_between)
     neighbours = defaultdict(list)
@@ -76,7 +87,7 @@ def _read_near(times: list[float], model: SiteModel, read_between: TraceReader) 
     """Read the usable traces that lie within the window of one of the sorted times."""
     timelines: _Timelines = defaultdict(lambda: ([], []))
     for trace in read_between(times[0] - _WINDOW_SECONDS, times[-1] + _WINDOW_SECONDS):
-        if trace.time and trace.may_be_reference and trace.string in model.healthy:
+        if trace.time and trace.may_be_reference and model.healthy_at(trace.string, trace.time):
             time = trace.time.timestamp()
             if _nearest(times, time) is not None:
                 string_times, string_traces = timelines[trace.string]
