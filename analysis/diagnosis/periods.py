@@ -40,14 +40,13 @@ class PeriodRecord:
     """What is known of a period's setup.
 
     `setup` is what its healthy model is fitted with, and `taken_on` what its baseline was taken on.
-    `replaced` is what `setup` was until bench.toml was edited with no change on record; the
-    period's last trace was then at `replaced_after`, in seconds since 1970.
+    `replaced` has what `setup` was until each edit of bench.toml that had no change on record,
+    after the time of the latest trace then, in seconds since 1970.
     """
 
     setup: Setup
     taken_on: Setup | None = None
-    replaced: Setup | None = None
-    replaced_after: float = -math.inf
+    replaced: tuple[tuple[float, Setup], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import Self
 
 from pydantic import ValidationError
 
-from analysis.curves.trace import Trace
 from analysis.physics.datasheet import Datasheet, StringDesign
 from analysis.physics.sun import Plane
 from analysis.table import Table
@@ -49,12 +48,6 @@ class Setup(Table):
             return cls.model_validate(values, strict=False)
         except ValidationError:
             return None
-
-    @classmethod
-    def of_trace(cls, trace: Trace) -> Self | None:
-        """Return the setup that a trace was swept with, or None if it recorded none."""
-        values = trace.provenance.get(PROVENANCE_KEY)
-        return None if values is None else cls.parse(values)
 
     @property
     def design(self) -> StringDesign | None:

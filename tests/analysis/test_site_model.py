@@ -122,4 +122,4 @@ def test_the_id_covers_everything_in_the_model(monkeypatch):
 
 def test_the_first_releases_model_names_the_traces_to_train_it_again_from():
     model = models.load(models.newest(ROOT / "tests/formats/1/workspace"))
-    assert isinstance(model, models.OutdatedModel) and model.trained_on
+    assert isinstance(model, models.Training) and model.trained_on
