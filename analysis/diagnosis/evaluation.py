@@ -14,11 +14,11 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit
 from analysis import verdicts
 from analysis.arrays import Indices
 from analysis.curves.trace import Trace
+from analysis.diagnosis.periods import NO_CHANGES, Timeline
 from analysis.diagnosis.result import Diagnosis
 from analysis.diagnosis.training import train
 from analysis.diagnosis.training_set import SyntheticTrainingSet
 from analysis.physics.datasheet import StringDesign
-from analysis.physics.sun import Plane
 
 _MAX_FOLDS = 5
 _CALIBRATION_BINS = 10
@@ -102,7 +102,7 @@ def evaluate(
     synthetic: SyntheticTrainingSet,
     zone: tzinfo,
     on_progress: Callable[[float], None] = lambda fraction: None,
-    plane_of: Callable[[str], Plane | None] = lambda string: None,
+    timeline: Timeline = NO_CHANGES,
 ) -> Evaluation:
     """Diagnose each trace with a model that never saw its day in `zone`, and score the results.
 
@@ -113,7 +113,7 @@ def evaluate(
     diagnoses = []
     for done, (training, test) in enumerate(splitter.split(), start=1):
         model = train(
-            [labelled[index] for index in training], designs, synthetic, plane_of=plane_of
+            [labelled[index] for index in training], designs, synthetic, timeline=timeline
         )
         diagnoses += model.diagnose([labelled[index] for index in test])
         on_progress(done / splitter.get_n_splits())

@@ -98,6 +98,10 @@ class SiteModel:
         """Return the healthy model of a string's period at a time, or None if it has none."""
         return self.healthy_by_period.get(self.period(string, time))
 
+    def classifier_of(self, period: Period) -> Classifier:
+        """Return the classifier that judges a period's traces."""
+        return self.earlier[period].classifier if period in self.earlier else self.classifier
+
     def diagnose(self, traces: Sequence[Trace]) -> list[Diagnosis]:
         """Return a diagnosis for each trace, in the same order."""
         precompute_key_points(traces)
@@ -110,7 +114,7 @@ class SiteModel:
 
     def _diagnose_period(self, period: Period, traces: Sequence[Trace]) -> Iterator[Diagnosis]:
         healthy = self.healthy_by_period.get(period)
-        classifier = self.earlier[period].classifier if period in self.earlier else self.classifier
+        classifier = self.classifier_of(period)
         for start in range(0, len(traces), _BATCH_SIZE):
             batch = traces[start : start + _BATCH_SIZE]
             if healthy:
@@ -122,7 +126,7 @@ class SiteModel:
         self, healthy: HealthyModel, classifier: Classifier, traces: Sequence[Trace]
     ) -> Iterator[Diagnosis]:
         comparison = Comparison.of(traces, healthy)
-        classified = self._classify(comparison, healthy, classifier)
+        classified = self.classify(comparison, healthy, classifier)
         output = comparison.output
         light = comparison.irradiance, comparison.light_sd
         predictions = np.column_stack([output.p_mp, *output.p_mp_interval(), *light]).tolist()
@@ -146,7 +150,7 @@ class SiteModel:
                 decision = doubt_normal(decision, loss.percent, is_certain=loss.low > 0)
             yield self._diagnosis(trace, decision, trace_flags, expected, loss, evidence)
 
-    def _classify(
+    def classify(
         self, comparison: Comparison, healthy: HealthyModel, classifier: Classifier
     ) -> Iterator[tuple[Decision, Evidence]]:
         """Yield a result for each of the comparison's traces that `is_classified`."""

@@ -11,6 +11,7 @@ from analysis.curves.trace import Trace
 from analysis.diagnosis.comparison import Comparison
 from analysis.diagnosis.open_strings import OpenStrings
 from analysis.diagnosis.periods import Period
+from analysis.diagnosis.relative.result import Neighbours
 from analysis.healthy.model import HealthyModel, PredictedOutput
 
 
@@ -85,6 +86,8 @@ class Diagnosis:
     An `invalid` trace has no loss, and `flags` say why. Nor has one judged by its shape alone.
     `trained_on` tells whether the model was given this trace, in which case the verdict is no test
     of it. `fell_with` counts the strings, this one included, if all of them lost output alike.
+    One with the flag `relative` was judged against its `neighbours`, and its expected irradiance
+    and temperature are only estimates.
     """
 
     trace: Trace
@@ -98,6 +101,7 @@ class Diagnosis:
     evidence: Evidence | None = field(default=None, repr=False)
     fell_with: int = 0
     judged_in: Period | None = field(default=None, repr=False)
+    neighbours: Neighbours | None = None
 
     @property
     def period(self) -> Period:

@@ -49,7 +49,7 @@ def test_one_open_string_of_three_is_named_priced_and_listed_for_repair(lab, tmp
     edit(lab.path / "bench.toml", "parallel = 3", "parallel = 2")
     warnings = []
     list(Workspace(lab.path, warn=warnings.append).diagnose([broken]))
-    assert "parallel = 3 and bifaciality = 0, unlike bench.toml" in warnings[0]
+    assert "parallel was 3 and is 2" in warnings[0]
 
 
 def test_a_study_counts_each_parallel_string(lab):
