@@ -2,5 +2,6 @@
 
 `readings` reduces a trace to a few numbers, and `ratios` knows how two healthy strings' numbers
 differ. `neighbours` chooses whom to compare with, `consensus` combines their predictions, and
-`verdicts` passes the result through the usual features and classifier.
+`reference` makes a healthy curve of that. `diagnosing` passes it through the usual features and
+classifier, and `doubts` withholds the verdicts that neighbours cannot support.
 """
