@@ -138,7 +138,7 @@ class CurrentModel:
                 if present.datasheet and present != record.setup:
                     return f"what bench.toml says of {period.string}"
         try:
-            if self._store.weather_changed(model.trained_on | model.retracted, path):
+            if self._store.changed_since(model.trained_on | model.retracted, path):
                 return "its traces' weather log or a note on them"
         except (NewerFormatError, OSError):
             pass  # Reading the traces reports it.

@@ -35,7 +35,7 @@ class ModelInputs:
 
     def mark(self) -> object:
         """Return a value that differs once bench.toml, a change, a note or a weather log does."""
-        return self._mark_of_bench_file(), self.store.changes.files(), self.store.weather_files()
+        return self._mark_of_bench_file(), self.store.changes.files(), self.store.overlay_files()
 
     def readable(self, query: Query) -> Iterator[Trace]:
         """Yield the stored traces, up to the first file that ends the reading."""

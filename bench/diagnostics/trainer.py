@@ -75,7 +75,7 @@ class Trainer:
             synthetic = default_training_set(
                 lambda fraction: on_progress(_SIMULATION_PROGRESS * fraction)
             )
-            retracted = frozenset[str]()
+            retracted = frozenset(self._inputs.store.retracted_ids())
             labelled, ids, timeline = self._prepare(traces, edits, last)
             model = train(labelled, {}, synthetic, on_fit_progress, timeline=timeline)
         finally:
