@@ -35,6 +35,11 @@ def describe_note(note: "Note", zone: tzinfo) -> str:
     return f"{text} ({cause})" if cause else text
 
 
+def dated_note(note: "Note", zone: tzinfo) -> str:
+    """Give a note's date and what it did on one line."""
+    return f"{formatting.local_time(note.recorded, zone)}  {describe_note(note, zone)}"
+
+
 def describe_change(change: "Change", zone: tzinfo) -> str:
     """Give a change's id, time, string and note on one line."""
     parts = [change.id, formatting.local_time(change.time, zone), change.string, change.note]

@@ -1,7 +1,9 @@
 """Makes the notes that amend, retract or restore stored traces."""
 
+import math
 import secrets
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -39,14 +41,21 @@ def find(store: TraceStore, query: Query) -> Iterator[Found]:
 
 def find_again(store: TraceStore, traces: Iterable[Trace]) -> Iterator[Found]:
     """Yield these traces as they are now. Raises BadInputError at the end if one is not stored."""
-    ids = {trace.id for trace in traces}
-    if not ids:
-        return
-    for found in find(store, Query(ids=frozenset(ids))):
-        ids.remove(found.trace.id)
-        yield found
-    if ids:
-        raise BadInputError(f"the trace {min(ids)} is not stored in this workspace; import it")
+    times = {trace.id: _stored_time(trace) for trace in traces}
+    queries = [Query()]
+    if times and max(times.values()) < math.inf:
+        queries.insert(0, Query(since=min(times.values()) - 1, until=max(times.values()) + 1))
+    for query in queries:
+        for found in find(store, replace(query, ids=frozenset(times))) if times else ():
+            del times[found.trace.id]
+            yield found
+    if times:
+        raise BadInputError(f"the trace {min(times)} is not stored in this workspace; import it")
+
+
+def _stored_time(trace: Trace) -> float:
+    time = trace.amended.get(amendments.TIME, trace.time and trace.time.isoformat())
+    return datetime.fromisoformat(time).timestamp() if time else math.inf
 
 
 class NoteMaker:

@@ -10,6 +10,9 @@ from bench.importer.read.cells import parse_iso_time
 from bench.workspace import Filters
 
 EXAMPLE = "S1  shunt  label:normal  since:2026-04-15  until:2026-05-01  run:ID"
+# This word lists the retracted traces in place of the others.
+RETRACTED = "retracted"
+_KEYS = Filters.__annotations__.keys() - {RETRACTED, "include_retracted"}
 
 
 def parse_filters(text: str, zone: tzinfo) -> Filters:
@@ -25,7 +28,9 @@ def parse_filters(text: str, zone: tzinfo) -> Filters:
 
 def _parse_word(word: str, zone: tzinfo) -> tuple[str, object]:
     key, _, value = word.partition(":")
-    if key not in Filters.__annotations__ or not value:
+    if word == RETRACTED:
+        return RETRACTED, True
+    if key not in _KEYS or not value:
         return "verdict" if word in verdicts.BUILT_IN else "string", word
     if key not in ("since", "until"):
         return key, value

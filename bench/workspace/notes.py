@@ -145,5 +145,5 @@ class Notes(WorkspaceBase):
         return list(dict.fromkeys(names))
 
     def _is_known_string(self, name: str) -> bool:
-        stored = self._stores.traces.read_unjoined(Query(string=name))
+        stored = self._stores.traces.read_unjoined(Query(string=name, retracted=None))
         return name in self.config.strings or next(stored, None) is not None

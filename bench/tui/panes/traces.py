@@ -1,4 +1,4 @@
-"""The Traces screen: filter, sort, compare, label, train, import and export."""
+"""The Traces screen: filter, sort, compare, label, amend, train, import and export."""
 
 import math
 import shlex
@@ -14,12 +14,14 @@ from textual.containers import Container, Horizontal, Vertical
 from textual.widgets import Input
 
 from analysis.curves.points import usable_points
+from analysis.curves.trace import Trace
 from bench.errors import BadInputError
 from bench.files.atomic import checked_output_path
 from bench.report import formatting
 from bench.tui.background import report_progress
 from bench.tui.diagnosed_trace import DiagnosedTrace, diagnose_traces
-from bench.tui.filters import EXAMPLE, parse_filters
+from bench.tui.filters import EXAMPLE, RETRACTED, parse_filters
+from bench.tui.note_dialogs import NoteDialogs
 from bench.tui.panes.pane import Pane
 from bench.tui.widgets.dialogs import FormDialog
 from bench.tui.widgets.item_table import FLEXIBLE, Column, ItemTable
@@ -70,11 +72,15 @@ class TracesPane(Pane):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("slash", "focus_filter", "Filter"),
         Binding("escape", "focus_table", "Back to the list", show=False),
-        Binding("o", "next_order", "Order"),
+        Binding("o", "next_order", "Order", show=False),
         Binding(
             "space", "mark", "Mark", key_display="␣", tooltip="To overlay, label or export several"
         ),
         Binding("l", "label", "Label"),
+        Binding("n", "notes", "Notes", tooltip="See, make and take back notes and changes"),
+        Binding("a", "amend", "Amend", show=False),
+        Binding("r", "retract", "Retract or restore", show=False),
+        Binding("c", "change", "Record a change to the plant", show=False),
         Binding("t", "train", "Train"),
         Binding("x", "export", "Export"),
         Binding("i", "import", "Import", show=False),
@@ -140,7 +146,8 @@ class TracesPane(Pane):
         rows = {item.trace.id: row for row, item in enumerate(items)}
         self._table.show(items, rows.get(keep_selected.trace.id, 0) if keep_selected else 0)
         count = f"the latest {len(items):,}" if len(items) == _MAX_TRACES else f"{len(items):,}"
-        self._table.border_title = f"Traces: {count}, by {self._sort_by}"
+        kind = "Retracted traces" if self._filters.get("retracted") else "Traces"
+        self._table.border_title = f"{kind}: {count}, by {self._sort_by}"
         self._draw_selected()
 
     def _draw_selected(self) -> None:
@@ -212,8 +219,7 @@ class TracesPane(Pane):
 
     def action_label(self) -> None:
         """Ask for a label for the marked traces, or else the selected one."""
-        traces = [item.trace for item in self._marked.values() or [self._table.selected] if item]
-        if not traces:
+        if not (traces := self._picked()):
             return
 
         def set_label(label: str) -> None:
@@ -225,6 +231,38 @@ class TracesPane(Pane):
         title = f"Label {formatting.count(len(traces), 'trace')}"
         hint = "normal, another verdict, or a class of your own. Empty removes the label."
         self.app.push_screen(FormDialog(title, hint, {"Label": traces[0].label or ""}, set_label))
+
+    def action_notes(self) -> None:
+        """Show the notes on the marked traces, or else the selected one, and the changes."""
+        self.try_action(partial(self._note_dialogs().show_history, self._list_retracted))
+
+    def action_amend(self) -> None:
+        """Ask for new values for the marked traces, or else the selected one."""
+        self._note_dialogs().amend()
+
+    def action_retract(self) -> None:
+        """Retract or restore the marked traces, or else the selected one."""
+        self._note_dialogs().retract_or_restore()
+
+    def action_change(self) -> None:
+        """Record a change to the plant."""
+        self._note_dialogs().change()
+
+    def _picked(self) -> list[Trace]:
+        return [item.trace for item in self._marked.values() or [self._table.selected] if item]
+
+    def _note_dialogs(self) -> NoteDialogs:
+        def on_done(message: str) -> None:
+            self._marked.clear()
+            self.inform(message)
+            self.reload()
+
+        return NoteDialogs(self.app, self.workspace, self._picked(), on_done)
+
+    def _list_retracted(self) -> None:
+        self._marked.clear()
+        self._filter_input.value = RETRACTED
+        self._apply_filter()
 
     def action_train(self) -> None:
         """Train a model on all labelled traces, in the background."""
@@ -262,7 +300,12 @@ class TracesPane(Pane):
 
         def import_(path: Path, label: str) -> str:
             result = workspace.import_files(path, label=label or None, on_progress=report_progress)
-            return f"Imported {formatting.count(len(result.added), 'trace')}."
+            text = f"Imported {formatting.count(len(result.added), 'trace')}."
+            if result.amended:
+                text += f" Amended {formatting.count(len(result.amended), 'stored trace')}."
+            if result.retracted:
+                text += f" Retracted, and left so: {formatting.count(result.retracted, 'trace')}."
+            return text
 
         def on_submit(name: str, label: str) -> None:
             path = Path(name).expanduser()

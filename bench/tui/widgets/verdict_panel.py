@@ -10,7 +10,7 @@ from textual.widgets import Static
 from analysis import verdicts
 from analysis.curves.trace import Trace
 from analysis.quantities import QUANTITIES
-from bench.report import formatting
+from bench.report import formatting, note_lines
 from bench.tui.diagnosed_trace import DiagnosedTrace
 from bench.tui.texts import shorten
 from instruments.rig.memory import Lockout
@@ -47,6 +47,9 @@ class VerdictPanel(VerticalScroll, can_focus=False):
         if lockout := lockouts.get(trace.string):
             text = shorten(str(lockout), _MAX_LOCKOUT_CHARACTERS)
             held = Content.styled(f"\n{text}", "$text-warning")
+        for mark in note_lines.marks(trace):
+            text = formatting.escape_controls(f"\n{mark[0].upper()}{mark[1:]}")
+            held += Content.styled(text, "$text-warning")
         measured = f"{formatting.significant(trace.key_points.p_mp)} W"
         if diagnosis is None:
             text = f"{trace.string}: {item.verdict_text or 'not diagnosed yet'}"
