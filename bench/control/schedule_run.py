@@ -125,7 +125,10 @@ class ScheduleRun:
         if not self._model_manager.file_problem:
             for location in {tap.location._replace(module=0) for tap in config.taps}:
                 mpp_lookup(config, config.monitor.model, model)(location)
-        learnt = {string for string, healthy in model.healthy.items() if healthy.traces_learnt}
+        self._model_manager.warn_of_bench_file(model)
+        now = self._session.rig.clock.now()
+        healthy = {string: model.healthy_at(string, now) for string in config.strings}
+        learnt = {string for string, fit in healthy.items() if fit and fit.traces_learnt}
         strings = self._calendar.settings.strings or config.strings
         if without := [string for string in strings if string not in learnt]:
             warn(

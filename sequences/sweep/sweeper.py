@@ -3,12 +3,13 @@
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from analysis.curves import flags
 from analysis.curves.trace import Trace
+from analysis.diagnosis.setup import PROVENANCE_KEY
 from analysis.physics.datasheet import StringDesign
 from analysis.quantities import QUANTITIES
 from instruments.errors import (
@@ -59,7 +60,7 @@ class Sweeper:
 
     `last_sweep_end` is when the tracer last took power, in seconds since 1970. `review` is given
     each trace and its readings of the conditions, and returns the trace to store. Whoever sets it
-    also tells the user of failed sensors.
+    also tells the user of failed sensors. `setups` has what each string's traces record of it.
     """
 
     rig: Rig
@@ -70,6 +71,7 @@ class Sweeper:
     watch: Watch
     last_sweep_end: float = -math.inf
     review: Callable[[Trace, Sequence[Conditions]], Trace] | None = None
+    setups: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def remaining_cooling_time(self) -> float:
         """Return the seconds for which the tracer must still cool before the next sweep."""
@@ -132,6 +134,8 @@ class Sweeper:
         """Publish the trace, and then whatever the user should know of it."""
         string = readings.string.name
         provenance = {**provenance, "instruments": self.rig.identities}
+        if string in self.setups:
+            provenance[PROVENANCE_KEY] = self.setups[string]
         if area := readings.options.area or _area(self.designs[string]):
             provenance["area"] = area
         trace, warnings = readings.to_trace(label, provenance), list(readings.warnings())
