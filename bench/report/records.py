@@ -92,7 +92,10 @@ def diagnosis_record(diagnosis: "Diagnosis") -> Record:
             for deviation in deviations(diagnosis)
         ],
         "all_strings_fell": bool(diagnosis.fell_with),
-        "effective_irradiance": _rounded(expected.irradiance) if expected else None,
+        "effective_irradiance": (
+            _rounded(expected.irradiance) if expected and not diagnosis.neighbours else None
+        ),
+        "relative_to": list(diagnosis.neighbours.used) if diagnosis.neighbours else None,
         "open_strings": diagnosis.open_strings.opened if diagnosis.open_strings else None,
     }
 

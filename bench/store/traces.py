@@ -75,8 +75,6 @@ class TraceStore:
         """
         return self._notes_changed(ids, since_file) or self._weather_changed(ids, since_file)
 
-    weather_files, weather_changed = overlay_files, changed_since
-
     def _notes_changed(self, ids: Set[str], since_file: Path) -> bool:
         newer = _newer(self.notes.files(), since_file)
         if not (noted := {row.note.trace for row in self.notes.rows_in(newer)} & ids):

@@ -26,10 +26,17 @@ class Analyses(StoredData):
     """Applies the analysis. Where `traces` is left out, all stored ones are used."""
 
     def train(
-        self, *, until: AnyTime | None = None, on_progress: OnProgress = no_progress
+        self,
+        *,
+        until: AnyTime | None = None,
+        corrected: bool = False,
+        on_progress: OnProgress = no_progress,
     ) -> "SiteModel":
-        """Fit and store the models, from labelled traces and bench.toml's datasheets."""
-        return self._model_manager.train(self.stream(until=until), on_progress)
+        """Fit and store the models, from labelled traces and bench.toml's datasheets.
+
+        `corrected` says that bench.toml was edited to put it right, and that no string changed.
+        """
+        return self._model_manager.train(self.stream(until=until), on_progress, corrected)
 
     def latest_model(self) -> "SiteModel | None":
         """Return the newest stored model, or None if none has been trained."""

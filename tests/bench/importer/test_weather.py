@@ -414,6 +414,6 @@ def test_a_model_is_out_of_date_only_if_a_later_log_changes_its_traces(lab):
     lab.load(table("12:00,700,40", "12:01,900,40"))
     model = Path(names.file_name(b"", names.next_timestamp(), None))
     lab.load(table("12:00,700,40", "12:01,900,40", "14:00,1,1", "14:01,1,1"))
-    assert not store.weather_changed({learnt.id}, model)
+    assert not store.changed_since({learnt.id}, model)
     lab.load(table("12:00,700,40", "12:01,950,40"))
-    assert store.weather_changed({learnt.id}, model)
+    assert store.changed_since({learnt.id}, model)
