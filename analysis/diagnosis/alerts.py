@@ -1,7 +1,7 @@
 """Opens an alert when a string's fault persists, repeats it as the fault grows, and closes it."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -26,15 +26,21 @@ _VISIBLE_SHARE, _CLEAR_LOSS_PCT = 0.8, 5.0
 _COVERED_SHARE = 0.7
 # In this time, in s, a string sees every height of the sun.
 _DAY_SECONDS = 86400
+# Why an alert was closed, although no trace has shown its fault to be gone.
+RETRACTED, CHANGED = "retracted", "changed"
 
 
 @dataclass(frozen=True)
 class Alert:
-    """A string's fault, as it was when last reported. `since` is in seconds since 1970."""
+    """A string's fault, as it was when last reported. `since` is in seconds since 1970.
+
+    `trace` is the id of the trace that it was last reported with.
+    """
 
     string: str
     since: float
     size: FaultSize
+    trace: str | None = None
 
     @property
     def verdict(self) -> str:
@@ -47,13 +53,16 @@ class AlertChange:
     """What happened to an alert, the diagnosis that caused it, and what test faults explain.
 
     If it has worsened, `earlier_pct` is the most that the earlier fault would lose in this light.
+    `reason` is set if it was closed without a repair. A `shade_recognised` is no open alert: it
+    tells of a fault that would have counted, and will not.
     """
 
-    kind: Literal["alert_opened", "alert_worsened", "alert_closed"]
+    kind: Literal["alert_opened", "alert_worsened", "alert_closed", "shade_recognised"]
     alert: Alert
     diagnosis: Diagnosis
     excused: ExcusedLoss
     earlier_pct: float | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -86,12 +95,19 @@ class AlertTracker:
 
     An alert opens or worsens after `open_after` such traces with at most one other among them, and
     closes after `close_after` healthy ones in a row. A loss under `min_loss_pct` does not count,
-    and nor does the loss that a string's test faults explain.
+    and nor does the loss that a string's test faults explain. A trace for which `is_known_shade`
+    counts neither as faulty nor as healthy.
     """
 
     def __init__(
-        self, open_after: int, close_after: int, min_loss_pct: float, alerts: Iterable[Alert] = ()
+        self,
+        open_after: int,
+        close_after: int,
+        min_loss_pct: float,
+        alerts: Iterable[Alert] = (),
+        is_known_shade: Callable[[Diagnosis], bool] = lambda diagnosis: False,
     ) -> None:
+        self._is_known_shade = is_known_shade
         self._open_after, self._close_after = open_after, close_after
         self._min_loss_pct = min_loss_pct
         self._open = {alert.string: _OpenAlert(alert, alert.size) for alert in alerts}
@@ -100,12 +116,32 @@ class AlertTracker:
             lambda: deque(maxlen=open_after + 1)
         )
 
+    def withdraw(self, diagnosis: Diagnosis, retracted: Set[str]) -> AlertChange | None:
+        """Close a string's alert if it began before a change, or its trace was retracted.
+
+        Call it before `update`. A fault that is still there then opens a new alert.
+        """
+        string, start = diagnosis.trace.string, diagnosis.period.start
+        if any(time is not None and time < start for time in self._fault_times[string]):
+            self._fault_times[string].clear()
+        if string not in self._open:
+            return None
+        alert = self._open[string].alert
+        if alert.since >= start and alert.trace not in retracted:
+            return None
+        del self._open[string]
+        reason = CHANGED if alert.since < start else RETRACTED
+        return AlertChange("alert_closed", alert, diagnosis, ExcusedLoss(), reason=reason)
+
     def update(self, diagnosis: Diagnosis) -> AlertChange | None:
         """Take the next diagnosis in order of time, and return the change that it causes."""
         trace = diagnosis.trace
         if diagnosis.verdict == verdicts.INVALID or trace.time is None:
             return None
         seen, state = self._observe(diagnosis, trace.time.timestamp()), self._open.get(trace.string)
+        if seen.is_faulty and self._is_known_shade(diagnosis):
+            shade = Alert(trace.string, seen.time, seen.size)
+            return AlertChange("shade_recognised", shade, diagnosis, seen.excused)
         is_news = seen.is_faulty and (state is None or _is_reportably_worse(seen, state))
         self._fault_times[trace.string].append(seen.time if is_news else None)
         if is_news and (change := self._report_if_persistent(seen, state)):
@@ -134,7 +170,8 @@ class AlertTracker:
         if len(times) < self._open_after:
             return None
         self._fault_times[string].clear()
-        alert = Alert(string, previous.alert.since if previous else times[0], seen.size)
+        since = previous.alert.since if previous else times[0]
+        alert = Alert(string, since, seen.size, seen.diagnosis.trace.id)
         self._open[string] = _OpenAlert(alert, seen.size)
         if previous is None:
             return AlertChange("alert_opened", alert, seen.diagnosis, seen.excused)

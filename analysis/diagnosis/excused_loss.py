@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from analysis import verdicts
@@ -199,8 +198,7 @@ def _light_let_through(
     if not lights:
         return 1.0, 1.0
     limit = (1 - _LIGHT_TOLERANCE) * math.prod(lights) ** (1 + _SIZE_TOLERANCE)
-    conditions = np.array([expected.irradiance]), np.array([expected.module_temp])
-    healthy_i_sc = float(expected.healthy.predict_output(*conditions).i_sc[0])
+    healthy_i_sc = float(expected.output().i_sc[0])
     measured = min(max(diagnosis.trace.key_points.i_sc or 0.0, 0.0) / healthy_i_sc, 1.0)
     return max(measured, limit), max(measured**_UNEVENNESS, limit)
 

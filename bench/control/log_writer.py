@@ -63,7 +63,8 @@ class LogWriter:
             case events.BenchUnknown() | events.BenchSafe():
                 self._log_state(event)
             case events.AlertChanged(time, change):
-                self._log(change.kind, time, **records.alert_record(change))
+                reason = {"reason": change.reason} if change.reason else {}
+                self._log(change.kind, time, **records.alert_record(change), **reason)
             case events.AlarmRaised():
                 self._log_alarm(event)
             case events.ClockJumped():

@@ -10,7 +10,10 @@ from bench.store.log import LogEntry
 
 # The kinds of entry whose description only needs their keys filled in.
 _TEMPLATES = {
-    "alert_closed": "CLEARED {string}: {verdict} is gone.",
+    "shade_recognised": (
+        "SHADE {string}: {verdict} returns at this position of the sun, and opens no more alerts "
+        "unless it deepens. The report gives its cost."
+    ),
     "alarm_ended": "The monitor's alarms have ended.",
     "bench_unknown": "THE BENCH'S STATE IS UNKNOWN, so treat it as live: {problem}",
     "bench_safe": "The instruments are back, and the bench is safe.",
@@ -25,6 +28,12 @@ _TEMPLATES = {
     "schedule_failed": "THE SCHEDULE HAS FAILED, so no string is watched: {problem}",
     "clock_jumped": "CLOCK {problem}",
 }
+# By the `reason` for which an alert was closed.
+_CLOSINGS = {
+    None: "CLEARED {string}: {verdict} is gone.",
+    "retracted": "WITHDRAWN {string}: the alert for {verdict} rested on a retracted trace.",
+    "changed": "WITHDRAWN {string}: the alert for {verdict} was from before a change.",
+}
 
 
 def format_entry(entry: LogEntry, zone: tzinfo) -> str:
@@ -37,9 +46,9 @@ def format_entry(entry: LogEntry, zone: tzinfo) -> str:
 def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
     """Describe an entry, without its time. One of an unknown kind is given by that kind's name."""
     try:
-        if template := _TEMPLATES.get(entry["kind"]):
-            return template.format_map(entry)
-        return _describe(entry, zone)
+        template = _TEMPLATES.get(entry["kind"])
+        text = template.format_map(entry) if template else _describe(entry, zone)
+        return f"{text} (Its trace was retracted.)" if entry.get("retracted") else text
     except (LookupError, TypeError, ValueError, AttributeError):
         return f"{entry['kind']} (the entry is incomplete)"
 
@@ -52,6 +61,8 @@ def _describe(entry: LogEntry, zone: tzinfo) -> str:
             return f"ALERT {_describe_alert(entry, zone)}"
         case "alert_worsened":
             return f"ALERT WORSE {_describe_alert(entry, zone)}"
+        case "alert_closed":
+            return _CLOSINGS[entry.get("reason")].format_map(entry)
         case "alarm":
             return _describe_alarm(entry)
         case "schedule_seeing":
