@@ -105,14 +105,17 @@ class Consensus:
         is_assumed = np.array([found[0].ratio.basis == Basis.ASSUMED_ALIKE for found in chosen])
         predicted[is_assumed] = _allowing_for_designs(own[is_assumed], predicted[is_assumed])
         light_may_move = seconds.max(axis=1) > _SIMULTANEOUS_SECONDS
-        levels = tuple(
-            Level.of(
-                own[:, n], predicted[..., n], variance[..., n], light_may_move & (n == CURRENT)
-            )
-            for n in range(LEVELS)
+        current = Level.of(
+            own[:, CURRENT], predicted[..., CURRENT], variance[..., CURRENT], light_may_move
         )
+        levels, never = [current], np.zeros_like(light_may_move)
+        for n in (VOLTAGE, FILL_FACTOR):
+            # A dim neighbour has the fill factor of its own light, which may be the higher.
+            lit = np.where(current.is_used, predicted[..., n], np.nan)
+            lit = np.where(np.isnan(lit).all(axis=1, keepdims=True), predicted[..., n], lit)
+            levels.append(Level.of(own[:, n], lit, variance[..., n], never))
         weights = levels[FILL_FACTOR].weights[..., np.newaxis]
-        return cls(levels, np.nansum(weights * predicted[..., LEVELS:], axis=1))
+        return cls(tuple(levels), np.nansum(weights * predicted[..., LEVELS:], axis=1))
 
 
 def is_about_double(log_ratio: Floats) -> Bools:
