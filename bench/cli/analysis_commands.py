@@ -1,10 +1,13 @@
 """The commands `train`, `diagnose`, `evaluate`, `translate` and `report`."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -16,6 +19,8 @@ from bench.report import formatting
 
 if TYPE_CHECKING:
     from analysis.curves.trace import Trace
+    from analysis.diagnosis.periods import Period
+    from analysis.healthy.model import HealthyModel
 
 
 def train(
@@ -23,6 +28,9 @@ def train(
     until: Annotated[
         str | None, typer.Option(metavar="TIME", help="Learn only from before this.")
     ] = None,
+    corrected: Annotated[
+        bool, typer.Option("--corrected", help="bench.toml was put right, and no string changed.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Fit the models from labelled traces."""
@@ -31,7 +39,9 @@ def train(
     workspace = open_workspace(context)
     with progress("Training") as on_progress:
         model = workspace.train(
-            until=parse_time("--until", until, workspace), on_progress=on_progress
+            until=parse_time("--until", until, workspace),
+            corrected=corrected,
+            on_progress=on_progress,
         )
     if as_json:
         print_json(records.model_record(model))
@@ -39,20 +49,34 @@ def train(
     print(
         f"Trained model {model.id} on {formatting.count(len(model.trained_on), 'labelled trace')}."
     )
-    for string, healthy in model.healthy.items():
-        baseline_traces = healthy.traces_learnt
-        source = (
-            formatting.count(baseline_traces, "normal trace")
-            if baseline_traces
-            else "its datasheet alone"
-        )
-        if healthy.traces_rejected:
-            reasons = "stepped, in uncertain light or unlike the rest"
-            source += f"; {healthy.traces_rejected:,} left out as {reasons}"
-        if healthy.shape_only:
-            source += "; shape only, as they lack an irradiance or a temperature"
-        print(f"  {string}: healthy curve from {source}")
+    changed = (p for string in model.timeline.changes for p in model.timeline.periods(string))
+    for period in sorted({*model.healthy_by_period, *changed}):
+        healthy = model.healthy_by_period.get(period)
+        print(f"  {_period_name(period, workspace.timezone)}: {_describe_healthy(healthy)}")
     note_lockouts(workspace, model.healthy)
+
+
+def _period_name(period: "Period", zone: ZoneInfo) -> str:
+    bounds = (
+        f"{word} {formatting.local_time(datetime.fromtimestamp(time, UTC), zone)}"
+        for word, time in (("from", period.start), ("until", period.end))
+        if math.isfinite(time)
+    )
+    return " ".join((period.string, *bounds))
+
+
+def _describe_healthy(healthy: "HealthyModel | None") -> str:
+    if healthy is None:
+        return "no healthy curve, as it has neither a usable normal trace nor a datasheet"
+    source = "its datasheet alone"
+    if healthy.traces_learnt:
+        source = formatting.count(healthy.traces_learnt, "normal trace")
+    if healthy.traces_rejected:
+        reasons = "stepped, in uncertain light or unlike the rest"
+        source += f"; {healthy.traces_rejected:,} left out as {reasons}"
+    if healthy.shape_only:
+        source += "; shape only, as they lack an irradiance or a temperature"
+    return f"healthy curve from {source}"
 
 
 def diagnose(
