@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from analysis.curves.trace import Trace
@@ -38,6 +38,8 @@ class FaultInjector:
     capabilities: Capabilities
     manual: ManualFaultInjector
     publish: Publish
+    # When each string's faults last changed, in seconds since 1970.
+    _changed_at: dict[str, float] = field(default_factory=dict, init=False)
 
     def active_on(self, string: str) -> list[Fault]:
         """Return the faults that a string has now, by relay and by hand."""
@@ -52,6 +54,7 @@ class FaultInjector:
             self.rig.inject(string, str(fault))
         else:
             self.manual.place(string, fault)
+        self._changed_at[string] = self.rig.clock.now()
         self.publish(FaultInjected(string, fault))
 
     def clear(self, string: str, only: Fault | None) -> None:
@@ -63,6 +66,7 @@ class FaultInjector:
             if not fault.made_by_relay:
                 self.manual.remove(string, fault)
         if faults:
+            self._changed_at[string] = self.rig.clock.now()
             self.publish(FaultsCleared(string, only))
 
     def sweep(
@@ -77,6 +81,10 @@ class FaultInjector:
             label = expected_verdict(faults, self.capabilities.designs[string])
         injected = [fault.model_dump(exclude_none=True) for fault in faults]
         provenance = {**provenance, "injected_faults": injected}
+        if faults:
+            # Of a fault that an earlier run left, it is known only that it has been on since now.
+            changed_at = self._changed_at.setdefault(string, self.rig.clock.now())
+            provenance = {**provenance, "injected_at": changed_at}
         with self._covered_if_dark(string, options):
             return self.sweeper.sweep(string, label, provenance, options)
 

@@ -84,7 +84,8 @@ class ScheduleRun:
         """Return the subscribers in order. They share one thread, so the log is repeatable."""
         config, stores, judge = self._config, self._stores, self._judge
         publish, request_sweeps = self._session.publish, self._scheduler.request_sweeps
-        alerts = AlertSubscriber(config, stores.events.usable(), judge.diagnose, publish)
+        log = stores.events.usable()
+        alerts = AlertSubscriber(config, log, judge.diagnose, publish, stores.traces)
         monitor = MonitorSubscriber(config, stores.points, judge, request_sweeps, publish)
         return [
             self._watchdog.before_subscribers,
