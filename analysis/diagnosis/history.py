@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date, datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,12 +12,15 @@ import numpy as np
 from analysis import verdicts
 from analysis.curves.trace import Trace
 from analysis.diagnosis.excused_loss import is_only_a_test
+from analysis.diagnosis.recent_state import GOOD_IRRADIANCE
 from analysis.diagnosis.result import Diagnosis
 from analysis.healthy.model import Z_95
 
 _Bin = TypeVar("_Bin", bound=Hashable)
 # This bounds the memory. Chosen by judgement.
 _MAX_SAMPLES = 4000
+# A trace in poor light replaces one in good light that is this much older. Chosen by judgement.
+_MAX_EXAMPLE_AGE = timedelta(days=2)
 
 
 class MeanPower(Generic[_Bin]):
@@ -54,8 +57,8 @@ class PowerSample:
 class History:
     """A summary of many diagnoses, whose size grows with the days and strings, not the traces.
 
-    `latest` holds the last diagnosis of each string and verdict, and `span` the first and last
-    time. Traces with an injected fault are left out of the powers and of `brightest`.
+    `latest` holds a recent diagnosis in good light of each string and verdict, and `span` the first
+    and last time. Traces with an injected fault are left out of the powers and of `brightest`.
     """
 
     def __init__(self, zone: tzinfo) -> None:
@@ -86,8 +89,7 @@ class History:
         if trace.time:
             self.span = [self.span[0] if self.span else trace.time, trace.time]
         key = trace.string, diagnosis.verdict
-        # An injected fault must not replace a real one.
-        may_replace = key not in self.latest or not is_only_a_test(diagnosis)
+        may_replace = key not in self.latest or _is_better_example(diagnosis, self.latest[key])
         if diagnosis.verdict != verdicts.INVALID and may_replace:
             self.latest[key] = diagnosis
 
@@ -100,12 +102,33 @@ class History:
         self.by_hour.add(trace.string, local_time.hour, actual, expected)
         self.by_day.add(trace.string, day, actual, expected)
         self.samples.append(PowerSample(local_time, trace.string, actual, expected))
+        if diagnosis.neighbours:
+            return  # Its conditions are too rough to translate from.
         # The least that the light may have been, so that a trace in known light is preferred.
         irradiance = diagnosis.expected.irradiance * math.exp(-Z_95 * diagnosis.expected.light_sd)
         if irradiance > self._highest_irradiance.get((trace.string, day), 0.0):
             self._highest_irradiance[trace.string, day] = irradiance
             # A bare copy: its key points would keep their whole batch's arrays alive.
             self.brightest[trace.string][day] = replace(trace, provenance={}, elapsed=None)
+
+
+def _is_better_example(later: Diagnosis, held: Diagnosis) -> bool:
+    """Tell whether a later trace shows its verdict better. A test, a gain or dusk does not."""
+    if is_only_a_test(later):
+        return False
+    if later.period != held.period or held.trace.has_injected_fault:
+        return True
+    if verdicts.is_fault(later.verdict) and _is_gain(later) != _is_gain(held):
+        return _is_gain(held)
+    times = later.trace.time, held.trace.time
+    if times[0] and times[1] and times[0] - times[1] > _MAX_EXAMPLE_AGE:
+        return True
+    later_light, held_light = ((d.expected or d.trace).irradiance or 0.0 for d in (later, held))
+    return later_light >= min(held_light, GOOD_IRRADIANCE)
+
+
+def _is_gain(diagnosis: Diagnosis) -> bool:
+    return diagnosis.loss is not None and diagnosis.loss.watts <= 0
 
 
 def percent_change(daily_values: list[float]) -> float | None:

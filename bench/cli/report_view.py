@@ -3,29 +3,27 @@
 from rich.table import Table
 
 from analysis import verdicts
-from analysis.diagnosis.lost_power import MAX_GAP_HOURS, Estimate, Finding, LostPower, Total
+from analysis.diagnosis.lost_power import MAX_GAP_HOURS, Estimate, Finding, LostPower
 from bench.cli.output import print_summary
 from bench.cli.tables import plain_console, plain_table
-from bench.report import formatting, hold_notes
+from bench.report import formatting, hold_notes, summary
 from bench.report.content import Report
 
 
 def print_report(report: Report) -> None:
-    """Print the findings as a table, then the totals, the notes and what is held off."""
+    """Print the findings as a table, then the totals, the repairs, notes and what is held off."""
     losses, site = report.lost, report.site.name
     console = plain_console()
     simulated = " (SIMULATED)" if losses.is_simulated else ""
     console.print(f"Lost power: {site}{simulated}", style="bold")
     console.print(_table(report, is_wide=console.width >= 100))
     console.print()
-    console.print(_describe_total("Faults", losses.faults, report))
-    if money := report.money(losses.faults.kwh):
-        console.print(f"At the tariff: {_format_estimate(money)} {report.site.currency}.")
-    for finding in losses.findings:
-        if finding.open_strings and finding.is_active:
-            console.print(f"{finding.string}: {finding.open_strings}.")
-    if losses.unexplained.traces:
-        console.print(_describe_total("Unexplained", losses.unexplained, report))
+    for line in summary.totals(report):
+        console.print(line)
+    console.print()
+    console.print("What to fix first", style="bold")
+    for line in _repair_lines(report):
+        console.print(line)
     for line in _notes(losses):
         console.print(line, style="dim")
     if report.latch or report.lockouts:
@@ -55,24 +53,32 @@ def _table(report: Report, is_wide: bool) -> Table:
     max_energy = max((abs(energy.value) for energy in energies if energy), default=0.0)
     if with_times:
         table.add_column("Last seen")
-    for finding, energy in zip(losses.findings, energies, strict=True):
+    rows = sorted(zip(losses.findings, energies, strict=True), key=lambda row: row[0].is_injected)
+    for finding, energy in rows:
         cells = _cells(finding)
         if losses.hours:
             is_normal = finding.verdict == verdicts.NORMAL
             cells.append(_format_estimate(None if is_normal else energy, max_energy))
         if with_times:
             cells.append(formatting.local_time(finding.last_seen, zone, "%Y-%m-%d %H:%M"))
-        table.add_row(*cells, style="bold" if _needs_repair(finding) else None)
+        table.add_row(*cells, style="bold" if finding.is_active else None)
     return table
 
 
-def _needs_repair(finding: Finding) -> bool:
-    return finding.is_latest and not finding.is_injected and verdicts.is_fault(finding.verdict)
+def _repair_lines(report: Report) -> list[str]:
+    lines = [
+        f"{rank}. {repair.finding.string}: {summary.fault_name(repair)}. "
+        f"{summary.support(repair.finding)}"
+        for rank, repair in enumerate(report.repairs, start=1)
+    ] or [summary.no_repairs(report)]
+    if report.unknown_strings:
+        lines.append(f"Not known: {', '.join(report.unknown_strings)}.")
+    return [*lines, *summary.doubts(report)]
 
 
 def _cells(finding: Finding) -> list[str]:
     """Return a finding's cells, up to its percentage."""
-    verdict = finding.verdict
+    verdict = finding.cause or finding.verdict
     if finding.is_injected:
         verdict += "†"
     if finding.is_latest:
@@ -87,21 +93,12 @@ def _format_estimate(estimate: Estimate | None, scale: float | None = None) -> s
     return formatting.interval(estimate.value, estimate.low, estimate.high, scale)
 
 
-def _describe_total(title: str, total: Total, report: Report) -> str:
-    if not total.traces:
-        return f"{title}: none found."
-    now = f"{_format_estimate(total.watts)} W" if total.watts.value else "no watts counted"
-    lost = report.energy(total.kwh)
-    energy = f", {_format_estimate(lost)} {report.energy_unit} lost" if lost else ""
-    return (
-        f"{title}: {formatting.count(total.traces, 'trace')}{energy}; {now} at the latest traces."
-    )
-
-
 def _notes(losses: LostPower) -> list[str]:
     notes = ["", "Brackets hold 95 % intervals. * marks each string's latest verdict."]
     if any(finding.is_injected for finding in losses.findings):
-        notes.append("† marks faults that were injected on purpose.")
+        notes.append(
+            "† marks faults that were injected on purpose, priced only while known to be on."
+        )
     if losses.hours:
         notes.append(
             f"Energy covers {losses.hours:.1f} string-hours: the time between traces at most "

@@ -7,6 +7,7 @@ from analysis import verdicts
 from analysis.curves import flags
 from analysis.quantities import IRRADIANCE, MODULE_TEMP, QUANTITIES, REAR_IRRADIANCE
 from bench.report import formatting
+from bench.report.relative_notes import of_neighbours
 
 if TYPE_CHECKING:
     from analysis.diagnosis.result import Diagnosis
@@ -25,7 +26,7 @@ _MAX_RULED_OUT_PROBABILITY = 0.02
 
 def caveats(diagnosis: "Diagnosis") -> list[str]:
     """Return what the reader should know before acting on a diagnosis."""
-    parts = _of_parallel_strings, _of_reference, _of_sensors, _of_light, _of_sweep
+    parts = _of_parallel_strings, _of_reference, of_neighbours, _of_sensors, _of_light, _of_sweep
     return [sentence for part in parts for sentence in part(diagnosis)]
 
 
@@ -33,7 +34,7 @@ def _of_parallel_strings(diagnosis: "Diagnosis") -> Iterator[str]:
     evidence = diagnosis.evidence
     if evidence is None or evidence.healthy.parallel == 1:
         return
-    if diagnosis.trace.irradiance is None:
+    if diagnosis.trace.irradiance is None and not diagnosis.neighbours:
         yield "An open string among those in parallel shows only with an irradiance."
     if diagnosis.verdict == verdicts.NORMAL:
         return
@@ -58,7 +59,7 @@ def _of_parallel_strings(diagnosis: "Diagnosis") -> Iterator[str]:
 def _of_reference(diagnosis: "Diagnosis") -> Iterator[str]:
     if flags.NO_HEALTHY_REFERENCE in diagnosis.flags:
         yield "With no healthy curve for this string, only steps can be named, and no watts."
-    elif flags.SHAPE_ONLY in diagnosis.flags:
+    elif flags.SHAPE_ONLY in diagnosis.flags and not diagnosis.neighbours:
         conditions = {flags.NO_IRRADIANCE: "irradiance", flags.NO_MODULE_TEMP: "module temperature"}
         missing = " or ".join(name for flag, name in conditions.items() if flag in diagnosis.flags)
         yield (
@@ -67,6 +68,12 @@ def _of_reference(diagnosis: "Diagnosis") -> Iterator[str]:
         )
     if flags.DATASHEET_REFERENCE in diagnosis.flags:
         yield "The reference is the datasheet alone, which can miss a loss of 10 %."
+    lacks_baseline = {flags.DATASHEET_REFERENCE, flags.NO_HEALTHY_REFERENCE} & {*diagnosis.flags}
+    if lacks_baseline and diagnosis.period.follows_change:
+        yield (
+            "The string or its sensors changed, and it has had no baseline since: label new "
+            "healthy traces normal, and run ivbench train."
+        )
 
 
 def _of_sensors(diagnosis: "Diagnosis") -> Iterator[str]:
@@ -86,7 +93,7 @@ def _of_sensors(diagnosis: "Diagnosis") -> Iterator[str]:
 
 def _of_light(diagnosis: "Diagnosis") -> Iterator[str]:
     trace, expected = diagnosis.trace, diagnosis.expected
-    if expected is None:
+    if expected is None or diagnosis.neighbours:
         return
     light = expected.healthy.light
     if flags.NO_REAR_IRRADIANCE in diagnosis.flags:

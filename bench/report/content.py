@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from analysis import verdicts
 from analysis.curves import flags
 from analysis.curves.trace import Trace
 from analysis.diagnosis.history import History
@@ -29,7 +28,7 @@ _MIN_SHOWN_KWH = 1e-4
 
 @dataclass(frozen=True)
 class Repair:
-    """A fault that a string still has, with the diagnosis of the last trace that showed it."""
+    """A fault that a string still has, with a recent diagnosis in good light that shows it."""
 
     finding: Finding
     diagnosis: Diagnosis
@@ -59,22 +58,20 @@ class Report:
     def repairs(self) -> list[Repair]:
         """The faults that are still present and were not injected, the most costly first."""
         repairs = [
-            Repair(finding, self.history.latest[finding.string, finding.verdict])
+            Repair(finding, example)
             for finding in self.lost.findings
-            if finding.is_active and not finding.is_injected
+            if finding.is_active and (example := self.example(finding))
         ]
         return sorted(repairs, key=self._typical_lost_watts, reverse=True)
 
     @property
     def unknown_strings(self) -> list[str]:
-        """The strings whose last valid trace was `unknown`, or that have no valid trace."""
-        findings = self.lost.findings
-        known = {
-            finding.string
-            for finding in findings
-            if finding.is_latest and finding.verdict != verdicts.UNKNOWN
-        }
-        return sorted({finding.string for finding in findings} - known)
+        """The strings whose recent valid traces are `unknown`, or that have none."""
+        return self.lost.unknown_strings
+
+    def example(self, finding: Finding) -> Diagnosis | None:
+        """Return a recent diagnosis that shows a finding, if one was kept."""
+        return self.history.latest.get((finding.string, finding.verdict))
 
     @cached_property
     def energy_unit(self) -> str:
@@ -97,7 +94,7 @@ class Report:
     def records(self) -> list[Record]:
         """Return the rows that `report --json` prints: findings, totals, then `hold_records`."""
         repairs = [repair.finding for repair in self.repairs]
-        return report_rows(self.lost, repairs, self.money) + self.hold_records()
+        return report_rows(self.lost, repairs, self.money, self.example) + self.hold_records()
 
     def hold_records(self) -> list[Record]:
         """Return a row for the latch, if there is one, and for each lock-out."""
@@ -125,9 +122,11 @@ class Report:
         # The curve of each repair comes first, then the latest of each other string by name.
         strings_to_repair = {repair.finding.string for repair in self.repairs}
         others = {
-            finding.string: self.history.latest[finding.string, finding.verdict]
+            finding.string: example
             for finding in self.lost.findings
-            if finding.is_latest and finding.string not in strings_to_repair
+            if finding.is_latest
+            and finding.string not in strings_to_repair
+            and (example := self.example(finding))
         }
         return as_html(
             [repair.diagnosis for repair in self.repairs] + [others[s] for s in sorted(others)],
@@ -165,11 +164,11 @@ class Report:
 
         The last traces' own watts cannot be compared, since each had a different irradiance.
         """
-        loss = repair.diagnosis.loss
-        if loss is None:
+        loss, percent = repair.diagnosis.loss, repair.finding.recent_pct
+        if loss is None or percent is None:
             return 0.0
         daily_means = self.history.by_day.of(repair.finding.string).values()
         healthy_watts = [expected for _, expected in daily_means]
         if not healthy_watts:
             return loss.watts
-        return loss.percent / 100 * sum(healthy_watts) / len(healthy_watts)
+        return percent / 100 * sum(healthy_watts) / len(healthy_watts)

@@ -10,6 +10,9 @@ from analysis.diagnosis.excused_loss import exceeds, excused_loss
 from analysis.diagnosis.verdict_rule import is_too_coarse
 from bench.report import formatting
 from bench.report.caveats import caveats
+from bench.report.look_alikes import likely_causes, look_alike
+from bench.report.loss_words import SLIGHT_PCT, disagreement, is_plain_loss
+from bench.report.relative_notes import relative_conclusion
 
 if TYPE_CHECKING:
     from analysis.diagnosis.deviations import Deviation
@@ -68,6 +71,7 @@ def explain(diagnosis: "Diagnosis") -> str:
         return f"Cannot be judged: {'; '.join(_invalid_reasons(diagnosis.flags))}."
     sentences = [_describe(deviation, diagnosis) for deviation in kinds.deviations(diagnosis)]
     sentences += _conclusion(diagnosis, has_deviations=bool(sentences))
+    sentences += disagreement(diagnosis)
     return " ".join(sentences + _beyond_test_faults(diagnosis) + caveats(diagnosis))
 
 
@@ -106,6 +110,10 @@ def _describe(deviation: "Deviation", diagnosis: "Diagnosis") -> str:
     match deviation.name:
         case kinds.STEP:
             return f"A step at {start}, {size} below Isc{_weak_part(deviation.share, layout)}."
+        case kinds.LOW_CURRENT | kinds.LOW_VOLTAGE if (
+            deviation.fraction < 0 and diagnosis.neighbours
+        ):
+            return f"The {deviation.name.removeprefix('low_')} is {size} high."
         case kinds.LOW_CURRENT if deviation.fraction < 0:
             return f"The current is {size} high: check for shade or dirt on the irradiance sensor."
         case kinds.LOW_CURRENT:
@@ -158,14 +166,23 @@ def _missing_voltage(deviation: "Deviation", layout: "Layout | None") -> str:
 
 
 def _conclusion(diagnosis: "Diagnosis", has_deviations: bool) -> list[str]:
+    if conclusion := relative_conclusion(diagnosis, has_deviations):
+        is_overstated = diagnosis.verdict == verdicts.NORMAL and disagreement(diagnosis)
+        return [] if is_overstated else [conclusion]
     verdict, evidence = diagnosis.verdict, diagnosis.evidence
     alternatives = [
         _alternative(name, probability, evidence)
         for name, probability in (evidence.top_classes if evidence else ())
         if probability >= _MIN_ALTERNATIVE_PROBABILITY and name != verdict
+        if name != verdicts.NORMAL or not is_plain_loss(diagnosis)
     ]
+    if verdict == verdicts.NORMAL:
+        others = [f"It could also be {alternative}." for alternative in alternatives]
+        return _why_normal(diagnosis) + others
     if verdict != verdicts.UNKNOWN:
         others = [f"It could also be {alternative}." for alternative in alternatives]
+        if alike := look_alike(diagnosis):
+            others.insert(0, alike.sentence)
         return [_likely_cause(diagnosis, has_deviations), *others]
     if is_too_coarse(diagnosis.trace):
         return ["Too few points lie between 0 V and Voc to tell a step. Sweep with more."]
@@ -187,30 +204,46 @@ def _why_unknown(evidence: "Evidence", alternatives: list[str], has_lost_power: 
     if features.rises[evidence.row]:
         return "The current rises with the voltage: the light may have changed. Sweep again."
     if features.is_gain[evidence.row]:
+        if has_lost_power:
+            return "No fault raises the current or the voltage, so check the sensors first."
         return "No fault makes a string gain."
     if evidence.top_classes and evidence.top_classes[0][0] == verdicts.NORMAL and has_lost_power:
         return "Power is lost, but the curve has the shape of no known fault. Sweep again."
+    if len(alternatives) == 1:
+        return f"It may be {alternatives[0]}, which is too unsure to name. Sweep again."
     if alternatives:
         return f"Too close to call: {' or '.join(alternatives)}. Sweep again."
     return "This is unlike any fault learnt. If you know the cause, label it and train."
 
 
+def _why_normal(diagnosis: "Diagnosis") -> list[str]:
+    """Say that nothing is wrong, unless the power differs too much for that to be said."""
+    if disagreement(diagnosis):
+        return []
+    largest_pct = max((100 * abs(d.fraction) for d in kinds.deviations(diagnosis)), default=0.0)
+    if largest_pct >= 2 * SLIGHT_PCT:
+        return ["That matches no known fault well enough to name one. Sweep again."]
+    if largest_pct:
+        return ["That is too slight to call a fault."]
+    if diagnosis.loss is None:
+        return ["The curve's shape is as predicted."]
+    if diagnosis.loss.low > 0 or diagnosis.loss.high < 0:
+        return ["The power differs from the prediction, but too little to call a fault."]
+    return ["The curve is as predicted."]
+
+
 def _likely_cause(diagnosis: "Diagnosis", has_deviations: bool) -> str:
     verdict = diagnosis.verdict
-    if verdict == verdicts.NORMAL:
-        if has_deviations:
-            return "That is too slight to call a fault."
-        return "The curve is as predicted."
     if diagnosis.fell_with:
         return (
             f"All {diagnosis.fell_with} strings traced within {WINDOW_MINUTES} minutes fell "
             f"together: suspect {_COMMON_CAUSES[common_verdict(diagnosis)]}, not this string."
         )
-    causes = verdicts.LIKELY_CAUSES.get(verdict)
+    causes = likely_causes(diagnosis)
     if not causes:
         return f"It is like the traces that were labelled {verdict}."
     if opened := diagnosis.open_strings:
         return f"{str(opened).capitalize()}: likely {causes}."
     if diagnosis.evidence is None and not has_deviations:
-        return f"No current in good light. Likely {causes}."
+        return f"No current flows, although there is light. Likely {causes}."
     return f"Likely {causes}."

@@ -9,7 +9,7 @@ from analysis.curves import flags
 from analysis.diagnosis.history import percent_change
 from analysis.diagnosis.lost_power import MAX_GAP_HOURS
 from analysis.diagnosis.result import Diagnosis
-from bench.report import formatting, hold_notes, plots
+from bench.report import formatting, hold_notes, plots, summary
 from bench.report.explanation import INVALID_REASONS, explain
 from bench.store.hdf5 import software_version
 
@@ -32,6 +32,7 @@ def as_html(curves: list[Diagnosis], zone: tzinfo, **values: object) -> str:
         formatting=formatting,
         local_time=partial(formatting.local_time, zone=zone, pattern="%Y-%m-%d %H:%M"),
         hold_notes=hold_notes,
+        summary=summary,
         explain=explain,
         percent_change=percent_change,
         invalid_reasons=INVALID_REASONS,

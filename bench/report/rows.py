@@ -5,6 +5,8 @@ import io
 from collections.abc import Callable, Sequence
 
 from analysis.diagnosis.lost_power import Estimate, Finding, LostPower
+from analysis.diagnosis.result import Diagnosis
+from bench.report.look_alikes import cause_keys
 from bench.report.records import Record, iso_time
 from bench.store import exchange_csv
 
@@ -13,6 +15,7 @@ def report_rows(
     lost: LostPower,
     repairs: Sequence[Finding],
     money: Callable[[Estimate | None], Estimate | None],
+    example: Callable[[Finding], Diagnosis | None],
 ) -> list[Record]:
     """Return a row for each finding, then the totals. `repairs` is in the order to fix them."""
     fix_order = {id(finding): rank for rank, finding in enumerate(repairs, start=1)}
@@ -34,9 +37,18 @@ def report_rows(
             "latest": finding.is_latest,
             "fell_together": finding.fell_together,
             "open_strings": finding.open_strings.opened if finding.open_strings else None,
+            "suspected": finding.is_suspected,
+            "recent_lost_pct": finding.recent_pct,
+            "after_change": iso_time(finding.after_change),
+            "cause": finding.cause,
+            **cause_keys(None if finding.cause or finding.is_injected else example(finding)),
         }
         for finding in lost.findings
     ]
+    by_kind = {"faults": lost.faults, "unexplained": lost.unexplained}
+    if lost.injected.traces:
+        by_kind["injected"] = lost.injected
+    injected_hours = sum(finding.hours for finding in lost.findings if finding.is_injected)
     totals = [
         {
             "kind": kind,
@@ -44,10 +56,10 @@ def report_rows(
             **_with_interval("latest_lost_w", total.watts),
             **_with_interval("lost_kwh", total.kwh),
             **_with_interval("lost_money", money(total.kwh)),
-            "hours": lost.hours,
+            "hours": injected_hours if kind == "injected" else lost.hours,
             "simulated": lost.is_simulated,
         }
-        for kind, total in (("faults", lost.faults), ("unexplained", lost.unexplained))
+        for kind, total in by_kind.items()
     ]
     return findings + totals
 

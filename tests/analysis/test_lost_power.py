@@ -8,6 +8,7 @@ import pytest
 
 from analysis.curves.trace import Trace
 from analysis.diagnosis.lost_power import Estimate, lost_power
+from analysis.diagnosis.periods import Period
 from analysis.diagnosis.result import Diagnosis, Loss
 
 NOON = datetime(2026, 6, 1, 12, tzinfo=UTC)
@@ -140,30 +141,98 @@ def test_a_new_episode_begins_only_after_three_valid_traces_and_a_day(between, b
     assert finding("shunt", *earlier, (0, "shunt"), *absence, (back_at, "shunt")).since == at(since)
 
 
+# A verdict, the watts lost of 2 kW, and the irradiance.
+TRACES = {
+    ".": ("normal", 0, 900),
+    ",": ("normal", 0, 150),
+    "x": ("invalid", None, 900),
+    "?": ("unknown", 200, 900),
+    "C": ("low_current", 200, 900),
+    "c": ("low_current", 200, 250),
+    "M": ("mismatch", 200, 900),
+    "G": ("mismatch", -200, 900),
+    "R": ("series_resistance", 120, 900),
+    "S": ("shunt", 200, 900),
+    "s": ("shunt", 160, 250),
+    "o": ("open_circuit", 2000, 150),
+}
+
+
+def history(letters, minutes=30):
+    for index, letter in enumerate(letters):
+        verdict, watts, irradiance = TRACES[letter]
+        one = diagnosis(minutes and index * minutes, verdict, watts)
+        yield replace(one, trace=replace(one.trace, irradiance=irradiance))
+
+
+def listed(diagnoses):
+    return " ".join(f.verdict for f in lost_power(diagnoses).findings if f.is_active)
+
+
+@pytest.mark.parametrize("minutes", [30, DAY, None])
 @pytest.mark.parametrize(
-    ("fault", "times_seen", "later", "is_active"),
+    ("letters", "expected"),
     [
-        ("mismatch", 1, [], True),
-        ("mismatch", 1, [(9, "invalid")], True),
-        ("mismatch", 2, [(9, "normal")], False),
-        ("unknown", 2, [], False),
-        ("shunt", 2, [(9, "normal")] * 3, True),
-        ("series_resistance", 2, [(DAY - 1, "normal")], True),
-        ("shunt", 2, [(9, "normal")] * 4, False),
-        ("shunt", 2, [(DAY, "normal")], False),
-        ("shunt", 1, [(9, "normal")], False),
-        ("shunt", 2, [(9, "mismatch")], False),
+        ("....M", ""),
+        ("....MM", "mismatch"),
+        ("....M.M.M", ""),
+        ("....CC", ""),
+        ("....CCC", "low_current"),
+        ("....cccccc", ""),
+        ("....oo", "open_circuit"),
+        ("..MMM.", "mismatch"),
+        ("..MMM,,xx", "mismatch"),
+        ("..MMM???", "mismatch"),
+        ("..MMMMMMMM..", ""),
+        ("..MMMMMMMMS", "mismatch"),
+        ("..MMMMMMMMoo", "open_circuit"),
+        ("..RRR,,,,,", "series_resistance"),
+        ("..ssssssss....", "shunt"),
+        ("c", "low_current"),
+        ("ccc", "low_current"),
+        (".M", "mismatch"),
+        ("M,", "mismatch"),
+        ("M.", ""),
+        ("GGGG", ""),
+        ("GGGGMM", ""),
     ],
 )
-def test_a_fault_stands_while_it_is_seen_or_the_irradiance_may_hide_it(
-    fault, times_seen, later, is_active
-):
-    assert finding(fault, *[(0, fault)] * times_seen, *later).is_active is is_active
+def test_a_repair_rests_on_recent_traces_in_good_light(letters, expected, minutes):
+    assert listed(history(letters, minutes)) == expected
 
 
-def test_a_fault_with_no_time_stands_only_while_it_is_the_latest():
-    shunt = finding("shunt", (None, "shunt"), (None, "shunt"), (None, "normal"))
-    assert (shunt.is_active, shunt.since, shunt.last_seen) == (False, None, None)
+def test_one_odd_trace_is_suspected_and_makes_no_string_unknown():
+    assert lost_power(history("....M")).findings[0].is_suspected
+    assert lost_power(history("....?")).unknown_strings == []
+    assert lost_power(history("...??")).unknown_strings == ["S1"]
+
+
+def test_a_survey_long_after_the_last_stands_alone():
+    assert listed([*history("...."), diagnosis(200 * DAY, "shunt")]) == "shunt"
+
+
+def test_a_change_ends_the_findings_before_it():
+    period = Period("S1", at(200).timestamp())
+    later = [
+        replace(diagnosis(300, verdict, 9), judged_in=period) for verdict in ("normal", "shunt")
+    ]
+    assert listed([*history("SSSS"), later[0]]) == ""
+    old, new = lost_power([*history("SSSS"), later[1]]).findings
+    assert (old.is_active, new.is_active, new.after_change) == (False, True, at(200))
+
+
+def test_an_injected_fault_is_priced_only_while_it_was_on_and_hides_no_real_fault():
+    def injected(minute, on_at):
+        since = at(on_at).timestamp()
+        return diagnosis(minute, "open_circuit", 1800, injected_faults=[{}], injected_at=since)
+
+    # It is on for two minutes, off for a while, and on for one more.
+    tests = [injected(21, 20), injected(22, 20), injected(41, 40)]
+    real = [diagnosis(minute, "shunt", 300) for minute in (0, 60)]
+    report = lost_power([real[0], *tests, real[1], injected(70, 70)])
+    assert report.injected.kwh.value == pytest.approx(1.8 * 3 / 60)
+    assert (report.faults, report.hours) == (lost_power(real).faults, 1)
+    assert [f.verdict for f in report.findings if f.is_active] == ["shunt"]
 
 
 def test_losses_common_to_all_strings_are_counted():

@@ -1,0 +1,93 @@
+"""The sentences of the report that the terminal and the page share."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from analysis import verdicts
+from analysis.diagnosis.lost_power import Estimate, Finding, Total
+from bench.report import formatting
+from bench.report.look_alikes import look_alike
+from bench.report.loss_words import SLIGHT_PCT
+
+if TYPE_CHECKING:
+    from bench.report.content import Repair, Report
+
+
+def fault_name(repair: "Repair") -> str:
+    """Name a repair's fault, with the other one that its curve could as well be."""
+    finding = repair.finding
+    if finding.cause:
+        return finding.cause.replace("_", " ")
+    if finding.open_strings:
+        return f"{finding.verdict}: {finding.open_strings}"
+    alike = look_alike(repair.diagnosis)
+    return f"{finding.verdict}, or {alike.cause}" if alike else finding.verdict
+
+
+def support(finding: Finding) -> str:
+    """Say how much a repair loses, and on how many traces that rests."""
+    size = "" if finding.recent_pct is None else f"About {finding.recent_pct:.1f} % is lost. "
+    if finding.recent_traces == 1:
+        return f"{size}Only one trace shows this: sweep again before sending anyone."
+    return f"{size}{formatting.count(finding.recent_traces, 'trace')} show a fault."
+
+
+def no_repairs(report: "Report") -> str:
+    """Say what an empty repair list means."""
+    strings = {finding.string for finding in report.lost.findings}
+    if strings <= set(report.unknown_strings):
+        return "This is not known, because no string's recent traces could be judged."
+    return "Nothing: no string's recent traces confirm a fault that loses power."
+
+
+def doubts(report: "Report") -> Iterator[str]:
+    """Yield what is not on the repair list, but should not be taken for healthy either."""
+    findings = [finding for finding in report.lost.findings if not finding.is_injected]
+    if suspects := [f"{f.string} ({f.verdict})" for f in findings if f.is_suspected]:
+        yield f"Sweep again in good light: {', '.join(suspects)}. This is not confirmed."
+    for finding in findings:
+        percent = finding.percent or 0.0
+        if finding.verdict == verdicts.NORMAL and abs(percent) >= SLIGHT_PCT:
+            yield (
+                f"{finding.string}'s normal traces are {abs(percent):.1f} % "
+                f"{'under' if percent > 0 else 'over'} the prediction on average, which is in no "
+                "total: check its sensors and its baseline."
+            )
+        elif verdicts.is_fault(finding.verdict) and percent < 0:
+            yield (
+                f"{finding.string}'s {finding.verdict} traces gain power on average, so they are "
+                "no repair: check its sensors and its baseline."
+            )
+
+
+def totals(report: "Report") -> Iterator[str]:
+    """Yield a line each for the faults, their cost, the unexplained loss and the tests."""
+    lost = report.lost
+    yield _total("Faults", lost.faults, report)
+    if money := report.money(lost.faults.kwh):
+        yield f"At the tariff: {_interval(money)} {report.site.currency}."
+    if lost.unexplained.traces:
+        yield _total("Unexplained", lost.unexplained, report)
+    if lost.injected.traces:
+        yield _total("Injected on purpose, and in no other total", lost.injected, report)
+
+
+def _total(title: str, total: Total, report: "Report") -> str:
+    if not total.traces:
+        return f"{title}: none found."
+    text = f"{title}: {formatting.count(total.traces, 'trace')}"
+    if energy := report.energy(total.kwh):
+        text += f", {_lost_or_gained(energy, report.energy_unit)}"
+    if total.watts.value:
+        text += f"; {_lost_or_gained(total.watts, 'W')} at the latest traces"
+    return f"{text}."
+
+
+def _lost_or_gained(amount: Estimate, unit: str) -> str:
+    if amount.value < 0:
+        return f"{_interval(Estimate(-amount.value, -amount.high, -amount.low))} {unit} gained"
+    return f"{_interval(amount)} {unit} lost"
+
+
+def _interval(amount: Estimate) -> str:
+    return formatting.interval(amount.value, amount.low, amount.high)
