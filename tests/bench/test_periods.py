@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from bench import Workspace, as_records
+from bench import Attendant, Workspace, as_records
+from bench.events import Diagnosed
 from bench.store import models
 from tests.bench.test_model_files import set_array, upgrade
 from tests.support import ROOT, edit, pvlib_baseline
@@ -319,3 +320,16 @@ def test_train_and_the_schedule_warn_of_a_new_sensor_until_the_change_is_recorde
     assert not any("no longer matches" in warning for warning in lab.warnings)
     assert lab.said("S1: no healthy traces are learnt")
     assert lab.results(until=change.time) == before
+
+
+def test_a_running_schedule_follows_a_change(lab):
+    by_datasheet = []
+
+    def listen(event):
+        if isinstance(event, Diagnosed):
+            if not by_datasheet:
+                lab.change("S1", at=event.trace.time + timedelta(seconds=1))
+            by_datasheet.append("datasheet_reference" in event.diagnosis.flags)
+
+    lab.schedule(days=0.05, attendant=Attendant(listener=listen))
+    assert not by_datasheet[0] and by_datasheet[-1]
