@@ -16,7 +16,7 @@ from sequences.steps import Inject, Prompt, SweepKeys, Track, Wait
 from sequences.stop import StoppedError
 from sequences.sweep.acquisition import SweepInterruptedError
 from sequences.track.records import TrackProgress
-from sequences.track.tracker import Tracker, holding_tracer
+from sequences.tracker import Tracker, holding_tracer
 
 _FROM_THE_START = Checkpoint()
 _NumberedAction = tuple[int, Action]

@@ -65,7 +65,7 @@ class Planner:
                 where = format_key_path((*error.path, *first["loc"][1:]))
                 raise BadInputError(f"{where}: {first['msg']} ({error})") from None
             is_option = error.path[-1] in SweepOptions.model_fields.keys() - {"irradiance"}
-            where = error.path[-1] if is_option else self._bench.source.path
+            where = str(error.path[-1] if is_option else self._bench.source.path)
             raise BadInputError(f"{where}: {error}") from None
 
     def dry_run(self, sequence: Sequence[steps.Step], latest_time: Callable[[], float]) -> DryRun:

@@ -259,7 +259,9 @@ def _write_merged(
 
 def _is_same(merged: _Rows, sources: list[_Rows]) -> bool:
     wanted = _Rows.join(sources)
+    if not merged.columns.keys() >= wanted.columns.keys():
+        return False
     pairs = [(merged.values, wanted.values)]
-    pairs += [(merged.columns.get(name, []), column) for name, column in wanted.columns.items()]
+    pairs += [(merged.columns[name], column) for name, column in wanted.columns.items()]
     has_same_numbers = all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
     return has_same_numbers and merged.provenance == wanted.provenance

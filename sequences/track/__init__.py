@@ -1,1 +1,1 @@
-"""Holding one string at its maximum power point."""
+"""Holding one string at its maximum power point. `sequences.tracker` makes a step of it."""

@@ -101,7 +101,9 @@ class Tracker:
 
     def _announce_end(self, is_finished: bool) -> None:
         done = self._progress
-        figures = done.seconds, done.held_seconds, done.energy_wh, done.points, done.sweeps_skipped
+        # A slow search or sensor may take the step past its duration.
+        seconds = max(done.seconds, done.held_seconds)
+        figures = seconds, done.held_seconds, done.energy_wh, done.points, done.sweeps_skipped
         self._session.publish(TrackEnded(self._step.string, is_finished, *figures))
 
     def _elapsed(self) -> float:
