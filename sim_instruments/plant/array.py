@@ -15,7 +15,7 @@ import numpy as np
 from analysis.physics.circuit import Solution, StringCircuit
 from analysis.physics.datasheet import STC_IRRADIANCE, StringDesign
 from analysis.physics.faulted_string import string_circuit
-from analysis.physics.faults import Fault
+from analysis.physics.faults import Fault, Shade
 
 # Circuits are solved on a grid of conditions, and cached. The current is then scaled to the true
 # irradiance, which leaves errors of about 0.01 % in voltage. These five are chosen by judgement.
@@ -29,6 +29,7 @@ _CACHE_SIZE = 32
 _DARK_SHUNT_RATIO = 4.0
 # In A. No simulated instrument can force more through a string.
 _MAX_FORCED_CURRENT = 1000.0
+_COVER = Shade(light=0)
 
 # One value for all the strings, or one for each by name.
 ByString = float | Mapping[str, float]
@@ -97,6 +98,8 @@ class Array:
 
         For a bifacial string, give the effective irradiance. At 0 W/m² a string is a dark diode.
         """
+        # A covered string is dark. As a deep shade, it would lose its shunt and keep some light.
+        irradiance = {n: 0.0 if _COVER in faults[n] else _of(n, irradiance) for n in faults}
         brightest = max(_of(name, irradiance) for name in faults)
         on_grid, scale = 0.0, 1.0
         if brightest >= _MIN_IRRADIANCE:

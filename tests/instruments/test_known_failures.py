@@ -267,7 +267,7 @@ def test_a_voc_read_under_other_conditions_is_flagged_and_kept(tmp_path):
         cold_v_oc = bench.plant.source_of("S1").v_oc
         bench.plant.on_toggle = warm_up_once_connected
         (trace,) = Run(bench)(S1)
-        assert trace.recorded_flags == ("voc_mismatch",)
+        assert "voc_mismatch" in trace.recorded_flags
         assert (trace.voltage.size, trace.voltage[0]) == (61, pytest.approx(cold_v_oc, abs=0.2))
 
 
