@@ -164,6 +164,21 @@ def test_while_a_sensor_hangs_the_watchdog_is_fed_and_an_abort_turns_the_tracer_
         assert bench.is_safe()
 
 
+def test_while_a_sensor_hangs_a_source_meter_stops_driving_a_dark_string(tmp_path):
+    with live_bench(two_strings(tmp_path, "keithley-2450")) as bench:
+        run, conditions = TrackedRun(bench), bench.rig.conditions
+
+        def hang(string):
+            bench.plant.weather, sent = SteadySun(0), len(bench.sent())
+            wait_until(lambda: "SOUR:VOLT 0" in bench.sent()[sent:])
+            run.stop.abort()
+            return conditions(string)
+
+        bench.rig.conditions = hang
+        with pytest.raises(StoppedError):
+            run.track(hours=1)
+
+
 def test_a_lock_out_of_another_string_is_made_at_once_and_its_own_ends_the_run(tmp_path):
     with live_bench(two_strings(tmp_path, CHROMA)) as bench:
         run, seen = TrackedRun(bench), []
