@@ -30,7 +30,7 @@ from analysis.healthy.physical import Curves
 # the key points, the features and their scaling, the kernel, and the healthy model's priors.
 # Raise it when any of them changes, and older models are then trained again.
 # tests/analysis/test_method_version.py fails until that is done.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 # The first model files held no thresholds, and were used with these. Never change them.
 ORIGINAL_THRESHOLDS = Thresholds(0.4, 0.4, 0.2, 0.9)
 # Arrays for this many traces stay in the processor's cache.

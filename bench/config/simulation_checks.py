@@ -19,6 +19,8 @@ from instruments.switch import Switch
 from instruments.switches.switch_unit import SwitchUnit
 from instruments.tracer import Tracer
 
+_UNCHECKED_KINDS = ("welded_contact", "stuck_contact", "open_thermocouple")
+
 
 def simulation_problems(config: BenchConfig, simulation: Simulation) -> Iterator[Problem]:
     """Yield each mishap, outage and natural fault that does not fit the bench."""
@@ -63,7 +65,11 @@ def _mishap_channel_problem(config: BenchConfig, mishap: Mishap) -> str | None:
         return (
             f"{' and '.join(owners)} each have a channel {mishap.channel}; name one in instrument"
         )
-    if owners:
+    # Released files may have these on a channel that is not wired, where they do nothing.
+    is_one_unit = len(with_channels) <= 1 and with_channels == instruments_of_role(
+        config, SwitchUnit
+    )
+    if owners or (is_one_unit and mishap.kind in _UNCHECKED_KINDS):
         return None
     if is_drive:
         return _unwired_drive_problem(config, named, mishap.channel)

@@ -57,7 +57,11 @@ def drive_app(folder, scenario, size=(80, 24)):
 
     async def run():
         async with app.run_test(size=size, notifications=True) as pilot:
-            return await scenario(User(pilot))
+            result = await scenario(User(pilot))
+            # A plot that is still being mounted fails if the app closes under it.
+            if app.is_running:
+                await pilot.pause()
+            return result
 
     try:
         result = asyncio.run(run())

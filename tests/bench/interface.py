@@ -46,6 +46,8 @@ _COMMANDS = [
     "import {0}/out.csv --string copy",
     "fit {0}/out.csv --cells 936",
     "import {0}/log.csv",
+    "import {0}/weather.csv",
+    "run track",
     "init {0}/new",
     "study sensing --false-alarms 0.01 --trials 1000",
     "demo --dir {0}/demo",
@@ -110,6 +112,10 @@ def _json_keys(folder):
         'steps = [{ do = "sweep", string = "S1", expect = { verdict = "normal" } }]'
     )
     (folder / "log.csv").write_text("time,V,I\n2026-01-02T10:00Z,400,5\n2026-01-02T11:00Z,400,5\n")
+    (folder / "weather.csv").write_text("time,POA\n2026-01-02T10:00Z,400\n2026-01-02T10:01Z,401\n")
+    (folder / "sequences/track.toml").write_text(
+        'steps = [{ do = "track", string = "S1", seconds = 30 }]'
+    )
     for command in _COMMANDS:
         yield from _keys_printed(folder, *(word.format(folder) for word in command.split()))
 

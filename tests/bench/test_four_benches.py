@@ -72,7 +72,7 @@ module = "m"
 modules = 5
 tracer = {{ contactor = "k", drive = 2, aux = 2 }}
 inverter = {{ contactor = "k", drive = 3, aux = 3 }}
-"""
+"""  # noqa: E501
 TWO_PLANES = """
 [instruments.load]
 model = "ea-elr"

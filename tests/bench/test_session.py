@@ -12,6 +12,7 @@ from analysis.monitoring.snapshots import ARRAY
 from bench import Attendant, ManualCommandQueue, StateUnknownError, StopRequest, Workspace
 from bench.cli.event_printer import RunPrinter
 from bench.control.event_bus import EventBus
+from bench.control.lock import is_locked
 from bench.control.log_writer import LogWriter
 from bench.control.monitor import MonitorSubscriber
 from bench.events import FaultInjected, Logged, Notice, PointMeasured, TraceTaken
@@ -66,7 +67,7 @@ def test_a_blocked_listener_leaves_real_instruments_safe_and_free(tmp_path):
         steps = [Hold(string="S1", fault=SHORT, steps=[Sweep(string="S1")])]
         run = pool.submit(client.run, steps, attendant=Attendant(listener=listener))
         try:
-            wait_until(lambda: client.traces() and client.run_status() is None)
+            wait_until(lambda: client.traces() and not is_locked(served.client))
             assert served.is_safe() and not run.done()
             Workspace(served.client).make_safe()
         finally:

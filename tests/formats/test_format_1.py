@@ -16,19 +16,28 @@ FOLDER = Path(__file__).parent / "1"
 
 
 @pytest.fixture
-def old(tmp_path):
-    return Workspace(shutil.copytree(FOLDER / "workspace", tmp_path / "old"), warn=pytest.fail)
+def warnings():
+    return []
 
 
-def test_its_traces_labels_and_model_are_read_whole(old):
+@pytest.fixture
+def old(tmp_path, warnings):
+    """Its model is of an earlier method, and is trained again. Nothing else may be warned of."""
+    yield Workspace(shutil.copytree(FOLDER / "workspace", tmp_path / "old"), warn=warnings.append)
+    assert len(warnings) <= 1 and all("is too old for this ivbench" in text for text in warnings)
+
+
+def test_its_traces_labels_and_model_are_read_whole(old, warnings):
     expected = map(json.loads, (FOLDER / "expected.jsonl").read_text().splitlines())
     for result, then in zip(old.diagnose(), expected, strict=True):
         now = records.diagnosis_record(result)
+        del then["model"]
         for key, value in then.items():
             assert now[key] == (
                 pytest.approx(value, rel=2e-3) if "p_mp" in key and value else value
             )
         assert replace(result.trace, id="").id == then["id"]
+    assert len(warnings) == 1 and len(list((old.path / "models").iterdir())) == 2
     assert {check.status for check in old.verify()} == {"ok"}
 
 
@@ -38,10 +47,10 @@ def test_its_log_sequences_and_records_are_read(old):
     assert [str(placed.fault) for placed in old.placed_faults()] == ["10 % soiling"]
     plans = {path.stem: old.read_sequence(path) for path in (old.path / "sequences").iterdir()}
     assert [old.dry_run(plans[name]).plan.sweeps for name in sorted(plans)] == [1, 12, 6]
-    warnings = []
-    resumed = Workspace(old.path, warn=warnings.append)
+    notices = []
+    resumed = Workspace(old.path, warn=notices.append)
     assert resumed.run(plans["shade-campaign"], title="shade-campaign", resume=True).traces == 6
-    assert "had finished" in warnings[0]
+    assert "had finished" in notices[0]
 
 
 def test_its_operating_points_are_read(old):

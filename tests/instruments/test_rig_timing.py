@@ -77,5 +77,5 @@ def test_the_simulated_bench_confirms_the_safe_state_in_the_estimated_time(bench
     bench.rig.make_safe()
     start = bench.clock.now()
     bench.rig.make_safe()
-    timing = RigTiming(bench.rig.wiring, {"switch": KeysightDaq970a}, SweepTime(0, 0))
+    timing = RigTiming(bench.rig.wiring, {"daq": KeysightDaq970a}, SweepTime(0, 0))
     assert bench.clock.now() - start == pytest.approx(timing.safe_state(), rel=0.2)

@@ -354,7 +354,7 @@ def test_a_curve_that_ends_away_from_the_measured_voc_is_flagged(tmp_path):
         recorder = RecordingSweeper(
             bench, lambda number: setattr(bench.plant, "weather", SteadySun(900, 28))
         )
-        assert recorder.sweep().recorded_flags == ("voc_mismatch",)
+        assert recorder.sweep().recorded_flags == ("voc_mismatch", "sensor_implausible")
 
 
 def test_a_curve_that_is_held_at_a_current_limit_is_flagged(tmp_path):
