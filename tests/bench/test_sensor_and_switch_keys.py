@@ -6,7 +6,7 @@ import pytest
 
 from bench import BadInputError, Workspace
 from bench.config.wiring import rig_wiring
-from tests.live_bench import two_strings
+from tests.live_bench import live_bench, two_strings
 from tests.support import ROOT, edit
 
 MAST = '[instruments.mast]\nmodel = "modbus"\n[instruments.cell]\nmodel = "imt-si-rs485"\n'
@@ -93,6 +93,23 @@ def test_signals_are_scaled_as_worked_out_by_hand(tmp_path, keys, signal, expect
     wiring = rig_wiring(with_inputs(tmp_path, REAR + keys).config)
     wired = wiring.strings["S1"].inputs["rear_irradiance"]
     assert wired.gain * signal + wired.offset == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("keys", ["channel = 121", "channel = 110, shunt_ohm = 250"])
+def test_a_current_loop_that_reads_zero_is_broken_although_its_value_is_plausible(tmp_path, keys):
+    lab = with_inputs(tmp_path, AIR + f'signal = "4-20mA", range = [-20, 60], {keys}')
+    with live_bench(lab) as bench:
+        assert -20 < bench.rig.conditions("S1").values["air_temp"] < 45
+        bench.happen("zero_sensor", channel=lab.config.sensors.inputs[0].channel)
+        reading = bench.rig.conditions("S1").readings["air_temp"]
+    assert reading.problem == "sensor_silent" and "outside 3.6 to 21 mA" in reading.detail
+
+
+def test_a_bifacial_string_is_rated_with_light_on_its_back(tmp_path):
+    two_strings(tmp_path)
+    edit(tmp_path / "bench.toml", "[modules.m]\n", "[modules.m]\nbifaciality = 0.8\n")
+    worst_case = rig_wiring(Workspace(tmp_path).config).strings["S1"].worst_case
+    assert worst_case.current == pytest.approx(5.4 * (1.25 + 0.8 * 0.3))
 
 
 def test_an_input_for_one_string_overrules_one_for_all(tmp_path):
