@@ -2,6 +2,7 @@
 
 import json
 import math
+from datetime import UTC, datetime
 
 import pytest
 
@@ -10,6 +11,7 @@ from bench.control import stored_drives
 from bench.steps import Sweep
 from bench.store.bench_state import BenchState, DrivesFile
 from instruments.errors import ContactError, StateUnknownError
+from instruments.rig.memory import Lockout
 from instruments.rig.rig import RigState
 from instruments.rig.wiring import Channel
 from tests.live_bench import Run, live_bench, two_strings
@@ -148,6 +150,15 @@ def test_a_tracer_contact_is_opened_although_its_strings_other_switch_is_silent(
     with pytest.raises(StateUnknownError), bench.rig.control(), bench.rig.on_tracer("S3", 0.01, 9):
         unplug(bench, "unit")
     assert bench.closed_contacts() == PRODUCING[:2]
+
+
+def test_a_drive_is_released_with_no_latch_although_its_auxiliary_contact_cannot_be_read(bench):
+    bench.rig.make_safe()
+    unplug(bench, "board")
+    bench.rig.memory.lockouts = {"S3": Lockout("S3", datetime.now(UTC), "rewiring")}
+    with pytest.raises(StateUnknownError, match="board"):
+        bench.rig.make_safe()
+    assert bench.closed_contacts() == PRODUCING[:2] and bench.rig.memory.latch is None
 
 
 def test_a_latch_releases_every_drive_that_can_be_reached(bench):
