@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from analysis.curves.trace import Trace
 from bench.config.bench_file import BenchFile
 from bench.config.schema import BenchConfig
+from bench.config.string_description import describe_string
 from bench.config.wiring import capabilities
 from bench.control.attendant import Attendant, Confirm
 from bench.control.background import Callback
@@ -76,6 +77,7 @@ class BenchSession:
         self.sweeper = Sweeper(
             rig, config.designs, config.sweep, self.publish, self.stop, self.watch
         )
+        self.sweeper.setups = {name: describe_string(config, name) for name in config.strings}
         manual = self.manual_faults
         if isinstance(manual, Path):
             manual = OperatorFaultInjector(manual, self.confirm, self.on_disk)
