@@ -54,7 +54,12 @@ KEY_FILLERS = _words(
 )
 # These may stand beside a key too. Alone, they name a curve or only number the rows.
 ID_WORDS = _words("id name no nr num number nombre nom numero measurement test run file filename")
-KEY_PHRASES = {"array location": STRING, "string location": STRING, "time zone": ZONE}
+KEY_PHRASES = {
+    "array location": STRING,
+    "string location": STRING,
+    "pv input": STRING,
+    "time zone": ZONE,
+}
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "k": 1e3}
 _AREAS = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}

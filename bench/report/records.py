@@ -73,6 +73,7 @@ def diagnosis_record(diagnosis: "Diagnosis") -> Record:
     # These are slow to import, and listing traces does not need them.
     from analysis.diagnosis.deviations import deviations
     from bench.report.explanation import explain
+    from bench.report.look_alikes import cause_keys
 
     loss, expected, probability = diagnosis.loss, diagnosis.expected, diagnosis.probability
     return trace_record(diagnosis.trace) | {
@@ -87,6 +88,7 @@ def diagnosis_record(diagnosis: "Diagnosis") -> Record:
         "model": diagnosis.model,
         "trained_on": diagnosis.trained_on,
         "explanation": explain(diagnosis),
+        **cause_keys(diagnosis),
         "deviations": [
             {key: _rounded(value, 3) for key, value in vars(deviation).items()}
             for deviation in deviations(diagnosis)

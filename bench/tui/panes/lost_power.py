@@ -108,6 +108,8 @@ class LostPowerPane(Pane):
             return ""
         if finding.is_injected:
             return "(injected)"
+        if finding.is_suspected:
+            return "(unsure)"
         return self.local_time(finding.since) if finding.is_active else "(gone)"
 
     def fit_to_size(self) -> None:
