@@ -71,7 +71,7 @@ def measure() -> Iterator[tuple[str, str]]:
             "Appending a trace, with its share of merging",
             _compare_times(roots, append, _APPENDS),
         )
-        (small, _), (large, megabytes) = map(_time_report, roots)
+        (small, _), (large, megabytes) = map(time_report, roots)
         yield "A report over all", f"{small:.1f} s and {large:.1f} s: {large / small:.1f} times"
         yield "Its peak memory at the larger size", f"{megabytes} MB"
 
@@ -140,7 +140,7 @@ def _compare_times(roots: list[Path], action: Callable[[Path, int], None], repea
     return f"{small:.1f} ms and {large:.1f} ms: {large / small:.2f} times"
 
 
-def _time_report(root: Path) -> tuple[float, int]:
+def time_report(root: Path) -> tuple[float, int]:
     """Run `report` in its own process. Return its seconds, and its peak memory in MB."""
     start = time.perf_counter()
     command = [sys.executable, "-c", _REPORT_SCRIPT, "-C", str(root), "report"]

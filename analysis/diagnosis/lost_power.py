@@ -300,13 +300,7 @@ class _SiteSums:
             return finding
         is_gain = any(loss and loss.value < 0 for loss in (finding.watts, finding.kwh))
         if key.cause:
-            is_active = key.cause.is_active and not is_gain
-            return replace(
-                finding,
-                is_active=is_active,
-                recent_pct=finding.percent if is_active else None,
-                recent_traces=finding.traces if is_active else 0,
-            )
+            return replace(finding, is_active=key.cause.is_active and not is_gain)
         fault = state.fault
         if not fault or fault.verdict != key.verdict:
             return replace(finding, is_suspected=state.suspected == key.verdict)

@@ -3,11 +3,14 @@
 from rich.table import Table
 
 from analysis import verdicts
+from analysis.curves import flags
 from analysis.diagnosis.lost_power import MAX_GAP_HOURS, Estimate, Finding, LostPower
 from bench.cli.output import print_summary
 from bench.cli.tables import plain_console, plain_table
 from bench.report import formatting, hold_notes, summary
 from bench.report.content import Report
+
+_RELATIVE_NOTE = "Some losses are relative to neighbouring strings: one shared by all is not seen."
 
 
 def print_report(report: Report) -> None:
@@ -24,8 +27,14 @@ def print_report(report: Report) -> None:
     console.print("What to fix first", style="bold")
     for line in _repair_lines(report):
         console.print(line)
+    if slow_changes := summary.slow_changes(report):
+        console.print()
+        console.print("Shade, soiling and degradation", style="bold")
+        console.print("\n".join(slow_changes))
     for line in _notes(losses):
         console.print(line, style="dim")
+    if report.history.flags[flags.RELATIVE]:
+        console.print(_RELATIVE_NOTE, style="dim")
     if report.latch or report.lockouts:
         console.print()
         print_holds(report)
@@ -68,7 +77,7 @@ def _table(report: Report, is_wide: bool) -> Table:
 def _repair_lines(report: Report) -> list[str]:
     lines = [
         f"{rank}. {repair.finding.string}: {summary.fault_name(repair)}. "
-        f"{summary.support(repair.finding)}"
+        f"{summary.support(repair.finding, report)}"
         for rank, repair in enumerate(report.repairs, start=1)
     ] or [summary.no_repairs(report)]
     if report.unknown_strings:
@@ -112,7 +121,7 @@ def _notes(losses: LostPower) -> list[str]:
 
 
 def _verdict_notes(losses: LostPower) -> list[str]:
-    present = {finding.verdict for finding in losses.findings}
+    present = {finding.verdict for finding in losses.findings if not finding.cause}
     causes = verdicts.LIKELY_CAUSES
     notes = [f"{verdict}: {causes[verdict]}." for verdict in causes if verdict in present]
     if together := sum(finding.fell_together for finding in losses.findings):

@@ -13,11 +13,14 @@ from analysis.diagnosis.history import History
 from analysis.diagnosis.lost_power import Estimate, Finding, LostPower, lost_power
 from analysis.diagnosis.result import Diagnosis
 from analysis.healthy.stc import Translated
+from analysis.trends.causes import SOILING
 from bench.config.schema import Site
 from bench.files.atomic import atomic_write, checked_output_path
 from bench.report.holds import latch_record, lockout_record
+from bench.report.look_alikes import cause_keys
 from bench.report.records import Record
 from bench.report.rows import as_csv, report_rows
+from bench.report.trends import SiteTrends
 from instruments.rig.memory import Latch, Lockout
 
 # In W/m². Dimmer traces are too far from STC to translate well. Chosen by judgement.
@@ -52,7 +55,9 @@ class Report:
         self.latch, self.lockouts = latch, {lockout.string: lockout for lockout in lockouts}
         self.site, self.zone, self._translate = site, ZoneInfo(site.timezone), translate
         self.history = History(self.zone)
-        self.lost: LostPower = lost_power(self.history.recording(diagnoses))
+        self.trends = SiteTrends(self.zone)
+        recorded = self.history.recording(self.trends.recording(diagnoses))
+        self.lost: LostPower = lost_power(recorded, self.trends.cause_of)
 
     @cached_property
     def repairs(self) -> list[Repair]:
@@ -71,6 +76,8 @@ class Report:
 
     def example(self, finding: Finding) -> Diagnosis | None:
         """Return a recent diagnosis that shows a finding, if one was kept."""
+        if finding.cause:
+            return self.trends.example(finding.string, finding.cause)
         return self.history.latest.get((finding.string, finding.verdict))
 
     @cached_property
@@ -92,9 +99,15 @@ class Report:
         return Estimate(tariff * kwh.value, tariff * kwh.low, tariff * kwh.high)
 
     def records(self) -> list[Record]:
-        """Return the rows that `report --json` prints: findings, totals, then `hold_records`."""
+        """Return the rows that `report --json` prints: findings, totals, rates, then holds."""
         repairs = [repair.finding for repair in self.repairs]
-        return report_rows(self.lost, repairs, self.money, self.example) + self.hold_records()
+        rows = report_rows(self.lost, repairs, self.money, self._cause_record)
+        return rows + self.trends.degradation_rows() + self.hold_records()
+
+    def _cause_record(self, finding: Finding) -> Record:
+        is_plain = not (finding.cause or finding.is_injected)
+        causes = cause_keys(self.example(finding) if is_plain else None)
+        return causes | self.trends.details(finding.string, finding.cause)
 
     def hold_records(self) -> list[Record]:
         """Return a row for the latch, if there is one, and for each lock-out."""
@@ -159,12 +172,21 @@ class Report:
                     power[string][day] = 0.0
         return power
 
+    def _typical_lost_pct(self, finding: Finding) -> float | None:
+        """Return the percentage that a repair would gain. Shade takes it for part of the day."""
+        if finding.cause == SOILING:
+            return self.trends.by_string[finding.string].soiled_now_pct
+        if finding.cause and finding.percent:
+            valid = [f for f in self.lost.findings if f.string == finding.string and f.watts]
+            return finding.percent * finding.traces / sum(f.traces for f in valid)
+        return finding.recent_pct
+
     def _typical_lost_watts(self, repair: Repair) -> float:
         """Return the fraction lost times the string's mean healthy power.
 
         The last traces' own watts cannot be compared, since each had a different irradiance.
         """
-        loss, percent = repair.diagnosis.loss, repair.finding.recent_pct
+        loss, percent = repair.diagnosis.loss, self._typical_lost_pct(repair.finding)
         if loss is None or percent is None:
             return 0.0
         daily_means = self.history.by_day.of(repair.finding.string).values()

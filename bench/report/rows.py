@@ -5,8 +5,6 @@ import io
 from collections.abc import Callable, Sequence
 
 from analysis.diagnosis.lost_power import Estimate, Finding, LostPower
-from analysis.diagnosis.result import Diagnosis
-from bench.report.look_alikes import cause_keys
 from bench.report.records import Record, iso_time
 from bench.store import exchange_csv
 
@@ -15,7 +13,7 @@ def report_rows(
     lost: LostPower,
     repairs: Sequence[Finding],
     money: Callable[[Estimate | None], Estimate | None],
-    example: Callable[[Finding], Diagnosis | None],
+    causes: Callable[[Finding], Record],
 ) -> list[Record]:
     """Return a row for each finding, then the totals. `repairs` is in the order to fix them."""
     fix_order = {id(finding): rank for rank, finding in enumerate(repairs, start=1)}
@@ -40,8 +38,7 @@ def report_rows(
             "suspected": finding.is_suspected,
             "recent_lost_pct": finding.recent_pct,
             "after_change": iso_time(finding.after_change),
-            "cause": finding.cause,
-            **cause_keys(None if finding.cause or finding.is_injected else example(finding)),
+            **causes(finding),
         }
         for finding in lost.findings
     ]

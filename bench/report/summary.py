@@ -24,12 +24,20 @@ def fault_name(repair: "Repair") -> str:
     return f"{finding.verdict}, or {alike.cause}" if alike else finding.verdict
 
 
-def support(finding: Finding) -> str:
+def support(finding: Finding, report: "Report") -> str:
     """Say how much a repair loses, and on how many traces that rests."""
+    if finding.cause:
+        return report.trends.describe(finding.string, finding.cause)
     size = "" if finding.recent_pct is None else f"About {finding.recent_pct:.1f} % is lost. "
     if finding.recent_traces == 1:
         return f"{size}Only one trace shows this: sweep again before sending anyone."
     return f"{size}{formatting.count(finding.recent_traces, 'trace')} show a fault."
+
+
+def slow_changes(report: "Report") -> list[str]:
+    """Return the lines on shade, soiling and degradation, but for those in the repair list."""
+    listed = {f"{r.finding.string}: {support(r.finding, report)}" for r in report.repairs}
+    return [line for line in report.trends.lines() if line not in listed]
 
 
 def no_repairs(report: "Report") -> str:
