@@ -85,7 +85,7 @@ class Series:
         return np.asarray(is_measured & (self.irradiance >= MIN_TREND_IRRADIANCE))
 
     def days(self) -> Indices:
-        """Return the number of each trace's day. Days divide in the middle of the string's night."""
+        """Return the number of each trace's day. Days divide in the middle of the night."""
         angle = 2 * np.pi * self.seconds / SECONDS_PER_DAY
         noon = np.arctan2(np.sin(angle).sum(), np.cos(angle).sum()) / (2 * np.pi)
         return np.asarray(np.rint(self.seconds / SECONDS_PER_DAY - noon), dtype=np.intp)

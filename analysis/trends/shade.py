@@ -54,6 +54,7 @@ class ShadeMap:
         self._series, self._days = series, series.days()
         depth = _depth(series)
         self._is_dip, is_brief = _dips(series, depth, self._days)
+        self._is_dip &= _ends_at_another_time(series, self._is_dip)
         recurs = self._is_dip.copy()
         recurs[self._is_dip] = self._recurs(series.select(self._is_dip))
         is_named = recurs & series.has_shape(Shape.STEPPED, Shape.LOW_CURRENT)
@@ -90,8 +91,12 @@ class ShadeMap:
         return len(np.unique(self._days[would_show])) < _GONE_AFTER_DAYS
 
     def _recurs(self, dips: Series) -> Bools:
-        """Tell for each dip whether the days before it had one at the same time."""
-        series = self._series
+        """Tell for each dip whether the days before it had one at the same time.
+
+        Dips with no better trace between them are one fault, and count once.
+        """
+        series, runs = self._series, np.cumsum(~self._is_dip)
+        last_run = np.full(len(dips), -1)
         asked, agreed = np.zeros((2, len(dips)), dtype=int)
         midpoints = (series.seconds[1:] + series.seconds[:-1]) / 2
         for days_back in _DAYS_BACK:
@@ -104,7 +109,9 @@ class ShadeMap:
                 & (self._is_dip[nearest] | ~is_dim)
             )
             asked += counts
-            agreed += counts & self._is_dip[nearest]
+            agrees = counts & self._is_dip[nearest] & (runs[nearest] != last_run)
+            agreed += agrees
+            last_run[agrees] = runs[nearest][agrees]
         return np.asarray(agreed >= _MIN_EARLIER_DIPS)
 
 
@@ -139,6 +146,19 @@ def _dips(series: Series, depth: Floats, days: Indices) -> tuple[Bools, Bools]:
     return is_dip & series.has_shape(*_CAN_START), is_brief
 
 
+def _ends_at_another_time(series: Series, is_dip: Bools) -> Bools:
+    """Tell whether the nearest trace that is no dip, on either side, is at another time of day.
+
+    Traces that are all taken at noon cannot tell shade from a fault that comes and goes.
+    """
+    others = series.seconds[~is_dip]
+    if not len(others):
+        return np.zeros(len(series), dtype=bool)
+    after = np.searchsorted(others, series.seconds)
+    sides = [others.take(rows, mode="clip") for rows in (after - 1, after)]
+    return np.asarray(~_is_same_time(series.seconds, np.array(sides)).all(axis=0))
+
+
 def _cells(seconds: Floats) -> tuple[Indices, Indices]:
     sun = _NORTH_POLE.sun(seconds)
     hour_angle = sun.azimuth % 360 // _CELL_DEGREES[0]
@@ -155,6 +175,6 @@ def _is_within(series: Series, deepest: Floats) -> Bools:
     return np.asarray(may_be_shade & (deepest > 0) & (depth <= limit))
 
 
-def _is_same_time(seconds: Floats, other: float) -> Bools:
+def _is_same_time(seconds: Floats, other: Floats | float) -> Bools:
     apart = (seconds - other + _SAME_TIME_SECONDS) % SECONDS_PER_DAY
     return np.asarray(apart <= 2 * _SAME_TIME_SECONDS)

@@ -27,11 +27,12 @@ _WHOLE_SHARE = 0.7
 _MAX_CLEANING_RATIO = 2.0
 # Cleanings must give back this share of a spell's loss. The seasons give theirs back slowly.
 _MIN_CLEANED_SHARE = 0.5
-# One cleaning alone shows soiling if it gives back this much.
-_MIN_LONE_CLEANING_PCT = 4.0
+# One cleaning alone shows soiling if it gives back this much. Smaller ones must come more often
+# than once in this many days.
+_MIN_LONE_CLEANING_PCT, _DAYS_PER_CHANCE_CLEANING = 4.0, 180
 # Upright sawteeth must be more than this many times as many as those upside down.
 _MIN_ASYMMETRY = 3
-# A spell that no cleaning has ended yet must slide at this share of the usual rate.
+# A spell that no clear cleaning has ended must slide at this share of the usual rate.
 _MIN_RATE_SHARE = 0.4
 # Nothing is assumed of the dirt across a gap in the traces of this many days.
 _MAX_GAP_DAYS = 30
@@ -82,12 +83,16 @@ def find_soiling(series: Series, is_shaded: Bools) -> Soiling | None:
     spells = _spells(days, pieces)
     cleaned = [spell for spell in spells if spell.was_cleaned]
     upside_down = _spells(days, [replace(p, slope=-p.slope, jump=-p.jump) for p in pieces])
-    if not _is_beyond_chance(cleaned, [spell for spell in upside_down if spell.was_cleaned]):
+    by_chance = sum(len(spell.cleanings) for spell in upside_down if spell.was_cleaned)
+    if not _is_beyond_chance(cleaned, by_chance, float(np.ptp(days))):
         return None
     rate = sum(s.gathered_pct for s in cleaned) / sum(s.dry_days for s in cleaned)
-    last = spells[-1]
-    if not last.was_cleaned and last.gathered_pct > _MIN_RATE_SHARE * rate * last.dry_days:
-        cleaned.append(last)
+    # Now that there is soiling, a spell needs no more proof than to slide at about its rate.
+    cleaned = [
+        spell
+        for spell in _spells(days, pieces, rate)
+        if spell.was_cleaned or spell.gathered_pct > _MIN_RATE_SHARE * rate * spell.dry_days
+    ]
     daily = np.zeros(len(days))
     for spell in cleaned:
         daily[list(spell.losses)] = list(spell.losses.values())
@@ -97,15 +102,15 @@ def find_soiling(series: Series, is_shaded: Bools) -> Soiling | None:
     return Soiling(lost_pct, rate, float(daily[-1]), cleanings)
 
 
-def _is_beyond_chance(upright: list[_Spell], upside_down: list[_Spell]) -> bool:
+def _is_beyond_chance(upright: list[_Spell], upside_down: int, days: float) -> bool:
     sizes = [size for spell in upright for size in spell.cleanings.values()]
-    by_chance = sum(len(spell.cleanings) for spell in upside_down)
-    is_enough = len(sizes) > 1 or sum(sizes) >= _MIN_LONE_CLEANING_PCT
-    return is_enough and len(sizes) > _MIN_ASYMMETRY * by_chance
+    is_large = max(sizes, default=0.0) >= _MIN_LONE_CLEANING_PCT
+    is_enough = is_large or len(sizes) > 1 + days / _DAYS_PER_CHANCE_CLEANING
+    return is_enough and len(sizes) > _MIN_ASYMMETRY * upside_down
 
 
-def _spells(days: Floats, pieces: list[Piece]) -> list[_Spell]:
-    """Follow the dirt through the pieces. The last spell is the one that is still going on."""
+def _spells(days: Floats, pieces: list[Piece], usual_rate: float = 0.0) -> list[_Spell]:
+    """Follow the dirt through the pieces. A piece too short to show a rate has the usual one."""
     spells, dirt = [_Spell()], 0.0
     for piece, jump in zip(pieces, _jumps_without_faults(pieces), strict=True):
         start = piece.rows.start
@@ -119,7 +124,7 @@ def _spells(days: Floats, pieces: list[Piece]) -> list[_Spell]:
             dirt, jump = 0.0, 0.0
         # A piece's line holds from midway between its first day and the day before.
         elapsed = days[piece.rows] - ((days[start] + previous_day) / 2 if is_seen else days[start])
-        rate = _rate(piece)
+        rate = _rate(piece, usual_rate)
         losses = np.maximum(dirt - jump + rate * elapsed, 0.0)
         spell, dirt = spells[-1], float(losses[-1])
         spell.losses.update(enumerate(losses.tolist(), start))
@@ -129,10 +134,12 @@ def _spells(days: Floats, pieces: list[Piece]) -> list[_Spell]:
     return spells
 
 
-def _rate(piece: Piece) -> float:
+def _rate(piece: Piece, usual_rate: float) -> float:
     """Return how fast dirt gathers in a piece, in percent a day. It is negative as it goes."""
     is_real = abs(piece.slope) >= max(_MIN_RATE, _Z_SCORE * piece.slope_sd)
-    return -piece.slope if is_real and -piece.slope <= _MAX_RATE else 0.0
+    if not is_real:
+        return usual_rate if abs(piece.slope + usual_rate) < _Z_SCORE * piece.slope_sd else 0.0
+    return -piece.slope if -piece.slope <= _MAX_RATE else 0.0
 
 
 def _jumps_without_faults(pieces: list[Piece]) -> list[float]:

@@ -16,6 +16,8 @@ from analysis.trends.soiling import Soiling, find_soiling
 # The numbers below were chosen by judgement.
 # A normal trace counts as soiled from this loss, in percent.
 _MIN_SOILED_PCT = 0.5
+# Degradation is found from traces with this percentage of dirt at most, or the cleanest share.
+_NEARLY_CLEAN_PCT, _MIN_CLEAN_SHARE = 3.0, 0.3
 # A loss of this percentage beyond the soiling, the degradation and the interval is another fault.
 _MIN_OTHER_LOSS_PCT = 3.0
 
@@ -54,7 +56,10 @@ class StringTrends:
             dirt.append(soiling.lost_pct if soiling else np.zeros(len(period)))
             cleaned.append(replace(period, lost_pct=period.lost_pct - dirt[-1]))
         degradation = find_degradation(
-            [period.select(~shade.is_shaded) for period, shade in zip(cleaned, shades, strict=True)]
+            [
+                period.select(~shade.is_shaded & _is_nearly_clean(lost_pct))
+                for period, shade, lost_pct in zip(cleaned, shades, dirt, strict=True)
+            ]
         )
         is_shaded = np.concatenate([shade.is_shaded for shade in shades])
         is_soiled = np.concatenate([_has_no_other_loss(p, degradation) for p in cleaned])
@@ -74,6 +79,12 @@ class StringTrends:
         """Return the row of the trace with this time, or None if there is none."""
         row = bisect_left(self.series.seconds, seconds)
         return row if row < len(self.series) and self.series.seconds[row] == seconds else None
+
+
+def _is_nearly_clean(soiled_pct: Floats) -> Bools:
+    """Tell which traces have little dirt. The estimate of more takes in the seasons and ageing."""
+    limit = max(_NEARLY_CLEAN_PCT, float(np.quantile(soiled_pct, _MIN_CLEAN_SHARE)))
+    return np.asarray(soiled_pct <= limit)
 
 
 def _has_no_other_loss(cleaned: Series, degradation: Degradation | None) -> Bools:
