@@ -11,7 +11,7 @@ from analysis.curves.trace import Trace
 from analysis.diagnosis.comparison import Comparison
 from analysis.diagnosis.open_strings import OpenStrings
 from analysis.diagnosis.periods import Period
-from analysis.diagnosis.relative.result import Neighbours
+from analysis.diagnosis.relative_result import Neighbours
 from analysis.healthy.model import HealthyModel, PredictedOutput
 
 

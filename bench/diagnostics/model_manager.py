@@ -15,6 +15,7 @@ from bench.config.schema import BenchConfig
 from bench.diagnostics import model_warnings
 from bench.diagnostics.current_model import CurrentModel
 from bench.diagnostics.inputs import ModelInputs
+from bench.diagnostics.relative import RelativeJudge
 from bench.diagnostics.trainer import OnProgress, Trainer
 from bench.diagnostics.trainer import default_training_set as default_training_set
 from bench.errors import BadInputError
@@ -36,6 +37,7 @@ class ModelManager(CurrentModel):
         inputs = ModelInputs(root, config, store, warn)
         super().__init__(inputs, Trainer(inputs))
         self._warned_strings: set[str] = set()
+        self._relative = RelativeJudge(config, inputs.readable)
 
     @property
     def is_training(self) -> bool:
@@ -72,7 +74,8 @@ class ModelManager(CurrentModel):
         for batch in batches(traces):
             model = model or self.load_or_train()
             self._warn_of_unused(model, batch)
-            yield from mark_common_losses(model.diagnose(batch), model, self._read_between)
+            diagnoses = mark_common_losses(model.diagnose(batch), model, self._read_between)
+            yield from self._relative.apply(diagnoses, model)
 
     def evaluate(self, traces: Iterable[Trace], on_progress: OnProgress) -> "Evaluation":
         """Cross-validate on the labelled ones of these traces. No model is stored."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from analysis import verdicts
 from analysis.curves import flags
-from analysis.diagnosis.relative.result import Basis, Doubt, Neighbours
+from analysis.diagnosis.relative_result import Basis, Doubt, Neighbours
 from bench.report import formatting
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ import numpy as np
 from analysis.arrays import Bools, Floats, take_per_row
 from analysis.diagnosis.relative.neighbours import MAX_NEIGHBOURS, Neighbour
 from analysis.diagnosis.relative.readings import CURRENT, FILL_FACTOR, LEVELS, VALUES, VOLTAGE
-from analysis.diagnosis.relative.result import Basis
+from analysis.diagnosis.relative_result import Basis
 
 # The numbers below were chosen by judgement.
 # The sd that each minute between two sweeps adds to each level, as the sun moves.

@@ -30,7 +30,7 @@ from analysis.diagnosis.relative.readings import (
     values_of,
 )
 from analysis.diagnosis.relative.reference import References, typical_model
-from analysis.diagnosis.relative.result import Basis, Neighbours
+from analysis.diagnosis.relative_result import Basis, Neighbours
 from analysis.diagnosis.result import Diagnosis, Evidence, Loss
 from analysis.diagnosis.verdict_rule import Decision, doubt_normal, is_too_coarse
 from analysis.healthy.model import Z_95
@@ -221,7 +221,15 @@ def _with_doubt(
 
 
 def _better_of(alone: Diagnosis, relative: Diagnosis, model: SiteModel) -> Diagnosis:
-    """Keep a fault that the trace shows by itself, since its neighbours may share it."""
+    """Choose between a trace's own diagnosis and its neighbours'.
+
+    A fault that it shows by itself is kept, since the neighbours may share it.
+    """
+    if relative.loss is None and flags.NO_CURVE not in relative.flags:
+        # The neighbours do not tell its light, so they can add only to its voltage and shape.
+        needs_light = (verdicts.LOW_CURRENT, verdicts.OPEN_CIRCUIT, verdicts.UNKNOWN)
+        if relative.verdict in needs_light or alone.verdict == verdicts.INVALID:
+            return alone
     if not verdicts.is_fault(alone.verdict) or verdicts.is_fault(relative.verdict):
         return relative
     if alone.verdict == verdicts.MISMATCH and relative.verdict == verdicts.UNKNOWN:

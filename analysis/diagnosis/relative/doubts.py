@@ -10,7 +10,7 @@ from analysis.arrays import Floats
 from analysis.diagnosis.relative.consensus import MIN_LENGTH_STEP, Consensus, is_about_double
 from analysis.diagnosis.relative.neighbours import Neighbour
 from analysis.diagnosis.relative.readings import CURRENT, VOLTAGE
-from analysis.diagnosis.relative.result import Basis, Doubt, Neighbours
+from analysis.diagnosis.relative_result import Basis, Doubt, Neighbours
 from analysis.diagnosis.result import Diagnosis
 
 # A string is not called normal while its power is this many percent off. Chosen by judgement.

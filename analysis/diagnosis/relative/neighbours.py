@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analysis.diagnosis.periods import Period
 from analysis.diagnosis.relative.ratios import Ratio, Ratios
 from analysis.diagnosis.relative.readings import CURRENT, WINDOW_SECONDS, Reading
-from analysis.diagnosis.relative.result import Basis
+from analysis.diagnosis.relative_result import Basis
 
 # The numbers below were chosen by judgement.
 # These bound the work for each trace: the neighbours used, the strings and the readings looked at.

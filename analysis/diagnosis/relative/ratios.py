@@ -29,7 +29,7 @@ from analysis.diagnosis.relative.readings import (
     readings_of,
     values_of,
 )
-from analysis.diagnosis.relative.result import Basis
+from analysis.diagnosis.relative_result import Basis
 from analysis.healthy.physical import Curves
 from analysis.physics.sun import SECONDS_PER_DAY
 
