@@ -21,11 +21,11 @@ _Z_SCORE = 3.0
 _MIN_RATE, _MAX_RATE = 0.015, 1.5
 # The least that a cleaning gives back, and the least sudden fall that is taken for a fault.
 _MIN_CLEANING_PCT, _MIN_FAULT_PCT = 1.5, 2.0
-# A rise that gives back this share of the dirt, or of a fault, has removed all of it.
+# A rise that gives back this share of a fault is its repair.
 _WHOLE_SHARE = 0.7
 # A rise of more than this multiple of the dirt is the end of something else.
 _MAX_CLEANING_RATIO = 2.0
-# Cleanings must give back this share of a spell's loss. The seasons give theirs back slowly.
+# A rise of this share of the dirt ends a spell, and the rest is put down to the season.
 _MIN_CLEANED_SHARE = 0.5
 # One cleaning alone shows soiling if it gives back this much. Smaller ones must come more often
 # than once in this many days.
@@ -63,6 +63,13 @@ class _Spell:
     gathered_pct: float = 0.0
     dry_days: float = 0.0
     cleanings: dict[int, float] = field(default_factory=dict)
+    # The share of the dirt that the last cleaning gave back, if a cleaning ended the spell.
+    last_share: float | None = None
+
+    def losses_as_cleaned(self) -> Floats:
+        """Return the losses, scaled to what a last cleaning gave back. That has no season in it."""
+        scale = 1.0 if self.last_share is None else self.last_share
+        return scale * np.array(list(self.losses.values()))
 
     @property
     def was_cleaned(self) -> bool:
@@ -95,7 +102,7 @@ def find_soiling(series: Series, is_shaded: Bools) -> Soiling | None:
     ]
     daily = np.zeros(len(days))
     for spell in cleaned:
-        daily[list(spell.losses)] = list(spell.losses.values())
+        daily[list(spell.losses)] = spell.losses_as_cleaned()
     cleanings = tuple(SECONDS_PER_DAY * float(days[row]) for s in cleaned for row in s.cleanings)
     # By whole days, so that no trace gets a share of the loss from both sides of a cleaning.
     lost_pct = np.interp(series.days(), np.unique(groups), daily)
@@ -119,7 +126,8 @@ def _spells(days: Floats, pieces: list[Piece], usual_rate: float = 0.0) -> list[
         is_seen = days[start] - previous_day <= _MAX_GAP_DAYS
         if is_real and is_seen and jump <= _MAX_CLEANING_RATIO * dirt:
             spells[-1].cleanings[start] = jump
-        if jump >= _WHOLE_SHARE * dirt or not (is_seen and dirt):
+            spells[-1].last_share = jump / dirt if jump >= _MIN_CLEANED_SHARE * dirt else None
+        if jump >= _MIN_CLEANED_SHARE * dirt or not (is_seen and dirt):
             spells.append(_Spell())
             dirt, jump = 0.0, 0.0
         # A piece's line holds from midway between its first day and the day before.

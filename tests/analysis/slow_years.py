@@ -1,7 +1,10 @@
 """Years of one string's traces, with curves made by pvlib alone, and sensors that wander."""
 
+from collections import deque
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -9,8 +12,19 @@ from pvlib import irradiance, pvsystem, solarposition
 from scipy.signal import lfilter
 
 from analysis.curves.trace import Trace
+from analysis.diagnosis.periods import Timeline
+from analysis.diagnosis.training import train
 from analysis.physics.datasheet import Datasheet, StringDesign
+from bench import Workspace
+from bench.config.schema import BenchConfig
+from bench.control.alerts import AlertSubscriber
+from bench.control.log_writer import LogWriter
+from bench.report.trends import SiteTrends
+from bench.store.stores import Stores
+from sequences.events import SlotEnded, TraceTaken
+from tests.support import training_set
 
+ZONE = ZoneInfo("Etc/GMT+7")
 START = datetime(2021, 1, 1, 7, tzinfo=UTC)  # Midnight in Albuquerque.
 MODULES = 10
 _CEC = {
@@ -58,11 +72,11 @@ def morning(day, elevation, azimuth):
     return np.where((azimuth < 150) & (elevation < 32), 0.35, 1.0)
 
 
-def traces(seed, days, hours=(12,), share=1.0, rate=0.0, dimming=0.0, shade=None, monthly_sd=0.003):
+def traces(seed, days, hours=(12,), share=1.0, rate=0.0, dimming=0.0, shade=None, seasonal=0.015):
     """Return traces at these local hours, of which `share` are kept. The first 45 days are normal.
 
     `rate` is the change of current in % a year, and `dimming` each day's fraction of lost light.
-    The sensor errs with the season (1.5 %), by the month, by the day (0.4 %) and by the trace.
+    The sensor errs with the season, by the month (0.3 %), by the day (0.4 %) and by the trace.
     """
     rng = np.random.default_rng(seed)
     hour = np.add.outer(24 * np.arange(days), hours).ravel()
@@ -72,8 +86,10 @@ def traces(seed, days, hours=(12,), share=1.0, rate=0.0, dimming=0.0, shade=None
     hour = hour[(light[hour] > 150) & (rng.random(len(hour)) < share)]
     day, light, season = hour // 24, light[hour], 2 * np.pi * hour / 24 / 365.25
     temp = 14 - 12 * np.cos(season) + wander(rng, days, 3, 4)[day] + 0.028 * light
-    error = wander(rng, days, monthly_sd, 30) + wander(rng, days, 0.004, 2)
-    error = error[day] + 0.015 * np.sin(season + rng.uniform(0, 7)) + rng.normal(0, 0.003, len(day))
+    error = wander(rng, days, 0.003, 30) + wander(rng, days, 0.004, 2)
+    error = (
+        error[day] + seasonal * np.sin(season + rng.uniform(0, 7)) + rng.normal(0, 0.003, len(day))
+    )
     lit = light * (1 - np.broadcast_to(dimming, days)[day])
     shaded = shade(day, elevation[hour], azimuth[hour]) if shade else 1.0
     voltage, current = _curves(lit, temp, np.where(is_cloudy[day], 1.0, shaded))
@@ -87,14 +103,77 @@ def traces(seed, days, hours=(12,), share=1.0, rate=0.0, dimming=0.0, shade=None
     ]
 
 
+def shaded_year(seed, days=365, shade=morning):
+    """Return hourly traces against a reference cell. The shade begins after a week's baseline."""
+
+    def later(day, elevation, azimuth):
+        return np.where(day < 7, 1.0, shade(day, elevation, azimuth))
+
+    year = traces(seed, days, range(6, 19), shade=later, seasonal=0.003)
+    return [t if (t.time - START).days < 7 else replace(t, label=None) for t in year]
+
+
 def _curves(light, temp, shaded):
     """Return 50 points of each curve. Three modules get only the fraction `shaded` of the light."""
     bright, dim = (
         [np.reshape(term, (-1, 1)) for term in pvsystem.calcparams_cec(g, temp, **_CEC)]
         for g in (light, light * shaded)
     )
+    if np.all(shaded == 1):
+        voltage = pvsystem.v_from_i(0.0, *bright) * np.linspace(0, 1, 50)
+        return MODULES * voltage, pvsystem.i_from_v(voltage, *bright)
     amps = pvsystem.i_from_v(0.0, *bright) * np.linspace(1.01, 0, 300)
     on_bright, on_dim = (np.maximum(pvsystem.v_from_i(amps, *d), -1.5) for d in (bright, dim))
     volts = (MODULES - 3) * on_bright + 3 * on_dim
     voltage = volts[:, -1:] * np.linspace(0, 1, 50)
     return voltage, np.array([np.interp(*row) for row in zip(voltage, volts, amps, strict=True)])
+
+
+def trends_of(stored, changes=()):
+    """Train on the normal traces, and return the trends of them all. `changes` are days."""
+    timeline = Timeline.of_changes([("S1", START.timestamp() + 86400 * day) for day in changes])
+    baseline = [trace for trace in stored if trace.label]
+    model = train(baseline, {"S1": DESIGN}, training_set(), timeline=timeline)
+    trends = SiteTrends(ZONE)
+    deque(trends.recording(model.diagnose(stored)), maxlen=0)
+    return trends
+
+
+def imported(folder, stored):
+    """Return a workspace that has imported these traces from a file, and trained on them."""
+    ratings = "".join(f"{key} = {value}\n" for key, value in RATINGS.items())
+    folder.mkdir(exist_ok=True)
+    (folder / "bench.toml").write_text(
+        f"[site]\ntimezone = '{ZONE.key}'\n[modules.M]\n{ratings}"
+        f"[strings.S1]\nmodule = 'M'\nmodules = {MODULES}\n"
+    )
+    with (folder / "curves.csv").open("w") as file:
+        file.write("trace,time,string,irradiance_w_m2,module_temp_c,label,voltage_v,current_a\n")
+        for number, t in enumerate(stored):
+            head = f"c{number},{t.time.isoformat()},S1,{t.irradiance:.2f},{t.module_temp:.2f}"
+            points = zip(t.voltage, t.current, strict=True)
+            file.writelines(f"{head},{t.label or ''},{v:.3f},{i:.4f}\n" for v, i in points)
+    workspace = Workspace(folder, warn=lambda message: None)
+    workspace.import_files(folder / "curves.csv")
+    workspace.train()
+    return workspace
+
+
+def logged_alerts(folder, diagnose, slots, restart_every=None):
+    """Pass stored traces to the schedule's alerts as slots of their own, and return the log."""
+    stores = Stores(folder, lambda message: None)
+    writer = LogWriter(BenchConfig(), stores, lambda event: None)
+    for number, trace in enumerate(slots):
+        if number == 0 or (restart_every and number % restart_every == 0):
+            alerts = AlertSubscriber(
+                BenchConfig(), stores.events, diagnose, writer.on_event, stores.traces
+            )
+        alerts.on_event(TraceTaken(trace))
+        alerts.on_event(SlotEnded(0, {}, {}))
+    return list(stores.events.read())
+
+
+def remembering(workspace):
+    """Return a `diagnose` that has judged all of a workspace's traces at once, which is quicker."""
+    by_id = {diagnosis.trace.id: diagnosis for diagnosis in workspace.diagnose()}
+    return lambda stored: [by_id[trace.id] for trace in stored]
