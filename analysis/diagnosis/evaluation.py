@@ -18,6 +18,7 @@ from analysis.diagnosis.periods import NO_CHANGES, Timeline
 from analysis.diagnosis.result import Diagnosis
 from analysis.diagnosis.training import train
 from analysis.diagnosis.training_set import SyntheticTrainingSet
+from analysis.healthy import least_squares
 from analysis.physics.datasheet import StringDesign
 
 _MAX_FOLDS = 5
@@ -47,6 +48,28 @@ class PowerError:
     def of(cls, healthy: Sequence[Diagnosis]) -> Self | None:
         """Score the diagnoses of healthy traces, or return None if none of them has a loss."""
         rows = [(*d.loss, d.trace.key_points.p_mp) for d in healthy if d.loss and d.evidence]
+        return cls._of_rows(rows)
+
+    @classmethod
+    def of_least_squares(cls, healthy: Sequence[Diagnosis]) -> Self | None:
+        """Score four-term least squares in place of the GP, where a baseline is long enough."""
+        by_model = defaultdict(list)
+        for d in healthy:
+            if d.loss and d.evidence and (e := d.expected) and not e.healthy.shape_only:
+                by_model[e.healthy].append((e.irradiance, e.module_temp, d.trace.key_points.p_mp))
+        rows = []
+        for model, cases in by_model.items():
+            if model.traces_learnt >= least_squares.MIN_TRACES:
+                irradiance, temp, measured = np.array(cases, dtype=float).T
+                predicted, half_width = least_squares.predict(model, irradiance, temp)
+                watts = predicted - measured
+                loss = watts, watts - half_width, watts + half_width, 100 * watts / predicted
+                rows += np.column_stack([*loss, measured]).tolist()
+        return cls._of_rows(rows)
+
+    @classmethod
+    def _of_rows(cls, rows: Sequence[Sequence[float | None]]) -> Self | None:
+        """Each row is a `Loss` and the measured Pmp."""
         if not rows:
             return None
         watts, low, high, percent, measured = np.array(rows).T
@@ -68,6 +91,7 @@ class Evaluation:
 
     `confusion` counts traces by label and verdict. `recall` counts the correct and all valid
     traces, by fault label and severity. `by_block` counts those that could not be grouped by day.
+    `least_squares` is to be read beside `power`, which is the GP's.
     """
 
     confusion: Counter[tuple[str, str]]
@@ -77,6 +101,7 @@ class Evaluation:
     days: int
     by_block: int
     is_simulated: bool
+    least_squares: PowerError | None = None
 
     @property
     def judged(self) -> int:
@@ -118,10 +143,12 @@ def evaluate(
         diagnoses += model.diagnose([labelled[index] for index in test])
         on_progress(done / splitter.get_n_splits())
     outcomes = [(d.probability, d.verdict == d.trace.label) for d in diagnoses if d.probability]
+    healthy = [d for d in diagnoses if d.trace.label == verdicts.NORMAL]
     return Evaluation(
         confusion=_confusion(diagnoses),
         recall=_recall(diagnoses),
-        power=PowerError.of([d for d in diagnoses if d.trace.label == verdicts.NORMAL]),
+        power=PowerError.of(healthy),
+        least_squares=PowerError.of_least_squares(healthy),
         calibration_error=calibration_error(outcomes),
         days=days,
         by_block=by_block,

@@ -41,7 +41,7 @@ _FIRST_EXTRA_TERM = _TREND_TERMS + _IRRADIANCE_GRID.size * _TEMP_GRID.size
 # of the last term. Each has a normal prior of this sd, and is bounded at these many sd from its
 # mean. A baseline cannot show how sensors wander after it, so the drift may only fall by half.
 _HYPERPRIOR_SD = np.array([0.7, 0.7, 0.35, 0.7, 0.4, 0.7])
-_HYPERPARAMETER_BOUNDS = [(-5, 6), (-5, 5), (-1.4, 3), (-1, 4), (-1, 4), (-4, 3)]
+_HYPERPARAMETER_BOUNDS = [(-5, 6), (-5, 5), (-1.4, 3), (-1, 4), (0, 4), (0, 3)]
 _DEFAULT_NOISE_EXPONENT = 0.5
 
 
@@ -142,10 +142,11 @@ class GaussianProcess:
         noise = np.add(*self._noise_variances(x))
         return np.asarray(np.sqrt(self._posterior_variance(x) + noise + self.drift**2))
 
-    def loo_z_score(self, data: TrainingData, is_training: Bools) -> Floats:
+    def loo_z_score(self, data: TrainingData, is_training: Bools, tolerance: float = 0.0) -> Floats:
         """Return how many standard deviations each point lies from what the others predict.
 
         A point that `is_training` is left out in closed form (leave-one-out, section 5.4.2).
+        `tolerance` is a further standard deviation that every point is allowed.
         """
         x, errors = data.x[:, : self._width], data.y - self.mean(data.x)
         variance = self.sd(x) ** 2
@@ -155,7 +156,7 @@ class GaussianProcess:
         kept = np.maximum(1 - precision * (explained + days.variance[days.index]), 1e-9)
         errors[is_training] = days.without_drift(errors[is_training]) / kept[:, np.newaxis]
         variance[is_training] = 1 / (precision * kept) + self.drift**2
-        return np.asarray(np.sqrt(np.mean(errors**2, axis=1) / variance))
+        return np.asarray(np.sqrt(np.mean(errors**2, axis=1) / (variance + tolerance**2)))
 
     def loss_and_gradient(self, data: TrainingData) -> tuple[float, Floats]:
         """Return a column's negative log marginal likelihood, and its hyperparameter gradient.

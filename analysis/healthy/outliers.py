@@ -10,7 +10,13 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.healthy.gaussian_process import GaussianProcess
-from analysis.healthy.residuals import I_SC_IN_SUN, PRIORS, Residuals, default_hyperparameters
+from analysis.healthy.residuals import (
+    I_SC_IN_SUN,
+    PRIORS,
+    Residuals,
+    default_hyperparameters,
+    gp_priors,
+)
 
 # The numbers below were chosen by judgement.
 _MAX_INLIER_Z_SCORE = 3.5
@@ -20,13 +26,16 @@ _MAX_FITS = 8
 _START_POWER_QUANTILE = 0.7
 # Residuals that scatter less than this, in standard deviations, are not magnified further.
 _MIN_TYPICAL_Z_SCORE = 0.5
+# Weather and dust move a healthy current by this fraction now and then. To leave such traces out
+# would make the interval too narrow.
+_CURRENT_TOLERANCE = 0.01
 
 
 def fit_without_outliers(residuals: Residuals) -> tuple[Bools, Floats]:
     """Return which traces are inliers, and the GPs' hyperparameters fitted to those."""
     judges = [I_SC_IN_SUN if name == "i_sc" and residuals.has_sun else name for name in PRIORS]
     is_inlier = _best_half(residuals, judges)
-    priors = residuals.priors
+    priors = gp_priors(residuals.spread)
     hyperparameters = {name: prior.hyperparameters() for name, prior in priors.items()}
 
     def fit(name: str) -> GaussianProcess:
@@ -71,5 +80,12 @@ def _nearest_half(distance: Floats) -> Bools:
 def _z_scores(residuals: Residuals, gps: dict[str, GaussianProcess], is_inlier: Bools) -> Floats:
     """Return a row for each GP, and a column for each trace."""
     return np.array(
-        [gp.loo_z_score(residuals.training_data(name), is_inlier) for name, gp in gps.items()]
+        [
+            gp.loo_z_score(
+                residuals.training_data(name),
+                is_inlier,
+                _CURRENT_TOLERANCE if name.startswith("i_sc") else 0.0,
+            )
+            for name, gp in gps.items()
+        ]
     )

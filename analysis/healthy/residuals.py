@@ -21,7 +21,7 @@ from analysis.physics.diode import DeSotoModel, DiodeParameters
 # and the string at STC, and 0.6 % between two days, unless the baseline's days show otherwise.
 PRIORS = {
     "i_sc": Prior((0.030, 0.010, 0.003, 0.008, 0.002), local=0.002, noise=0.007, drift=0.0035),
-    "p_mp_per_i_sc": Prior((0.018, 0.017, 0.005, 0.013, 0.0035), 0.001, noise=0.004, drift=0.0025),
+    "p_mp_per_i_sc": Prior((0.018, 0.017, 0.005, 0.013, 0.0035), 0.002, noise=0.004, drift=0.0025),
     "v_oc": Prior((0.015, 0.008, 0.002, 0.010, 0.003), local=0.001, noise=0.004, drift=0.0021),
     "series": Prior((0.020, 0.012, 0.003, 0.005, 0.002), local=0.001, noise=0.003, drift=0.0014),
     "shunt": Prior((0.015, 0.008, 0.003, 0.003, 0.002), local=0.001, noise=0.004, drift=0.0014),
@@ -31,27 +31,25 @@ PRIORS = {
 # The profile takes a column for each of its bins.
 RESIDUAL_COLUMNS = len(PRIORS) - 1 + PROFILE_BINS
 
-# The priors of the terms in `sunlight`, chosen by judgement. The air's water, dirt and a sensor's
-# own temperature move the current by about 1 % over a year. With no sun to tell them, so do the
-# angles, and most in dim light.
+# Isc has a second GP, for the traces whose sun is known. The first serves the rest, and has to put
+# the sun's effects down to the irradiance and the season.
+I_SC_IN_SUN = "i_sc_in_sun"
+# The priors below were chosen by judgement. Once the sun is allowed for, any cell's current is in
+# proportion to the light, so little is left for the trend.
+_I_SC_IN_SUN_PRIOR = Prior((0.030, 0.005, 0.002, 0.005, 0.002), 0.001, noise=0.007, drift=0.0035)
+# These are for the terms in `sunlight`. The air's water, dirt and a sensor's own temperature move
+# the current by about 1 % over a year. With no sun known, so do the angles, most in dim light.
 _SEASON_SD = (0.006, 0.006, 0.003, 0.003, 0.004, 0.004)
 _SEASON_WITHOUT_SUN_SD = (0.008, 0.008, 0.003, 0.003, 0.02, 0.02)
-# Spectral factors move by a few percent for each factor of e in air mass, and under cloud. A sensor
-# is aimed to within about 0.6°. A pyranometer gives the reflection a weight of 1, and a cell 0.
-_SUN_SD = (0.025, 0.01, 0.02, 0.01, 0.01, 0.7)
-# The share of the light that is beam is only estimated, so this part of the reflection is noise.
-_REFLECTION_NOISE = 0.15
-
-# Isc has a second GP, for the traces whose sun is known. The first serves the rest, and has to put
-# the sun's effects down to the irradiance and the season. Every other residual has a yearly wave
-# as large as its drift.
-I_SC_IN_SUN = "i_sc_in_sun"
-GP_PRIORS = {name: replace(prior, extra=(prior.drift,) * 2) for name, prior in PRIORS.items()} | {
-    "i_sc": replace(PRIORS["i_sc"], extra=_SEASON_WITHOUT_SUN_SD),
-    I_SC_IN_SUN: replace(
-        PRIORS["i_sc"], extra=_SEASON_SD + _SUN_SD, last_term_noise=_REFLECTION_NOISE
-    ),
-}
+# Silicon's spectral factor moves by about 2 % for each factor of e in air mass, and under cloud.
+_SPECTRUM_SD = (0.015, 0.004, 0.02)
+# A sensor is aimed to within about 0.6°, which is this many radians.
+_AIM_SD = (0.01, 0.01)
+# A pyranometer gives the reflection a weight of 1, and a reference cell 0. The share of the light
+# that is beam is only estimated, so a part of the reflection is noise.
+_REFLECTION_SD, _REFLECTION_NOISE = 0.8, 0.25
+# Every other residual has a yearly wave of this many times its drift.
+_WAVE_PER_DRIFT = 1.5
 
 
 @dataclass(frozen=True)
@@ -126,17 +124,18 @@ class Residuals:
         return bool(self.terms[:, sunlight.SEASON_TERMS :].any())
 
     @property
-    def priors(self) -> dict[str, Prior]:
-        """Each GP's prior, widened for a module that silicon's diode does not fit."""
-        return {name: widened(prior, self.spread) for name, prior in GP_PRIORS.items()}
-
-    @property
     def power(self) -> Floats:
         """Roughly how far each ln Pmp lies from the single-diode model's at the sensor's light."""
         return np.asarray(self.values[:, 0] + self.values[:, 1])
 
+    def p_mp(self, physics: DeSotoModel) -> Floats:
+        """Return each trace's measured Pmp in W, given the model that it was compared with."""
+        sensor, effective, temp = self.conditions.T
+        i_sc = physical.short_circuit_current(physics.at(sensor, temp))
+        return i_sc * power_per_current(physics.at(effective, temp)) * np.exp(self.power)
+
     def training_data(self, name: str) -> TrainingData:
-        """Return what the GP with this name in GP_PRIORS learns from."""
+        """Return what the GP with this name in `gp_priors` learns from."""
         name = "i_sc" if name == I_SC_IN_SUN else name
         sensor, effective, temp = self.conditions.T
         first = list(PRIORS).index(name)
@@ -148,7 +147,9 @@ class Residuals:
         """Return each GP by its name, given a row of hyperparameters for each."""
         return {
             name: GaussianProcess(prior, row, self.training_data(name))
-            for (name, prior), row in zip(self.priors.items(), hyperparameters, strict=True)
+            for (name, prior), row in zip(
+                gp_priors(self.spread).items(), hyperparameters, strict=True
+            )
         }
 
 
@@ -157,6 +158,25 @@ def power_per_current(diodes: DiodeParameters) -> Floats:
     return physical.maximum_power(diodes) / physical.short_circuit_current(diodes)
 
 
+def gp_priors(spread: float) -> dict[str, Prior]:
+    """Return each GP's prior, for a diode model that is `spread` times less certain than silicon's.
+
+    Thin film's current is as linear
+    as silicon's, but its narrower band makes it feel the spectrum more.
+    """
+    priors = {
+        name: replace(widened(prior, spread), extra=(_WAVE_PER_DRIFT * prior.drift,) * 2)
+        for name, prior in PRIORS.items()
+    }
+    spectral = spread ** (1 / 2)
+    priors["i_sc"] = replace(widened(PRIORS["i_sc"], spectral), extra=_SEASON_WITHOUT_SUN_SD)
+    extra = (*_SEASON_SD, *(spectral * sd for sd in _SPECTRUM_SD), *_AIM_SD, _REFLECTION_SD)
+    priors[I_SC_IN_SUN] = replace(
+        _I_SC_IN_SUN_PRIOR, extra=extra, last_term_noise=_REFLECTION_NOISE
+    )
+    return priors
+
+
 def default_hyperparameters(spread: float = 1.0) -> Floats:
     """Return the hyperparameters before any data, a row for each GP."""
-    return np.array([widened(prior, spread).hyperparameters() for prior in GP_PRIORS.values()])
+    return np.array([prior.hyperparameters() for prior in gp_priors(spread).values()])

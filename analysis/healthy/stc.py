@@ -16,6 +16,7 @@ from analysis.curves import flags, shape
 from analysis.curves.key_points import batch_key_points
 from analysis.curves.points import usable_points
 from analysis.curves.trace import Trace, precompute_key_points
+from analysis.healthy import sunlight
 from analysis.healthy.baseline import MAX_HEALTHY_STEP
 from analysis.healthy.light import LightModel
 from analysis.healthy.model import HealthyModel
@@ -70,13 +71,38 @@ def translate(
     if healthy is None or healthy.shape_only:
         return [Translated(t, None, None, (*t.flags, flags.NO_HEALTHY_REFERENCE)) for t in traces]
     coefficients, p_mp = _fit_coefficients(healthy, procedure), healthy.p_mp_stc
-    results = [_translate(trace, healthy.light, coefficients, procedure, p_mp) for trace in traces]
+    results = [
+        _translate(trace, healthy.light, gain, coefficients, procedure, p_mp)
+        for trace, gain in zip(traces, _sun_gains(traces, healthy).tolist(), strict=True)
+    ]
     precompute_key_points(result.at_stc for result in results if result.at_stc)
     return results
 
 
+def _sun_gains(traces: Sequence[Trace], healthy: HealthyModel) -> Floats:
+    """Return the share of each irradiance that the string can use, against that in one sun.
+
+    It corrects for reflection and the spectrum, and is 1 where the sun is not known.
+    """
+    terms, irradiance = healthy.sun.terms_of(traces), healthy.light.irradiance(traces)
+    rows = sunlight.has_sun(terms) & (irradiance >= flags.MIN_IRRADIANCE)
+    temp = np.array([trace.module_temp for trace in traces], dtype=float)
+    rows &= np.array([flags.is_plausible_temp(value) for value in temp.tolist()], dtype=bool)
+    gains, lit, temp = np.ones(len(traces)), irradiance[rows], temp[rows]
+    if rows.any():
+        in_one_sun = healthy.predict_output(np.full_like(lit, STC_IRRADIANCE), temp).i_sc
+        i_sc = healthy.predict_output(lit, temp, sun=terms[rows]).i_sc
+        gains[rows] = i_sc / in_one_sun * STC_IRRADIANCE / lit
+    return gains
+
+
 def _translate(
-    trace: Trace, light: LightModel, coefficients: Coefficients, procedure: int, p_mp: float
+    trace: Trace,
+    light: LightModel,
+    sun_gain: float,
+    coefficients: Coefficients,
+    procedure: int,
+    p_mp: float,
 ) -> Translated:
     points, temp, result_flags = trace.key_points, trace.module_temp, light.flags_of(trace)
     if (
@@ -97,7 +123,9 @@ def _translate(
         result_flags += (STEPPED,)
     elif procedure == 4 and (series := _series_resistance(v, i, points.i_sc)):
         coefficients = replace(coefficients, series=series)
-    v, i = PROCEDURES[procedure](MeasuredCurve(v, i, points.i_sc, irradiance, temp), coefficients)
+    v, i = PROCEDURES[procedure](
+        MeasuredCurve(v, i, points.i_sc, sun_gain * irradiance, temp), coefficients
+    )
     name = f"{trace.name or trace.id} at STC"
     at_stc = Trace(trace.string, v, i, trace.time, STC_IRRADIANCE, STC_TEMP, name)
     return Translated(trace, at_stc, p_mp, result_flags)

@@ -32,6 +32,12 @@ def print_evaluation(scores: Evaluation, site: str) -> None:
             f"The 95 % interval holds {100 * power.coverage:.1f} % of them, and is typically "
             f"±{power.half_width_pct:.1f} %."
         )
+    if plain := scores.least_squares:
+        console.print(
+            f"Four-term least squares, on {formatting.count(plain.traces, 'trace')}: RMSE "
+            f"{plain.rmse_pct:.2f} %, bias {plain.bias_pct:+z.2f} %.\nIts 95 % interval holds "
+            f"{100 * plain.coverage:.1f} % of them, and is typically ±{plain.half_width_pct:.1f} %."
+        )
 
 
 def _describe_method(scores: Evaluation) -> str:

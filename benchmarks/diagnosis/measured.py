@@ -39,6 +39,11 @@ def _sandia() -> Figures:
         ("Sandia under 400 W/m²", [d for d in diagnoses if d.trace.irradiance < 400]),
     ):
         yield from _healthy(title, subset)
+        line = PowerError.of_least_squares(subset)
+        yield (
+            f"{title}: least squares' RMS, and share inside",
+            f"{line.rmse_pct:.3f}%, {line.coverage:.1%}",
+        )
         mean, sd = plain.predict(conditions([d.trace for d in subset]), return_std=True)
         measured = np.array([d.trace.key_points.p_mp for d in subset])
         rms, coverage = (

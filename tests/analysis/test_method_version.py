@@ -16,6 +16,7 @@ import json
 import pkgutil
 import sys
 from dataclasses import astuple, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +25,11 @@ import pytest
 from analysis import curves
 from analysis.diagnosis import classifier, comparison, features, open_strings, verdict_rule
 from analysis.diagnosis.model import METHOD_VERSION
-from analysis.healthy import gaussian_process, light, physical, residuals
+from analysis.healthy import adaptation, gaussian_process, light, physical, residuals, sunlight
 from analysis.healthy.model import Z_95, HealthyModel, Layout
 from analysis.physics.datasheet import DEFAULT_MODULE_TEMP
 from analysis.physics.diode import DeSotoModel
+from analysis.physics.sun import Plane
 from tests.analysis.measured_curves import with_arithmetic_fault
 from tests.support import CS6K, pvlib_trace
 
@@ -35,7 +37,7 @@ RECORD = Path(__file__).with_name("method_version.json")
 # These act while a trace is taken or imported, and what they decide is stored with the trace.
 RECORDING_ONLY = ("names", "sampling", "sweep_quality")
 MODULES = [classifier, comparison, features, open_strings, verdict_rule]
-MODULES += [gaussian_process, light, physical, residuals]
+MODULES += [adaptation, gaussian_process, light, physical, residuals, sunlight]
 MODULES += [
     importlib.import_module(f"analysis.curves.{module.name}")
     for module in pkgutil.iter_modules(curves.__path__)
@@ -87,9 +89,13 @@ def outputs():
     """Return what a fixed model makes of fixed curves. This covers the code as well."""
     conditions = np.array([[300.0, 310, 15], [700, 690, 35], [1000, 1010, 55]])
     values = 0.002 * arbitrary(3, residuals.RESIDUAL_COLUMNS)
-    hyperparameters = np.tile([-6.5, -5.5, 0.4], (len(residuals.PRIORS), 1))
+    hyperparameters = np.tile([-6.5, -5.5, 0.4, 0.2, 0.1, 0.3], (len(residuals.gp_priors(1)), 1))
+    terms, days = 0.1 * arbitrary(3, sunlight.TERMS), np.array([1.0, 1, 2])
     healthy = HealthyModel(
-        DeSotoModel(**CS6K), Layout(), residuals.Residuals(conditions, values), hyperparameters
+        DeSotoModel(**CS6K),
+        Layout(),
+        residuals.Residuals(conditions, values, terms, days),
+        hyperparameters,
     )
     bright, dim = pvlib_trace(900.0, 45.0), pvlib_trace(200.0, 10.0)
     traces = [
@@ -110,7 +116,12 @@ def outputs():
     )
     with_rear = replace(two_thirds, other_conditions={"rear_irradiance": 150.0})
     of_trio = comparison.Comparison.of([two_thirds, with_rear], bifacial_trio)
+    outdoors = replace(healthy, sun=sunlight.SunModel(Plane(40, 0, 30, 170)))
+    morning = replace(dim, time=datetime(2026, 5, 1, 7, tzinfo=UTC))
     arrays = {
+        "in_sun_p_mp_interval": comparison.Comparison.of(
+            [morning], outdoors
+        ).output.p_mp_interval(),
         "bifacial_p_mp_interval": of_trio.output.p_mp_interval(),
         "open_strings_log_odds": -np.log(1 / of_trio.open_probability - 1),
         "p_mp_interval": compared.output.p_mp_interval(),
