@@ -75,11 +75,11 @@ def _table(report: Report, is_wide: bool) -> Table:
 
 
 def _repair_lines(report: Report) -> list[str]:
-    lines = [
-        f"{rank}. {repair.finding.string}: {summary.fault_name(repair)}. "
-        f"{summary.support(repair.finding, report)}"
-        for rank, repair in enumerate(report.repairs, start=1)
-    ] or [summary.no_repairs(report)]
+    lines = [] if report.repairs else [summary.no_repairs(report)]
+    for rank, repair in enumerate(report.repairs, start=1):
+        finding = repair.finding
+        name = finding.open_strings or summary.fault_name(finding) + summary.or_else(repair)
+        lines.append(f"{rank}. {finding.string}: {name}. {summary.support(finding, report)}")
     if report.unknown_strings:
         lines.append(f"Not known: {', '.join(report.unknown_strings)}.")
     return [*lines, *summary.doubts(report)]

@@ -1,9 +1,11 @@
 """Renders the report as one HTML page, which needs no other file, no script and no network."""
 
+import re
 from datetime import tzinfo
 from functools import partial
 
 import jinja2
+from markupsafe import Markup, escape
 
 from analysis.curves import flags
 from analysis.diagnosis.history import percent_change
@@ -15,6 +17,7 @@ from bench.store.hdf5 import software_version
 
 # In each section, to keep the page quick to make and to print. Chosen by judgement.
 _MAX_PLOTS = 24
+_ESTIMATE = re.compile(r"(-?[\d.]+) (\(-?[\d.]+ to -?[\d.]+\))")
 
 
 def as_html(curves: list[Diagnosis], zone: tzinfo, **values: object) -> str:
@@ -33,6 +36,7 @@ def as_html(curves: list[Diagnosis], zone: tzinfo, **values: object) -> str:
         local_time=partial(formatting.local_time, zone=zone, pattern="%Y-%m-%d %H:%M"),
         hold_notes=hold_notes,
         summary=summary,
+        with_bold_figures=_with_bold_figures,
         explain=explain,
         percent_change=percent_change,
         invalid_reasons=INVALID_REASONS,
@@ -41,3 +45,8 @@ def as_html(curves: list[Diagnosis], zone: tzinfo, **values: object) -> str:
         software=software_version(),
     )
     return page.lstrip()
+
+
+def _with_bold_figures(line: str) -> Markup:
+    """Escape a sentence, and set each figure and its interval as the tables do."""
+    return Markup(_ESTIMATE.sub(r'<b>\1</b> <span class="range">\2</span>', str(escape(line))))

@@ -1,6 +1,7 @@
 """The sentences of the report that the terminal and the page share."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from analysis import verdicts
@@ -13,15 +14,15 @@ if TYPE_CHECKING:
     from bench.report.content import Repair, Report
 
 
-def fault_name(repair: "Repair") -> str:
-    """Name a repair's fault, with the other one that its curve could as well be."""
-    finding = repair.finding
-    if finding.cause:
-        return finding.cause.replace("_", " ")
-    if finding.open_strings:
-        return f"{finding.verdict}: {finding.open_strings}"
-    alike = look_alike(repair.diagnosis)
-    return f"{finding.verdict}, or {alike.cause}" if alike else finding.verdict
+def fault_name(finding: Finding) -> str:
+    """Name a finding by its cause, if the whole record shows one, or else by its verdict."""
+    return finding.cause.replace("_", " ") if finding.cause else finding.verdict
+
+
+def or_else(repair: "Repair") -> str:
+    """Return what follows a repair's name: the other cause that its curve could as well have."""
+    alike = None if repair.finding.cause else look_alike(repair.diagnosis)
+    return f", or {alike.cause}" if alike else ""
 
 
 def support(finding: Finding, report: "Report") -> str:
@@ -77,7 +78,8 @@ def totals(report: "Report") -> Iterator[str]:
     if lost.unexplained.traces:
         yield _total("Unexplained", lost.unexplained, report)
     if lost.injected.traces:
-        yield _total("Injected on purpose, and in no other total", lost.injected, report)
+        over = replace(lost.injected, watts=Estimate(0, 0, 0))  # It may have been removed since.
+        yield _total("Injected on purpose, and in no other total", over, report)
 
 
 def _total(title: str, total: Total, report: "Report") -> str:
