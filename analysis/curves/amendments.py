@@ -44,6 +44,8 @@ def amended(trace: Trace, values: Values, sources: Mapping[str, str]) -> Trace:
     provenance["sources"] |= {name: sources[name] for name in readings}
     provenance["amended"] = {name: own.get(name) for name in values}
     provenance["withheld"] = sorted(name for name in quantities if values[name] == WITHHELD)
+    if values.get(STRING, trace.string) != trace.string:
+        provenance.pop("setup", None)  # It describes the string that was named by mistake.
     if AREA in values:
         provenance[AREA] = values[AREA]
     outdated = {flag for name in values for flag in _ASSUMPTIONS.get(name, ())}

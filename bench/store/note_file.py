@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
@@ -82,7 +82,8 @@ def read(path: Path) -> list[NoteRow]:
 
 def _parse_rows(table: list[tuple[Any, ...]]) -> list[NoteRow]:
     # Most cells repeat from row to row, and equal ones then share their memory.
-    text, parse, when = cache(str), cache(json.loads), cache(datetime.fromtimestamp)
+    text: Callable[[str], Any] = cache(str)
+    parse, when = cache(json.loads), cache(datetime.fromtimestamp)
     rows = []
     for id_, action, trace, reason, file, values, before, recorded, time, stored_ns in table:
         details = text(reason) or None, text(file) or None, parse(values), parse(before)

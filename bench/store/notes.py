@@ -2,7 +2,6 @@
 
 import bisect
 import contextlib
-import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -58,7 +57,7 @@ class Overlay:
         """Return a stored trace as its notes leave it."""
         if trace.id in self._amendments:
             values: dict[str, Any] = {}
-            sources = {}
+            sources: dict[str, str] = {}
             for note in self.amendments(trace.id):
                 values |= note.values
                 source = f"file {note.file}" if note.file else "amended"
@@ -79,11 +78,6 @@ class Overlay:
             if (query.ids is None or moved.id in query.ids)
             and (query.string is None or moved.string in (None, query.string))
         ]
-
-    def latest_moved_time(self) -> float:
-        """Return the latest time of a moved trace in seconds since 1970, or -inf."""
-        timed = bisect.bisect_left(self._moved, (math.inf,))
-        return self._moved[timed - 1].time if timed else -math.inf
 
 
 def _as_moved(rows: list[NoteRow]) -> Moved | None:

@@ -23,8 +23,7 @@ def latest_traces(
 
     Traces with no time come last and are in no span, so a store that has any is read whole.
     """
-    latest = max(store.latest_time(), store.notes.current().latest_moved_time())
-    if latest > -math.inf and not store.has_untimed():
+    if (latest := store.latest_time()) > -math.inf and not store.has_untimed():
         end = datetime.fromtimestamp(latest, UTC)
         if until:
             end = min(end, until)

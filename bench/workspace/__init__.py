@@ -8,12 +8,11 @@ quickly.
 from bench.workspace.analyses import Analyses
 from bench.workspace.base import AnyPath, Filters, Warn
 from bench.workspace.notes import Notes
-from bench.workspace.operations import Operations
 
 __all__ = ["AnyPath", "Filters", "Warn", "Workspace"]
 
 
-class Workspace(Operations, Notes, Analyses):
+class Workspace(Notes, Analyses):
     """A folder with an optional bench.toml, and the traces, logs and models stored in it.
 
     `warn` is called with a message for anything that was assumed or left out. With `use_last_good`,

@@ -10,6 +10,7 @@ from analysis.curves.trace import Trace
 from bench.config.monitor import MonitorSettings
 from bench.importer.options import Hints
 from bench.workspace.base import AnyPath, AnyTime, OnProgress, Warn, checked_settings, no_progress
+from bench.workspace.operations import Operations
 from bench.workspace.stored import StoredData
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from bench.report.content import Report
 
 
-class Analyses(StoredData):
+class Analyses(StoredData, Operations):
     """Applies the analysis. Where `traces` is left out, all stored ones are used."""
 
     def train(

@@ -112,7 +112,8 @@ class StoredData(WorkspaceBase):
         traces = self._stores.traces.read(query, on_progress)
         if verdict is not None:
             wanted = verdicts.canonical(verdict)
-            traces = (result.trace for result in self.diagnose(traces) if result.verdict == wanted)
+            results = self._model_manager.diagnose(traces)
+            traces = (result.trace for result in results if result.verdict == wanted)
         if ids is not None:
             names = [ids] if isinstance(ids, str) else ids
             traces = iter(trace_ids.find_by_name(list(traces), names))

@@ -92,6 +92,7 @@ def test_a_live_trace_that_went_through_a_spreadsheet_is_amended(workspace):
     path.write_text(text.replace(",S1,", ",S2,"))
     assert [note.values for note in workspace.import_files(path).amended] == [{"string": "S2"}] * 2
     assert [(t.id, t.string) for t in workspace.traces()] == [(t.id, "S2") for t in taken]
+    assert "setup" in taken[0].provenance.keys() - workspace.traces()[0].provenance.keys()
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.h5"])
