@@ -61,7 +61,10 @@ class Site:
         """Every diagnosis, translation and line of the report, less the model's id."""
         traces = self.traces(**filters)
         return (
-            [as_records(diagnosis)[0] | {"model": ""} for diagnosis in self.diagnose(traces)],
+            [
+                as_records(d)[0] | {"model": "", "unrounded": (d.probability, d.loss)}
+                for d in self.diagnose(traces)
+            ],
             [
                 t.at_stc and (t.at_stc.key_points.p_mp, t.healthy_p_mp)
                 for t in self.translate(traces)
@@ -142,7 +145,8 @@ def test_the_past_outlasts_more_changes_new_labels_an_upgrade_and_removal(site, 
     assert site.results() == before and site.said("too old")
     site.edit("[strings.M1]", "[strings.M2]")
     site.add(JULY, 9, "snow", count=3, current=0.8)
-    assert "snow" in site.train().classes
+    site.train()
+    assert {d.verdict for d in site.diagnose(site.traces(since=JULY))} == {"snow"}
     assert site.results(until=JULY) == before
 
 
