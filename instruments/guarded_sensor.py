@@ -25,6 +25,10 @@ class GuardedSensor(Sensor):
         self._model, self._connection = model, connection
         self._worker: Worker | None = None
         self._sensor: Sensor | None = None
+        self._signals: Collection[Signal] = ()
+
+    def use_signals(self, signals: Collection[Signal]) -> None:
+        self._signals = signals
 
     def connect(self) -> None:
         self._call(lambda sensor: sensor.connect())
@@ -54,7 +58,9 @@ class GuardedSensor(Sensor):
 
     def _on_worker(self, action: Callable[[Sensor], _Result]) -> _Result:
         try:
-            self._sensor = self._sensor or self._model.from_connection(self._connection)
+            if self._sensor is None:
+                self._sensor = self._model.from_connection(self._connection)
+                self._sensor.use_signals(self._signals)
             result = action(self._sensor)
         except BaseException as error:
             self._close_sensor()

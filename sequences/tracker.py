@@ -8,6 +8,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
+from analysis.curves.flags import CURRENT_LIMITED
 from analysis.quantities import QUANTITIES
 from instruments.errors import InterlockError
 from instruments.rig.rig import Rig
@@ -17,6 +20,7 @@ from sequences.events import Notice, OperatingPointsTaken, TrackEnded, TrackStar
 from sequences.session import Session
 from sequences.steps import Track
 from sequences.sweep.conditions import with_typed
+from sequences.sweep.quality import is_at_limit
 from sequences.track.follower import PeakFollower
 from sequences.track.held_input import MAX_ON_SECONDS, HeldInput, InterruptedHoldError
 from sequences.track.records import OperatingPoint, TrackProgress
@@ -214,7 +218,7 @@ class Tracker:
                 self._progress.energy_wh,
                 {name: value for name, value in conditions.values.items() if value is not None},
                 abs(sample.current - follower.last.current) / max(sample.current, held.min_current),
-                self._point_provenance(conditions),
+                self._point_provenance(conditions, sample.current),
             )
         )
         self._progress = replace(self._progress, points=self._progress.points + 1)
@@ -223,7 +227,7 @@ class Tracker:
         if self._seconds_until(step.duration):
             self._point_due = min(self._point_due, step.duration)
 
-    def _point_provenance(self, conditions: Conditions) -> dict[str, Any]:
+    def _point_provenance(self, conditions: Conditions, current: float) -> dict[str, Any]:
         """Return what a point records of its origin, and warn of each sensor that has failed."""
         string, sources, flags = self._step.string, {}, set()
         for name, reading in conditions.readings.items():
@@ -233,6 +237,11 @@ class Tracker:
                 self._warn(name, f"{text}: {reading.detail}")
             else:
                 sources[name] = reading.source
+        limit = self._session.sweeper.settings.with_options(self._step).current_limit
+        if is_at_limit(np.array(current), limit):
+            flags.add(CURRENT_LIMITED)
+            text = f"{string} is held at the current limit of {limit:g} A, below its maximum power"
+            self._warn(CURRENT_LIMITED, f"{text}; raise current_limit, or leave it out")
         faults = self._session.faults.active_on(string)
         return {
             **self._provenance,

@@ -179,7 +179,7 @@ def _last_good_path(broken: Path) -> Path:
 
 
 def _without_lost_drivers(text: str) -> str:
-    """Leave out each instrument whose plug-in no longer loads, and the inputs that it read.
+    """Leave out each instrument whose plug-in no longer loads, and with it the sensors' inputs.
 
     The safe state needs no sensor. If it was the tracer or a switch, what is left is refused.
     """
@@ -192,7 +192,7 @@ def _without_lost_drivers(text: str) -> str:
         return text
     for name in lost:
         del instruments[name]
-    sensors["inputs"] = [e for e in sensors.get("inputs", []) if e.get("instrument") not in lost]
+    sensors.pop("inputs", None)
     return tomlkit.dumps(document)
 
 

@@ -117,9 +117,9 @@ def _signal_problems(
 ) -> Iterator[Problem]:
     """Check that a switch unit can measure an RTD or a current on the channel that it is on."""
     entry, key_path = listed.entry, (*listed.key_path, "channel")
-    if entry.channel is None:
+    unit = instruments_of_role(config, SwitchUnit).get(entry.instrument or "")
+    if entry.channel is None or unit is None:
         return
-    unit = instruments_of_role(config, SwitchUnit)[entry.instrument or ""]
     slot, place = divmod(entry.channel, unit.slot_step)
     is_current = entry.signal == "4-20mA" and entry.shunt_ohm is None
     if is_current and place not in unit.current_places:

@@ -76,7 +76,7 @@ def other_drives(config: schema.BenchConfig) -> list[Channel]:
     """Return the drive channels that bench.toml says switch something other than a contactor."""
     return [
         Channel(name, number)
-        for name in driving_switches(config)
+        for name in instruments_of_role(config, Switch)
         for number in config.safety.other_drives + config.instruments[name].other_drives
     ]
 

@@ -1,10 +1,12 @@
 """Translates between a bench's drive channels and the way that `state/` records them."""
 
+from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
 from bench.config.switch_channels import drives_by_string, driving_switches
 from bench.store.bench_state import DriveKey, DrivesFile, SwitchDrives
 from instruments.rig.memory import Drives
 from instruments.rig.wiring import Channel
+from instruments.switch import Switch
 
 
 def drive_key(config: BenchConfig, channel: Channel) -> DriveKey:
@@ -30,7 +32,7 @@ def to_file(config: BenchConfig, drives: Drives, locked_out: list[str]) -> Drive
             switch=config.instruments[name].model,
             drives={c.number: state for c, state in drives.items() if c.switch == name},
         )
-        for name in driving_switches(config)
+        for name in dict.fromkeys([*driving_switches(config), *(c.switch for c in drives)])
     ]
     first, *others = switches or [SwitchDrives()]
     return DrivesFile(**first.model_dump(), other_switches=others, locked_out=locked_out)
@@ -43,7 +45,7 @@ def from_file(config: BenchConfig, stored: DrivesFile) -> Drives:
     differently, so its record is not used.
     """
     records: list[SwitchDrives] = [stored, *stored.other_switches]
-    names = driving_switches(config)
+    names = list(dict.fromkeys([*driving_switches(config), *instruments_of_role(config, Switch)]))
     renamed = [record for record in records if record.name not in names]
     drives: dict[Channel, bool | None] = {}
     for name in names:

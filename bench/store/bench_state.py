@@ -139,7 +139,8 @@ class BenchState:
         path, time, reason = self._lockout_path(lockout.string), lockout.time, lockout.reason
         with contextlib.suppress(ValueError):
             if earlier := _read(path, _LockoutFile):
-                time, drives = earlier.time, {*drives, *earlier.drives}.difference(freed)
+                kept = [drive for drive in earlier.drives if not _is_among(drive, freed)]
+                time, drives = earlier.time, {*drives, *kept}
                 is_repeat = f"; {reason}; " in f"; {earlier.reason}; "
                 reason = earlier.reason if is_repeat else f"{earlier.reason}; {reason}"
         stored = _LockoutFile(
@@ -203,9 +204,18 @@ def _present_names(
     names = [
         name
         for name, drives in drives_by_string.items()
-        if name == stored.string or set(drives) & set(stored.drives)
+        if name == stored.string or any(_is_among(drive, drives) for drive in stored.drives)
     ]
     return names or [stored.string]
+
+
+def _is_among(drive: DriveKey, others: Collection[DriveKey]) -> bool:
+    """A number alone was recorded when the bench had one switch, so it may be on any of them."""
+    number = str(drive).split()[:1]
+    return any(
+        drive == other or (int in (type(drive), type(other)) and str(other).split()[:1] == number)
+        for other in others
+    )
 
 
 def _read(path: Path, model: type[_File]) -> _File | None:

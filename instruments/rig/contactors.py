@@ -46,9 +46,11 @@ class Contactors:
         self.disturbances = 0
         self._switches, self._wiring, self._memory = switches, wiring, memory
         self._clock, self._on_change = clock, on_change
+        # An earlier wiring may have left a drive closed on a switch that now lists none.
+        left_closed = [drive.switch for drive, state in memory.drives.items() if state is not False]
         self._drives = {
             name: DriveChannels(switches[name], wiring, memory)
-            for name in dict.fromkeys(contact.switch for contact in wiring.contacts)
+            for name in dict.fromkeys([*(c.switch for c in wiring.contacts), *left_closed])
         }
         # The error of each switch that is being left out; None outside `despite_failures`.
         self._failed: dict[str, BenchError] | None = None

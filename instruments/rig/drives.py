@@ -43,7 +43,7 @@ class DriveChannels:
             channels = channels + self._unlisted_channels()
             # Asked now too, so that a power cut that moved nothing is no excuse later.
             self._ask_for_power_cut()
-        closed = self._unit.commanded(channels)
+        closed = self._unit.commanded(channels) if channels else {}
         moved = [c for c in channels if self._expected.get(c, closed[c]) != closed[c]]
         is_power_cut = bool(moved) and not any(closed.values()) and self._ask_for_power_cut()
         self._has_lost_power = False
@@ -108,7 +108,10 @@ class DriveChannels:
                 self._unit.commanded(channels)
             except (LinkError, InstrumentError) as error:
                 logger.info("the unlisted channels could not be read: %s", error)
-                self._unit.commanded(self._listed)  # This raises if the link itself has failed.
+                # These raise if the link itself has failed.
+                self._unit.connect()
+                if self._listed:
+                    self._unit.commanded(self._listed)
             else:
                 return True
         self._memory.warn(

@@ -367,7 +367,13 @@ class Rig:
 
     def _prepare_tracer(self, setup: SweepSetup) -> float | None:
         """Set the tracer up. Return the duration of its list sweep, if one could be loaded."""
-        self._tracer.prepare(setup)
+        tracer, limits = self._tracer, setup.limits
+        # Only a source-meter can be driven past what the string itself gives.
+        if tracer.role == "source_meter" and limits != ORDINARY_CURVE:
+            ratings = tracer.ratings()
+            if limits.current_within(ratings, setup.string) is None:
+                raise InterlockError(limits.refusal(tracer.name, ratings, setup.string))
+        tracer.prepare(setup)
         if setup.levels and isinstance(self._tracer, ListTracer):
             return self._tracer.load_list(setup)
         return None

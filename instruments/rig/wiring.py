@@ -138,7 +138,7 @@ class Wiring:
 
     def describe(self, channel: Channel) -> str:
         """Name a channel for a message: its number, and its switch if the bench has several."""
-        if len(self.switches) > 1:
+        if self.switches != [channel.switch]:
             return f"{channel.number} of {channel.switch}"
         return str(channel.number)
 

@@ -60,6 +60,7 @@ class SweepBounds:
             text = f"the sweep starts and stops at {settings.stop_voltage:g} V; give two voltages"
             yield OptionProblem("stop_voltage", text)
         if self.tracer.role == "source_meter":
+            yield from self._unlimited_problems(settings, dark)
             yield from self._contact_problems(settings)
             yield from self._envelope_problems(settings, dark)
         else:
@@ -88,6 +89,19 @@ class SweepBounds:
                     f"{self.worst_case.voltage:.4g} V, so give less, or leave this end out"
                 )
                 yield OptionProblem(key, text)
+
+    def _unlimited_problems(self, settings: SweepSettings, dark: bool) -> Iterator[OptionProblem]:
+        """A source-meter whose driver sets no current limit must not drive the string."""
+        if self.tracer.limits_current:
+            return
+        text = f"the driver of {self.tracer_name} sets no current limit, so it can only sweep a lit"
+        if dark:
+            yield OptionProblem("dark", f"{text} string")
+        for key, voltage in settings.given_voltages.items():
+            if not 0 <= voltage <= self.worst_case.voltage:
+                yield OptionProblem(
+                    key, f"{text} string, from 0 to {self.worst_case.voltage:.4g} V"
+                )
 
     def _contact_problems(self, settings: SweepSettings) -> Iterator[OptionProblem]:
         for key, voltage in settings.given_voltages.items():

@@ -206,7 +206,7 @@ class Sweeper:
 
     def _acquire_again(self, readings: Readings) -> None:
         """Replace the points with those of a sweep that reaches the worst-case Voc."""
-        name, module_temp = readings.string.name, readings.conditions_before.module_temp
+        name, module_temp = readings.string.name, readings.condition_series[0].module_temp
         text = (
             f"the Voc of {name} is above the {readings.v_oc:.4g} V that its datasheet allows at "
             f"{module_temp:g} °C, so it is swept again, further; check that temperature"

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from bench import BenchError, Workspace
+from bench import BadInputError, BenchError, Workspace
 from tests.plug_ins import install
 from tests.support import pvlib_curve
 
@@ -45,6 +45,12 @@ class Mosfet(SteppedTracer):
         return self.level, float(np.interp(self.level, VOLTS, AMPS))
     def raise_alarms(self):
         pass
+
+class Sourcing(Mosfet):
+    role, limits_current = "source_meter", True
+
+class Unlimited(Mosfet):
+    role = "source_meter"
 """
 BENCH = """
 [modules.m]
@@ -73,7 +79,15 @@ inverter = { contactor = "k", drive = 1, aux = 1 }
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    install(tmp_path, monkeypatch, DRIVERS, mosfet="Mosfet", gpio="Relays")
+    install(
+        tmp_path,
+        monkeypatch,
+        DRIVERS,
+        mosfet="Mosfet",
+        gpio="Relays",
+        smu="Sourcing",
+        old="Unlimited",
+    )
     (tmp_path / "bench.toml").write_text(BENCH)
     return Workspace(tmp_path)
 
@@ -91,3 +105,15 @@ def test_a_hand_on_such_a_switch_between_two_commands_latches_the_bench(lab):
     with pytest.raises(BenchError, match="latched: something else opened S1 inverter"):
         lab.sweep("S1")
     assert coils == {0: False, 1: False}
+
+
+@pytest.mark.parametrize(
+    ("model", "error", "words"),
+    [("smu", BenchError, "holds at most 100 V"), ("old", BadInputError, "sets no current limit")],
+)
+def test_a_users_source_meter_is_not_driven_past_its_rating(lab, model, error, words):
+    text = BENCH.replace('"mosfet"', f'"{model}"').replace("_voltage = 100", "_voltage = 1000")
+    (lab.path / "bench.toml").write_text(text)
+    with pytest.raises(error, match=words):
+        Workspace(lab.path).sweep("S1", start_voltage=-1, stop_voltage=200)
+    assert sys.modules["own_drivers"].coils == {0: False, 1: True}

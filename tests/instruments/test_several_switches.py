@@ -8,10 +8,11 @@ import pytest
 
 from bench import BenchError, Workspace
 from bench.control import stored_drives
+from bench.control.connection import open_rig
 from bench.steps import Sweep
 from bench.store.bench_state import BenchState, DrivesFile
 from instruments.errors import ContactError, StateUnknownError
-from instruments.rig.memory import Lockout
+from instruments.rig.memory import Lockout, RigMemory
 from instruments.rig.rig import RigState
 from instruments.rig.wiring import Channel
 from tests.live_bench import Run, live_bench, two_strings
@@ -207,3 +208,27 @@ def test_a_lock_out_holds_one_string_although_another_switch_has_the_same_channe
     lab.lockout("S1", reason="rewiring")
     assert [lockout.string for lockout in lab.lockouts()] == ["S1"]
     assert lab.sweep("S2")
+
+
+def test_a_drive_left_closed_on_a_switch_that_now_lists_none_keeps_the_strings_off(bench, tmp_path):
+    only_s1 = BENCH[: BENCH.index("[strings.S2]")]
+    (tmp_path / "bench.toml").write_text(only_s1)
+    bench.rig.make_safe()
+    stored = stored_drives.to_file(bench.workspace.config, bench.rig.memory.drives, [])
+    config, memory = Workspace(tmp_path).config, RigMemory()
+    memory.drives = stored_drives.from_file(config, stored)
+    with (
+        open_rig(config, bench.simulated.server.resources, bench.clock, memory=memory) as rig,
+        pytest.raises(StateUnknownError, match="1 of board is closed"),
+    ):
+        rig.make_safe()
+
+
+def test_a_lock_out_follows_a_renamed_string_when_a_second_switch_is_added(lab):
+    (lab.path / "bench.toml").write_text(BENCH[: BENCH.index("[strings.S2]")] + "[simulation]")
+    Workspace(lab.path).lockout("S1", reason="rewiring")
+    (lab.path / "bench.toml").write_text(BENCH.replace("S1", "East"))
+    lab = Workspace(lab.path)
+    assert [lockout.string for lockout in lab.lockouts()] == ["East"]
+    lab.release("East")
+    assert lab.lockouts() == []

@@ -262,3 +262,10 @@ def test_reversed_polarity_ends_it(tmp_path, tracer, reading):
         with pytest.raises(InterlockError, match="check its polarity"):
             TrackedRun(bench).track(minutes=1)
         assert bench.is_safe()
+
+
+def test_points_that_are_held_at_a_current_limit_are_flagged(tmp_path):
+    with live_bench(two_strings(tmp_path, "keithley-2450", current_limit=0.2)) as bench:
+        run = TrackedRun(bench).track(seconds=20)
+    assert [point.provenance["flags"] for point in run.points][-1] == ["current_limited"]
+    assert sum("current limit of 0.2 A" in notice.text for notice in run.of(Notice)) == 1
