@@ -113,7 +113,10 @@ def _unlogged_slots(
     traces_by_slot: dict[str, dict[str, str]] = defaultdict(dict)
     # Every command that lists the traces names such a file.
     with suppress(NewerFormatError, OSError):
-        for trace in stores.traces.read(Query(since=reached, until=now + MIN_JUMP_SECONDS)):
+        # As stored, so that a retraction or an amended time cannot hide a slot's trace.
+        for *_, trace in stores.traces.read_stored(
+            Query(since=reached, until=now + MIN_JUMP_SECONDS)
+        ):
             if slot := trace.provenance.get("slot"):
                 traces_by_slot[slot][trace.string] = trace.id
     strings = calendar.settings.strings or config.strings
