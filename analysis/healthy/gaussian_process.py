@@ -37,11 +37,11 @@ _TEMP_GRID = np.arange(-2.8, 3.7, _GRID_SPACING)
 _BASIS_HEIGHT = _GRID_SPACING * np.sqrt(2 / np.pi)
 _FIRST_EXTRA_TERM = _TREND_TERMS + _IRRADIANCE_GRID.size * _TEMP_GRID.size
 # The hyperparameters are ln(local sd), ln(noise sd at 1000 W/m²), the exponent of 1000/G in the
-# noise, and the logarithms of three factors on the prior: its drift, its extra terms, and its noise
-# of the last term. Each has a normal prior of this sd, and is bounded at these many sd from its
-# mean. A baseline cannot show how sensors wander after it, so the drift may only fall by half.
-_HYPERPRIOR_SD = np.array([0.7, 0.7, 0.35, 0.7, 0.4, 0.7])
-_HYPERPARAMETER_BOUNDS = [(-5, 6), (-5, 5), (-1.4, 3), (-1, 4), (0, 4), (0, 3)]
+# noise, and the logarithms of two factors on the prior: its drift, and its noise of the last term.
+# Each has a normal prior of this sd, and is bounded at these many sd from its mean. A baseline
+# cannot show what comes after it, so the drift may only fall by half, and the last not at all.
+_HYPERPRIOR_SD = np.array([0.7, 0.7, 0.35, 0.7, 0.7])
+_HYPERPARAMETER_BOUNDS = [(-5, 6), (-5, 5), (-1.4, 3), (-1, 4), (0, 3)]
 _DEFAULT_NOISE_EXPONENT = 0.5
 
 
@@ -63,7 +63,7 @@ class Prior:
 
     def hyperparameters(self) -> Floats:
         """Return the hyperparameters' prior means."""
-        return np.array([np.log(self.local), np.log(self.noise), _DEFAULT_NOISE_EXPONENT, 0, 0, 0])
+        return np.array([np.log(self.local), np.log(self.noise), _DEFAULT_NOISE_EXPONENT, 0, 0])
 
 
 class TrainingData(NamedTuple):
@@ -94,10 +94,10 @@ class GaussianProcess:
 
     def __init__(self, prior: Prior, hyperparameters: Floats, data: TrainingData) -> None:
         self._prior, self.hyperparameters = prior, hyperparameters
-        log_local, _, _, log_drift, log_extra, _ = hyperparameters
+        log_local, _, _, log_drift, _ = hyperparameters
         self.drift = float(prior.drift * np.exp(log_drift))
         local = np.full(_FIRST_EXTRA_TERM - _TREND_TERMS, np.exp(log_local))
-        sd = np.concatenate([prior.trend, local, np.exp(log_extra) * np.array(prior.extra)])
+        sd = np.concatenate([prior.trend, local, prior.extra])
         self._weight_sd, self._width = sd, len(sd)
         x, y = data.x[:, : self._width], data.y
         precision = 1 / np.add(*self._noise_variances(x))
@@ -182,7 +182,6 @@ class GaussianProcess:
             by_noise @ plain,
             -(by_noise * plain) @ x[:, _LOG_IRRADIANCE_COLUMN],
             np.sum(1 - shared / self.drift**2),
-            by_weight_sd[_FIRST_EXTRA_TERM:].sum(),
             by_noise @ of_last_term,
         ]
         return float(loss) / 2, np.array(gradient)
@@ -195,7 +194,7 @@ class GaussianProcess:
 
     def _noise_variances(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the noise that depends on the irradiance, and that of the last term."""
-        _, log_noise_sd, exponent, _, _, log_factor = self.hyperparameters
+        _, log_noise_sd, exponent, _, log_factor = self.hyperparameters
         plain = np.exp(log_noise_sd - exponent * x[:, _LOG_IRRADIANCE_COLUMN])
         return plain**2, (self._prior.last_term_noise * np.exp(log_factor) * x[:, -1]) ** 2
 

@@ -21,7 +21,7 @@ from analysis.physics.diode import DeSotoModel, DiodeParameters
 # and the string at STC, and 0.6 % between two days, unless the baseline's days show otherwise.
 PRIORS = {
     "i_sc": Prior((0.030, 0.010, 0.003, 0.008, 0.002), local=0.002, noise=0.007, drift=0.0035),
-    "p_mp_per_i_sc": Prior((0.018, 0.017, 0.005, 0.013, 0.0035), 0.002, noise=0.004, drift=0.0025),
+    "p_mp_per_i_sc": Prior((0.018, 0.025, 0.004, 0.013, 0.002), 0.002, noise=0.004, drift=0.0025),
     "v_oc": Prior((0.015, 0.008, 0.002, 0.010, 0.003), local=0.001, noise=0.004, drift=0.0021),
     "series": Prior((0.020, 0.012, 0.003, 0.005, 0.002), local=0.001, noise=0.003, drift=0.0014),
     "shunt": Prior((0.015, 0.008, 0.003, 0.003, 0.002), local=0.001, noise=0.004, drift=0.0014),
@@ -34,22 +34,22 @@ RESIDUAL_COLUMNS = len(PRIORS) - 1 + PROFILE_BINS
 # Isc has a second GP, for the traces whose sun is known. The first serves the rest, and has to put
 # the sun's effects down to the irradiance and the season.
 I_SC_IN_SUN = "i_sc_in_sun"
-# The priors below were chosen by judgement. Once the sun is allowed for, any cell's current is in
-# proportion to the light, so little is left for the trend.
+# The priors below were chosen by judgement, and adjusted on a year of NREL's curves from two sites.
+# Once the sun is allowed for, any cell's current is nearly in proportion to the light.
 _I_SC_IN_SUN_PRIOR = Prior((0.030, 0.005, 0.002, 0.005, 0.002), 0.001, noise=0.007, drift=0.0035)
 # These are for the terms in `sunlight`. The air's water, dirt and a sensor's own temperature move
 # the current by about 1 % over a year. With no sun known, so do the angles, most in dim light.
-_SEASON_SD = (0.006, 0.006, 0.003, 0.003, 0.004, 0.004)
+_SEASON_SD = (0.005, 0.005, 0.004, 0.004, 0.004, 0.004)
 _SEASON_WITHOUT_SUN_SD = (0.008, 0.008, 0.003, 0.003, 0.02, 0.02)
 # Silicon's spectral factor moves by about 2 % for each factor of e in air mass, and under cloud.
-_SPECTRUM_SD = (0.015, 0.004, 0.02)
+_SPECTRUM_SD = (0.013, 0.004, 0.025)
 # A sensor is aimed to within about 0.6°, which is this many radians.
 _AIM_SD = (0.01, 0.01)
 # A pyranometer gives the reflection a weight of 1, and a reference cell 0. The share of the light
 # that is beam is only estimated, so a part of the reflection is noise.
 _REFLECTION_SD, _REFLECTION_NOISE = 0.8, 0.25
 # Every other residual has a yearly wave of this many times its drift.
-_WAVE_PER_DRIFT = 1.5
+_WAVE_PER_DRIFT = 2.0
 
 
 @dataclass(frozen=True)

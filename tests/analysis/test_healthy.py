@@ -23,7 +23,7 @@ def test_the_gp_matches_scikit_learns():
     rng = np.random.default_rng(0)
     x, y = rng.uniform((-2, -1), (0.2, 2), (35, 2)), rng.normal(size=(30, 1))
     rows = design_matrix(1000 * np.exp(x[:, 0]), 25 + 25 * x[:, 1])
-    hyperparameters = np.array([0.0, np.log(0.5), 0, 0, 0, 0])
+    hyperparameters = np.array([0.0, np.log(0.5), 0, 0, 0])
     data = TrainingData(rows[:30], y, np.zeros(30))
     ours = GaussianProcess(Prior((1e-6,) * 5, 1.0, 0.5, 1e-9), hyperparameters, data)
     reference = GaussianProcessRegressor(RBF(), alpha=0.25, optimizer=None)

@@ -89,7 +89,7 @@ def outputs():
     """Return what a fixed model makes of fixed curves. This covers the code as well."""
     conditions = np.array([[300.0, 310, 15], [700, 690, 35], [1000, 1010, 55]])
     values = 0.002 * arbitrary(3, residuals.RESIDUAL_COLUMNS)
-    hyperparameters = np.tile([-6.5, -5.5, 0.4, 0.2, 0.1, 0.3], (len(residuals.gp_priors(1)), 1))
+    hyperparameters = np.tile([-6.5, -5.5, 0.4, 0.2, 0.3], (len(residuals.gp_priors(1)), 1))
     terms, days = 0.1 * arbitrary(3, sunlight.TERMS), np.array([1.0, 1, 2])
     healthy = HealthyModel(
         DeSotoModel(**CS6K),

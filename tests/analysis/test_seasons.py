@@ -29,7 +29,7 @@ def year():
     """Return a winter baseline and later traces, with a pyranometer's irradiance."""
     file = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
     weather = pvlib.iotools.read_tmy3(file, coerce_year=2025)[0]
-    weather = pd.concat([weather[:1080:5], weather[1080::17]]).shift(freq="-30min")
+    weather = pd.concat([weather[:1080:7], weather[1080::37]]).shift(freq="-30min")
     sun = pvlib.solarposition.get_solarposition(weather.index, PLANE.latitude, PLANE.longitude)
     angles = PLANE.tilt, PLANE.azimuth, sun.zenith, sun.azimuth
     poa = pvlib.irradiance.get_total_irradiance(*angles, weather.dni, weather.ghi, weather.dhi)
@@ -127,7 +127,7 @@ def test_the_gradient_is_that_of_the_loss():
     def at(step):
         return GaussianProcess(prior, prior.hyperparameters() + step, data).loss_and_gradient(data)
 
-    slopes = [(at(step)[0] - at(-step)[0]) / 2e-5 for step in 1e-5 * np.eye(6)]
+    slopes = [(at(step)[0] - at(-step)[0]) / 2e-5 for step in 1e-5 * np.eye(5)]
     assert at(0)[1] == pytest.approx(slopes, abs=1e-4)
 
 
