@@ -141,6 +141,7 @@ def evaluation_records(scores: "Evaluation") -> list[Record]:
         "false_alarm_rate": false_alarm_count / healthy_count if healthy_count else None,
         "calibration_error": scores.calibration_error,
         **{key: getattr(scores.power, key) if scores.power else None for key in power_keys},
+        **{f"least_squares_{key}": getattr(scores.least_squares, key, None) for key in power_keys},
     }
     return [row | {"simulated": scores.is_simulated} for row in (*confusion, *recall, summary)]
 
