@@ -10,6 +10,7 @@ NAMES = [
     "solver",
     "demo",
     "diagnosis",
+    "years",
     "monitoring",
     "sweeps",
     "tracking",
