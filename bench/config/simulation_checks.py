@@ -1,6 +1,6 @@
 """Checks that what [simulation] asks for can happen on this bench."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bench.config.roles import instruments_of_role, sensor_unit
 from bench.config.schema import BenchConfig
@@ -10,6 +10,8 @@ from bench.config.simulation_tables import (
     SENSOR_MISHAPS,
     TRACER_MISHAPS,
     Mishap,
+    NaturalFault,
+    RecurringShade,
     Simulation,
 )
 from bench.config.switch_channels import aux_channel, contacts, drive_channel
@@ -115,8 +117,15 @@ def _outage_and_fault_problems(config: BenchConfig, simulation: Simulation) -> I
         if outage.instrument not in config.instruments:
             key_path = ("simulation", "outages", index, "instrument")
             yield key_path, not_defined("instruments", outage.instrument)
-    for index, entry in enumerate(simulation.faults):
+    yield from _fault_problems(config, "faults", simulation.faults)
+    yield from _fault_problems(config, "shades", simulation.shades)
+
+
+def _fault_problems(
+    config: BenchConfig, key: str, entries: Sequence[NaturalFault | RecurringShade]
+) -> Iterator[Problem]:
+    for index, entry in enumerate(entries):
         if entry.string not in config.strings:
-            yield ("simulation", "faults", index, "string"), not_defined("strings", entry.string)
-        if problem := entry.fault.incompatibility(config.designs[entry.string]):
-            yield ("simulation", "faults", index, "fault"), problem
+            yield ("simulation", key, index, "string"), not_defined("strings", entry.string)
+        elif problem := entry.fault.incompatibility(config.designs[entry.string]):
+            yield ("simulation", key, index, "fault"), problem

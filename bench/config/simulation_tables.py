@@ -1,7 +1,7 @@
 """The [simulation] tables of bench.toml. `bench.control.simulation` builds the bench from them."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -103,6 +103,24 @@ class NaturalFault(_Period):
     fault: Fault
 
 
+class RecurringShade(Table):
+    """A fault that a string has while the sun is in one part of the sky, in degrees.
+
+    `sun_azimuth` runs clockwise from its first value to its second, east of north.
+    """
+
+    string: str
+    fault: Fault
+    sun_azimuth: list[Annotated[float, Field(ge=0, le=360)]] = Field(min_length=2, max_length=2)
+    below_elevation: float = Field(default=90, gt=0, le=90)
+
+    def covers(self, azimuth: float, elevation: float) -> bool:
+        """Return whether the sun at this position casts the shade."""
+        first, last = self.sun_azimuth
+        is_within = first <= azimuth <= last if first <= last else not last < azimuth < first
+        return is_within and 0 < elevation < self.below_elevation
+
+
 class Simulation(Table):
     """[simulation]: the simulated weather and failures.
 
@@ -110,6 +128,10 @@ class Simulation(Table):
         capacitance: Each string's, in F.
         rear_fraction: The light on the back of the modules, as a fraction of that on the front.
         irradiance, module_temp: Steady values, day and night, as under a solar simulator.
+        sun_effects: Whether the modules feel the angle of incidence and the air mass. They always
+            do beside a pyranometer.
+        inverter_limit: The most DC power that the inverter takes, in W.
+        degradation_pct_per_year: The current that every module loses, from `start` on.
     """
 
     seed: int = Field(default=1, ge=0)
@@ -119,6 +141,11 @@ class Simulation(Table):
     rear_fraction: float = Field(default=0.1, ge=0, le=1)
     irradiance: float | None = Field(default=None, ge=0, le=IRRADIANCE.high)
     module_temp: float | None = Field(default=None, ge=MODULE_TEMP.low, le=MODULE_TEMP.high)
+    sun_effects: bool = False
+    irradiance_sensor: Literal["reference_cell", "pyranometer"] = "reference_cell"
+    inverter_limit: float | None = Field(default=None, gt=0, le=1e9)
+    degradation_pct_per_year: float = Field(default=0, ge=0, le=50)
+    shades: list[RecurringShade] = Field(default_factory=list)
     mishaps: list[Mishap] = Field(default_factory=list)
     outages: list[Outage] = Field(default_factory=list)
     faults: list[NaturalFault] = Field(default_factory=list)

@@ -57,6 +57,7 @@ def plant_layout(
     for tap in taps:
         if tap.quantity == TEMP:
             sensors[tap.channel] = Sensor(MODULE_TEMP.name, "thermocouple", tap.location.string)
+    has_pyranometer = settings.irradiance_sensor == "pyranometer"
     return Layout(
         config.designs,
         [_contactor(config, wired, panels) for wired in contacts(config)],
@@ -67,6 +68,9 @@ def plant_layout(
         settings.capacitance,
         taps,
         settings.rear_fraction,
+        sun_effects=settings.sun_effects or has_pyranometer,
+        has_pyranometer=has_pyranometer,
+        inverter_limit=settings.inverter_limit or math.inf,
     )
 
 

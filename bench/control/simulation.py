@@ -6,14 +6,16 @@ Import this module only for a bench that has [simulation]: it loads the simulato
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, time, timedelta
+from functools import partial
 
 import numpy as np
 
+from analysis.physics.sun import Plane
 from bench.config import catalog
 from bench.config.bench_file import BenchFile
 from bench.config.roles import instruments_of_role
 from bench.config.schema import BenchConfig
-from bench.config.simulation_tables import Simulation
+from bench.config.simulation_tables import RecurringShade, Simulation
 from bench.control.simulated_layout import exposures, plant_layout, register_fields
 from instruments.switch import Switch
 from instruments.tracer import Tracer
@@ -96,7 +98,16 @@ def start(
         simulated.ports[outage.instrument].outages.append(outage.span(morning))
     for entry in settings.faults:
         plant.natural_faults[entry.string].append((*entry.span(morning), entry.fault))
+    plane = Plane(config.site.latitude, config.site.longitude, 0, 0)
+    for shade in settings.shades:
+        plant.recurring_faults[shade.string].append((partial(_is_cast, shade, plane), shade.fault))
+    plant.degradation = morning, settings.degradation_pct_per_year / 100
     return simulated
+
+
+def _is_cast(shade: RecurringShade, plane: Plane, when: float) -> bool:
+    sun = plane.sun(np.array([when]))
+    return shade.covers(float(sun.azimuth[0]), float(sun.elevation[0]))
 
 
 @contextmanager

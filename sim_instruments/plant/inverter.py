@@ -1,8 +1,9 @@
-"""An ideal inverter, which holds its strings at their joint maximum power point."""
+"""An ideal inverter, which holds its strings at their joint maximum power point, or clips."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analysis.monitoring.snapshots import CURRENT, VOLTAGE, ArrayLocation
 from sim_instruments.plant.array import Source
@@ -11,19 +12,36 @@ from sim_instruments.plant.array import Source
 OperatingPoints = dict[tuple[ArrayLocation, int], float]
 
 
+def working_voltage(source: Source, limit: float) -> float:
+    """Return Vmp, or the higher voltage at which the power falls to `limit` W, in V."""
+    if (solution := source.solution) is None:
+        return 0.0
+
+    def excess(voltage: float) -> float:
+        return voltage * source.current_at(voltage) - limit
+
+    if limit == np.inf or excess(solution.v_mp) <= 0:
+        return solution.v_mp
+    if excess(solution.v_oc) >= 0:
+        return solution.v_oc
+    return float(brentq(excess, solution.v_mp, solution.v_oc))
+
+
 def operating_points(
-    producing: Sequence[str], parallel: Source, idle: Mapping[str, Source]
+    producing: Sequence[str], parallel: Source, idle: Mapping[str, Source], limit: float
 ) -> OperatingPoints:
     """Return the voltage and current of the array, of each string and of each module.
 
-    `parallel` is the `producing` strings together. The `idle` strings are at open circuit.
+    `parallel` is the `producing` strings together, which give at most `limit` W. The `idle` strings
+    are at open circuit.
     """
     points: OperatingPoints = {}
     if solution := parallel.solution:
-        currents = parallel.current_scale * solution.string_currents(solution.v_mp)
-        points[ArrayLocation(), VOLTAGE] = solution.v_mp
+        voltage = working_voltage(parallel, limit)
+        currents = parallel.current_scale * solution.string_currents(voltage)
+        points[ArrayLocation(), VOLTAGE] = voltage
         points[ArrayLocation(), CURRENT] = float(np.sum(currents))
-        points |= _string_points(producing, parallel, solution.v_mp)
+        points |= _string_points(producing, parallel, voltage)
     for name, source in idle.items():
         points |= _string_points([name], source, source.v_oc)
     return points

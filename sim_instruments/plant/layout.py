@@ -104,6 +104,9 @@ class Layout:
         exposures: By the string's name, and for `SITE`.
         capacitance: Each string's, in F.
         rear_fraction: The light on the back of the modules, as a fraction of that on the front.
+        sun_effects: Whether the modules feel the angle of incidence and the air mass.
+        has_pyranometer: Whether the irradiance sensors feel neither, unlike reference cells.
+        inverter_limit: The most DC power that the inverter takes, in W.
     """
 
     strings: Mapping[str, StringDesign]
@@ -115,6 +118,9 @@ class Layout:
     capacitance: float = 0.0
     taps: Sequence[Tap] = ()
     rear_fraction: float = 0.0
+    sun_effects: bool = False
+    has_pyranometer: bool = False
+    inverter_limit: float = math.inf
 
     @cached_property
     def hard_wired_strings(self) -> set[str]:

@@ -9,11 +9,12 @@ from typing import Protocol
 import numpy as np
 
 from analysis.physics.faults import Fault
+from analysis.physics.sun import DAYS_PER_YEAR, SECONDS_PER_DAY
 from analysis.quantities import REAR_IRRADIANCE
 from sim_instruments.clock import TimeSource
 from sim_instruments.plant.array import Array, Source
 from sim_instruments.plant.damage import Actor
-from sim_instruments.plant.inverter import OperatingPoints, operating_points
+from sim_instruments.plant.inverter import OperatingPoints, operating_points, working_voltage
 from sim_instruments.plant.layout import SITE, Contactor, Layout, Purpose
 from sim_instruments.plant.sensing import Sensing
 from sim_instruments.plant.sensor_faults import SensorFaults
@@ -69,6 +70,12 @@ class Plant(Switchgear):
         # By string: faults placed by hand, and (start, end, fault) for those that come and go.
         self.placed_faults: dict[str, list[Fault]] = defaultdict(list)
         self.natural_faults: dict[str, list[tuple[float, float, Fault]]] = defaultdict(list)
+        # By string: faults that return, each after the test of whether it is there at a time.
+        self.recurring_faults: dict[str, list[tuple[Callable[[float], bool], Fault]]] = {
+            name: [] for name in layout.strings
+        }
+        # From this time on, the modules lose this fraction of their first current each year.
+        self.degradation = (0.0, 0.0)
         # The input channels whose sensor has come off.
         self.open_inputs: set[int] = set()
         self.sensor_faults = SensorFaults()
@@ -132,8 +139,8 @@ class Plant(Switchgear):
         if max(self._v_oc_bound(coldest), tracer_bus) <= self._lowest_rating:
             return {}  # This saves solving the strings.
         producing = sorted(self._strings_on("inverter"))
-        solution = self.source_of(*producing).solution
-        buses = {"tracer": tracer_bus, "inverter": solution.v_mp if solution else 0.0, "fault": 0.0}
+        inverter_bus = working_voltage(self.source_of(*producing), self.layout.inverter_limit)
+        buses = {"tracer": tracer_bus, "inverter": inverter_bus, "fault": 0.0}
         strings = dict.fromkeys(
             self._strings_on("tracer") | self.layout.hard_wired_strings, tracer_bus
         )
@@ -171,7 +178,7 @@ class Plant(Switchgear):
 
     def effective_irradiance(self, string: str) -> float:
         """Return the light that a string converts, in W/m²: the front's, and part of the rear's."""
-        design, front = self.layout.strings[string], self.conditions(string)[0]
+        design, front = self.layout.strings[string], self._weathers[-1][1].usable(string, self.time)
         if not design.module.bifaciality:
             return front  # This is asked at every message.
         rear = self.true_value(REAR_IRRADIANCE.name, string, self.time)
@@ -186,12 +193,15 @@ class Plant(Switchgear):
         return self._source({name: self._faults(name) for name in strings})
 
     def _source(self, faults: dict[str, list[Fault]]) -> Source:
-        irradiances = {name: self.effective_irradiance(name) for name in faults}
+        since, rate = self.degradation
+        kept = max(1 - rate * max(self.time - since, 0) / (DAYS_PER_YEAR * SECONDS_PER_DAY), 0)
+        irradiances = {name: kept * self.effective_irradiance(name) for name in faults}
         temperatures = {name: self.conditions(name)[1] for name in faults}
         return self._array.source(faults, irradiances, temperatures)
 
     def _faults(self, string: str) -> list[Fault]:
         natural = [f for start, end, f in self.natural_faults[string] if start <= self.time < end]
+        natural += [f for is_there, f in self.recurring_faults[string] if is_there(self.time)]
         closed = sorted(self.closed, key=lambda contactor: contactor.drive)
         by_relay = [c.fault for c in closed if c.fault and c.string == string]
         return self.placed_faults[string] + natural + by_relay
@@ -252,6 +262,7 @@ class Plant(Switchgear):
             idle = {
                 name: self.source_of(name) for name in self.layout.strings if name not in producing
             }
-            points = operating_points(producing, self.source_of(*producing), idle)
+            limit = self.layout.inverter_limit
+            points = operating_points(producing, self.source_of(*producing), idle, limit)
             self._last_points = self.time, points
         return self._last_points[1]

@@ -31,6 +31,7 @@ class Surroundings:
             self._weathers[string] = next(
                 iter(alike), with_steady_values(on_plane, exposure.steady)
             )
+        self._layout = layout
         self._time = math.nan
         self._conditions: dict[int, tuple[float, float]] = {}
 
@@ -42,6 +43,17 @@ class Surroundings:
             self._conditions[id(weather)] = weather.at(time)
         return self._conditions[id(weather)]
 
+    def usable(self, string: str, time: float) -> float:
+        """Return the front irradiance (W/m²) after reflection, weighted by the cells' spectrum.
+
+        The site's reference cell is of the first string's technology.
+        """
+        irradiance, designs = self.conditions(string, time)[0], self._layout.strings
+        if not (self._layout.sun_effects and designs):
+            return irradiance
+        technology = (designs.get(string) or next(iter(designs.values()))).module.technology
+        return irradiance * self._weathers[string].usable_fraction(time, technology or "monosi")
+
     def value(self, quantity: str, string: str, time: float, rear_fraction: float) -> float:
         """Return what a perfect sensor of a quantity reads at a string, in the quantity's unit.
 
@@ -49,7 +61,7 @@ class Surroundings:
         """
         irradiance, temp_cell = self.conditions(string, time)
         if quantity == IRRADIANCE.name:
-            return irradiance
+            return irradiance if self._layout.has_pyranometer else self.usable(string, time)
         if quantity in (steady := self._exposures[string].steady):
             return steady[quantity]
         if quantity == MODULE_TEMP.name:

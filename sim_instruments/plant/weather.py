@@ -7,6 +7,8 @@ pvlib computes these published models:
   modules' plane with an isotropic sky.
 - Cell temperature: Faiman (2008), doi:10.1002/pip.813, with pvlib's default heat-loss factors and
   wind of 1 m/s.
+- Reflection: Martin and Ruiz's model, for the beam and for diffuse light.
+- Spectrum: Lee and Panchula's model of air mass and precipitable water, by technology.
 
 The clouds, the air temperature and the thermal lag are our own simple models. Their constants are
 chosen by judgement, and are fitted to no site.
@@ -43,6 +45,8 @@ _AIR_TEMP_PERIODS = (2 * _DAY, 12 * _DAY)
 _SINE_COUNT = 12
 
 _LINKE_TURBIDITY = 3.0
+_PRECIPITABLE_WATER = 1.42  # cm, as in the reference spectrum
+_AIR_MASS_RANGE = (1.0, 10.0)  # pvlib's spectral model ends at 10.
 _CLOUD_OPACITY = 0.7  # The fraction of the irradiance that a full cloud blocks.
 _CLOUD_EDGE_WIDTH = 0.25  # In units of the noise.
 _CLOUD_ONSET_PER_HOUR = 10  # How fast the noise rises to its own level after the clear morning.
@@ -67,6 +71,9 @@ class Weather(Protocol):
     def on_plane(self, tilt: float, azimuth: float) -> "Weather":
         """Return the same weather for modules that face another way, in degrees."""
 
+    def usable_fraction(self, time: float, technology: str) -> float:
+        """Return a module's current over that in the same irradiance of head-on, standard light."""
+
 
 @dataclass(frozen=True)
 class SteadySun:
@@ -86,6 +93,10 @@ class SteadySun:
     def on_plane(self, tilt: float, azimuth: float) -> Weather:
         """Return itself."""
         return self
+
+    def usable_fraction(self, time: float, technology: str) -> float:
+        """Return 1, as the light is standard and head-on."""
+        return 1.0
 
 
 def with_steady_values(weather: Weather, steady: Mapping[str, float]) -> Weather:
@@ -115,6 +126,9 @@ class _SteadyTemperature(Weather):
 
     def on_plane(self, tilt: float, azimuth: float) -> Weather:
         return replace(self, weather=self.weather.on_plane(tilt, azimuth))
+
+    def usable_fraction(self, time: float, technology: str) -> float:
+        return self.weather.usable_fraction(time, technology)
 
 
 @dataclass(frozen=True)
@@ -158,6 +172,7 @@ class Sky:
         cover = min(max(cloud_cover, 1e-9), 1 - 1e-9)
         self._threshold = math.sqrt(2) * math.log((1 - cover) / cover) / _LOGISTIC_SCALE
         self._day_table = lru_cache(maxsize=2)(self._tabulate_day)
+        self._optics_table = lru_cache(maxsize=10)(self._tabulate_optics)
 
     def at(self, time: float) -> tuple[float, float]:
         """Return plane-of-array irradiance (W/m²) and cell temperature (°C) at a Unix time."""
@@ -174,7 +189,29 @@ class Sky:
         sky = copy.copy(self)
         sky._site = replace(self._site, tilt=tilt, azimuth=azimuth)
         sky._day_table = lru_cache(maxsize=2)(sky._tabulate_day)
+        sky._optics_table = lru_cache(maxsize=10)(sky._tabulate_optics)
         return sky
+
+    def usable_fraction(self, time: float, technology: str) -> float:
+        """Return the loss to reflection times the spectral factor. Clouds take the beam first."""
+        times, *columns = self._optics_table(int(time // _DAY), technology)
+        clear_beam, of_beam, of_diffuse = (np.interp(time, times, column) for column in columns)
+        beam = max(1 - (1 - clear_beam) / float(self._transmittance(time)), 0.0)
+        return float(beam * of_beam + (1 - beam) * of_diffuse)
+
+    def _tabulate_optics(self, day: int, technology: str) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return times, the beam's share of clear light, and the usable part of it and the rest."""
+        times, site = self._day_table(day)[0], self._site
+        sun, poa = self._clear_sky(pd.to_datetime(times, unit="s", utc=True))
+        aoi = pvlib.irradiance.aoi(site.tilt, site.azimuth, sun.apparent_zenith, sun.azimuth)
+        air_mass = pvlib.atmosphere.get_relative_airmass(sun.apparent_zenith.clip(upper=90))
+        spectral = pvlib.spectrum.spectral_factor_firstsolar(
+            _PRECIPITABLE_WATER, air_mass.clip(*_AIR_MASS_RANGE).to_numpy(), technology
+        )
+        of_beam = pvlib.iam.martin_ruiz(aoi.to_numpy())
+        of_diffuse = pvlib.iam.martin_ruiz_diffuse(site.tilt)["sky"]
+        beam = (poa.poa_direct / poa.poa_global).fillna(0.0).to_numpy()
+        return times, beam, spectral * of_beam, spectral * of_diffuse
 
     def _transmittance(self, time: ArrayLike) -> Floats:
         """Return the fraction of the clear-sky irradiance that passes the clouds."""
@@ -188,7 +225,8 @@ class Sky:
         """Return times, clear-sky irradiance and cell temperature for a UTC day since 1970."""
         # The table starts an hour early, so that the thermal lag has settled by midnight.
         times = np.arange(day * _DAY - _HOUR, (day + 1) * _DAY + 1, _TABLE_STEP, dtype=float)
-        clear_sky = self._clear_sky(pd.to_datetime(times, unit="s", utc=True))
+        _, poa = self._clear_sky(pd.to_datetime(times, unit="s", utc=True))
+        clear_sky = np.asarray(poa.poa_global.fillna(0.0), dtype=float)
         irradiance = clear_sky * self._transmittance(times)
         steady_temp = pvlib.temperature.faiman(irradiance, self._temp_air(times))
         temp_cell = pd.Series(steady_temp).ewm(alpha=_TABLE_STEP / _THERMAL_TIME_CONSTANT).mean()
@@ -202,7 +240,8 @@ class Sky:
         periodic = _AIR_MEAN + _AIR_YEARLY_SWING * yearly + _AIR_DAILY_SWING * daily
         return np.asarray(periodic + _AIR_NOISE * self._air_temp_noise.at(times))
 
-    def _clear_sky(self, times: pd.DatetimeIndex) -> Floats:
+    def _clear_sky(self, times: pd.DatetimeIndex) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the sun's position, and the parts of the clear sky's light on the plane."""
         site = self._site
         location = pvlib.location.Location(site.latitude, site.longitude, altitude=0)
         sun = location.get_solarposition(times)
@@ -210,4 +249,4 @@ class Sky:
         poa = pvlib.irradiance.get_total_irradiance(
             site.tilt, site.azimuth, sun.apparent_zenith, sun.azimuth, sky.dni, sky.ghi, sky.dhi
         )
-        return np.asarray(poa.poa_global.fillna(0.0), dtype=float)
+        return sun, poa
