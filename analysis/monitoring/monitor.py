@@ -1,5 +1,7 @@
 """Runs the EWMA charts and the outlier detector on snapshots, and groups findings into alarms."""
 
+import math
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.arrays import Bools, Floats
-from analysis.monitoring import ewma, mpp_models, outliers
+from analysis.monitoring import ewma, inverter, mpp_models, outliers
 from analysis.monitoring.module_monitor import ModuleMonitor, ModuleResult
 from analysis.monitoring.parameters import MonitorParameters
 from analysis.monitoring.snapshots import (
@@ -76,12 +78,26 @@ class MonitorResult:
     ended: list[Alarm] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Periods:
+    """The times of each string's changes, in seconds since 1970, and what holds between them.
+
+    `model` gives a location's model at a time. `baseline` gives the healthy snapshots of the period
+    between two times.
+    """
+
+    changes: Mapping[str, Sequence[float]]
+    model: Callable[[ArrayLocation, float], mpp_models.MppModel]
+    baseline: Callable[[float, float], Snapshots]
+
+
 class Monitor:
     """Charts the array and each string, compares the modules, and keeps the open alarms.
 
     `baseline` is taken to be healthy. A location that it does not cover is charted against its
-    model alone, with wide limits; with no model either, it is not charted. `planes` gives the
-    same number to strings that are in the same light; by default all are.
+    model alone, with wide limits; with no model either, it is counted in `skipped`. `planes`
+    gives the same number to strings that are in the same light; by default all are. Unless
+    `on_inverter`, each sample is a string's own MPP. Unless `is_timed`, times are only an order.
     """
 
     def __init__(
@@ -90,9 +106,18 @@ class Monitor:
         model_for: Callable[[ArrayLocation], mpp_models.MppModel],
         baseline: Snapshots,
         planes: Mapping[str, int] | None = None,
+        *,
+        periods: Periods | None = None,
+        on_inverter: bool = True,
+        is_timed: bool = True,
     ) -> None:
-        self._planes = planes or {}
-        self._parameters, self.model_for, self._baseline = parameters, model_for, baseline
+        self._planes, self._periods = planes or {}, periods
+        self._on_inverter, self._is_timed = on_inverter, is_timed
+        self._parameters, self._model_for, self._baseline = parameters, model_for, baseline
+        # The periods that the charts and the modules' offsets are of.
+        self._spans: dict[ArrayLocation, tuple[float, float]] = {}
+        self._modules_span = (-math.inf, math.inf)
+        self.skipped: Counter[ArrayLocation] = Counter()
         self.charts: dict[ArrayLocation, ewma.EwmaCharts] = {}
         self.modules: ModuleMonitor | None = None
         # Both are keyed by detector and location. The counts are [judged, out of limits].
@@ -101,7 +126,7 @@ class Monitor:
 
     def update(self, snapshots: Snapshots) -> MonitorResult:
         """Judge these snapshots, continuing from the earlier ones."""
-        result = MonitorResult(dict(self._chart(snapshots)), self._compare_modules(snapshots))
+        result = MonitorResult(self._chart_periods(snapshots), self._compare_modules(snapshots))
         for location, (times, chart) in result.charts.items():
             self._count(EWMA, location, chart.findings)
             shortfalls = (-chart.residual[:, 0]).tolist()
@@ -110,27 +135,101 @@ class Monitor:
         self._track_module_alarms(result)
         return result
 
+    def model_for(self, location: ArrayLocation) -> mpp_models.MppModel:
+        """Return the model that a location was last charted against."""
+        return self.charts[location].model
+
+    def _chart_periods(
+        self, snapshots: Snapshots
+    ) -> dict[ArrayLocation, tuple[Floats, ewma.ChartResult]]:
+        """Chart the snapshots a part at a time, so that no part spans a change."""
+        results: dict[ArrayLocation, tuple[Floats, ewma.ChartResult]] = {}
+        parts = np.searchsorted(self._changes(ARRAY), snapshots.time, side="right")
+        for part in np.unique(parts):
+            for location, (times, chart) in self._chart(snapshots.select(parts == part)):
+                if earlier := results.get(location):
+                    results[location] = np.r_[earlier[0], times], earlier[1].followed_by(chart)
+                else:
+                    results[location] = times, chart
+        return results
+
     def _chart(
         self, snapshots: Snapshots
     ) -> Iterator[tuple[ArrayLocation, tuple[Floats, ewma.ChartResult]]]:
         """Update the charts of the array and of each string, and yield their results."""
+        compared, current_ratios = {}, {}
         for location in snapshots.locations:
             if location.module:
                 continue
             samples = snapshots.at(location)
             if not (rows := self._can_chart(samples)).any():
                 continue
-            model = self.model_for(location)
-            if location not in self.charts:
-                baseline = self._baseline.at(location)
-                baseline = baseline[self._can_chart(baseline)]
-                self.charts[location] = ewma.EwmaCharts(model, baseline, self._parameters)
-            charts = self.charts[location]
-            needs_baseline = (
-                self._parameters.textbook or model.name == mpp_models.BASELINE_ONLY.name
-            )
-            if charts.has_baseline or not needs_baseline:
-                yield location, (snapshots.time[rows], charts.update(samples[rows]))
+            charts = self._charts_at(location, float(snapshots.time[0]))
+            has_no_size = charts.model.name == mpp_models.BASELINE_ONLY.name
+            if not charts.has_baseline and (self._parameters.textbook or has_no_size):
+                self.skipped[location] += int(rows.sum())
+                continue
+            comparison = charts.compare(samples[rows], self._times(snapshots, rows))
+            compared[location] = rows, comparison
+            current_ratios[location] = np.full(len(rows), np.nan)
+            current_ratios[location][rows] = comparison.position.current_ratio
+        for location, neighbours in inverter.neighbours_of(snapshots, current_ratios).items():
+            rows, comparison = compared[location]
+            own = inverter.Neighbours._make(values[rows] for values in neighbours)
+            chart = self.charts[location].chart(comparison, own, self._on_inverter)
+            yield location, (snapshots.time[rows], chart)
+
+    def _charts_at(self, location: ArrayLocation, time: float) -> ewma.EwmaCharts:
+        """Return a location's charts, which start again in each of its periods."""
+        span = self._span(location, time)
+        if self._spans.get(location) != span:
+            model = self._periods.model(location, time) if self._periods else None
+            model, baseline = model or self._model_for(location), self._baseline_of(span)
+            samples = baseline.at(location)
+            rows = self._can_chart(samples)
+            if model.name == mpp_models.BASELINE_ONLY.name and (
+                size := self._size_if_dead(location, baseline)
+            ):
+                model, rows = mpp_models.like_neighbours(*size), np.zeros_like(rows)
+            times = self._times(baseline, rows)
+            self.charts[location] = ewma.EwmaCharts(model, samples[rows], self._parameters, times)
+            self._spans[location] = span
+        return self.charts[location]
+
+    def _size_if_dead(self, own: ArrayLocation, baseline: Snapshots) -> tuple[float, float] | None:
+        """Return the live strings' usual Vmp (V) and Imp (A) at STC, if `own` gave nothing."""
+        sizes = {}
+        for location in baseline.locations:
+            samples = baseline.at(location)
+            if location.string and not location.module and (rows := self._can_chart(samples)).any():
+                sizes[location] = ewma.median_at_stc(samples[rows])
+        if own not in sizes:
+            return None
+        least = inverter.DEAD_CURRENT * max(1.0, *(current for _, current in sizes.values()))
+        live = [size for size in sizes.values() if size[1] > least]
+        if sizes[own][1] > least or not live:
+            return None
+        v_mp, i_mp = np.median(live, axis=0)
+        return float(v_mp), float(i_mp)
+
+    def _changes(self, location: ArrayLocation) -> list[float]:
+        """Return the times of a string's changes, in order. The array changes with each string."""
+        changes = self._periods.changes if self._periods else {}
+        strings = [location.string] if location.string else changes
+        return sorted({time for string in strings for time in changes.get(string, ())})
+
+    def _span(self, location: ArrayLocation, time: float) -> tuple[float, float]:
+        bounds = [-math.inf, *self._changes(location), math.inf]
+        index = bisect_right(bounds, time)
+        return bounds[index - 1], bounds[index]
+
+    def _baseline_of(self, span: tuple[float, float]) -> Snapshots:
+        if self._periods is None or span == (-math.inf, math.inf):
+            return self._baseline
+        return self._periods.baseline(*span)
+
+    def _times(self, snapshots: Snapshots, rows: Bools) -> Floats | None:
+        return snapshots.time[rows] if self._is_timed else None
 
     def _compare_modules(self, snapshots: Snapshots) -> ModuleResult | None:
         """Run the outlier detector, if enough modules have a voltage reading."""
@@ -150,8 +249,9 @@ class Monitor:
             return series.select(np.asarray(np.all(is_good, axis=0)))
 
         # A tap that fails, or is added, changes the set.
-        if self.modules is None or self.modules.locations != modules:
-            baseline = well_lit(self._baseline)
+        span = self._span(ARRAY, float(snapshots.time[-1]))
+        if self.modules is None or (self.modules.locations, self._modules_span) != (modules, span):
+            baseline, self._modules_span = well_lit(self._baseline_of(span)), span
             self.modules = ModuleMonitor(modules, baseline, self._parameters, planes)
         return self.modules.update(well_lit(snapshots))
 

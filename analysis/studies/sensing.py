@@ -54,7 +54,7 @@ def one_string_of(model: MppModel, parallel: int) -> MppModel:
         v_mp, i_mp = model.predict(irradiance, temp)
         return v_mp, i_mp / parallel
 
-    return replace(model, predict=predict)
+    return replace(model, predict=predict, predict_timed=None)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from analysis.curves.trace import Trace, precompute_key_points
 from analysis.diagnosis.model import SiteModel
 from analysis.monitoring import mpp_models
 from analysis.monitoring.ewma import MIN_BASELINE_SAMPLES
-from analysis.monitoring.monitor import Monitor
+from analysis.monitoring.monitor import Monitor, Periods
 from analysis.monitoring.mpp_models import MppModel
 from analysis.monitoring.replay import MonitorReplay, MonitorState
 from analysis.monitoring.snapshots import ARRAY, IRRADIANCE, VOLTAGE, ArrayLocation, Snapshots
@@ -48,19 +48,33 @@ def for_operating_points(
 ) -> MonitorState:
     """Return a monitor whose baseline is taken from the stored operating points.
 
-    A baseline that would end after `now` is not used yet.
+    Each period has its own. A baseline that would end after `now` is not used yet.
     """
     zone = ZoneInfo(config.site.timezone)
-    if settings.baseline_until:
-        end: float | None = datetime.combine(settings.baseline_until, time(), zone).timestamp()
-    else:
-        end = _default_baseline_end(store.read(), settings.min_irradiance, zone)
-    if end is None or end > now:
-        end, baseline = None, Snapshots.merge([])
-    else:
-        baseline = store.between(end - _MAX_BASELINE_SECONDS, end)
-    logger.debug("The monitor's baseline has %d snapshots, and ends at %s", len(baseline), end)
-    return MonitorState(new_monitor(config, settings, model, baseline), end)
+
+    @cache
+    def baseline_end(start: float, stop: float) -> float | None:
+        until = settings.baseline_until
+        end = datetime.combine(until, time(), zone).timestamp() if until else None
+        if end is None or not start < end <= stop:
+            end = _default_baseline_end(store.read(start, stop), settings.min_irradiance, zone)
+        return None if end is None or min(end, stop) > now else min(end, stop)
+
+    @cache
+    def baseline(start: float, stop: float) -> Snapshots:
+        if (end := baseline_end(start, stop)) is None:
+            return Snapshots.merge([])
+        snapshots = store.between(max(end - _MAX_BASELINE_SECONDS, start), end)
+        logger.debug("The monitor's baseline has %d snapshots, and ends at %s", len(snapshots), end)
+        return snapshots
+
+    changes = model.timeline.changes if model else {}
+    # The schedule looks for a baseline again until the latest period has one.
+    latest = max((t for times in changes.values() for t in times if t <= now), default=-math.inf)
+    first, end = baseline(-math.inf, math.inf), baseline_end(-math.inf, math.inf)
+    if now < math.inf and baseline_end(latest, math.inf) is None:
+        end = None
+    return MonitorState(new_monitor(config, settings, model, first, period_baseline=baseline), end)
 
 
 def replay_points(
@@ -85,9 +99,9 @@ def replay_traces(
     precompute_key_points(traces)
     healthy = [trace for trace in traces if trace.label == verdicts.NORMAL]
     baseline = Snapshots.from_traces(healthy, config.designs)
-    monitor = new_monitor(config, settings, model, baseline, on_inverter=False)
-    parts = [Snapshots.from_traces(traces, config.designs)]
     is_timed = all(trace.time for trace in traces)
+    monitor = new_monitor(config, settings, model, baseline, on_inverter=False, is_timed=is_timed)
+    parts = [Snapshots.from_traces(traces, config.designs)]
     return MonitorReplay(MonitorState(monitor, None), parts, from_traces=True, is_timed=is_timed)
 
 
@@ -97,24 +111,42 @@ def new_monitor(
     model: SiteModel | None,
     baseline: Snapshots,
     on_inverter: bool = True,
+    is_timed: bool = True,
+    period_baseline: Callable[[float, float], Snapshots] | None = None,
 ) -> Monitor:
     """Return a monitor of this bench's strings, which takes `baseline` to be healthy.
 
     Strings of several planes that are `on_inverter` at one voltage cannot all be at their MPP.
+    `period_baseline` gives the baseline between two changes; by default, that part of `baseline`.
     """
-    at_mpp, planes = mpp_lookup(config, settings.model, model), _planes(config)
+    planes = _planes(config)
     has_common_voltage = any(
         tap.location == ARRAY and tap.quantity == VOLTAGE for tap in config.taps
     )
     are_held = on_inverter and has_common_voltage and len(set(planes.values())) > 1
 
-    def model_for(location: ArrayLocation) -> MppModel:
+    def model_at(location: ArrayLocation, when: float = -math.inf) -> MppModel:
+        at_mpp = mpp_lookup(config, settings.model, model, when)
         if not (are_held and location.string in planes):
             return at_mpp(location)
         module = config.designs[location.string].module
         return replace(at_mpp(location), knee=module.i_mp / (module.i_sc - module.i_mp))
 
-    return Monitor(settings, cache(model_for), baseline, planes)
+    def part_of_baseline(start: float, stop: float) -> Snapshots:
+        return baseline.select((baseline.time >= start) & (baseline.time < stop))
+
+    periods = None
+    if model and is_timed:
+        periods = Periods(model.timeline.changes, model_at, period_baseline or part_of_baseline)
+    return Monitor(
+        settings,
+        model_at,
+        baseline,
+        planes,
+        periods=periods,
+        on_inverter=on_inverter,
+        is_timed=is_timed,
+    )
 
 
 def _planes(config: BenchConfig) -> dict[str, int]:
@@ -131,12 +163,12 @@ def _planes(config: BenchConfig) -> dict[str, int]:
 
 
 def mpp_lookup(
-    config: BenchConfig, kind: str, model: SiteModel | None
+    config: BenchConfig, kind: str, model: SiteModel | None, when: float = math.inf
 ) -> Callable[[ArrayLocation], MppModel]:
     """Return a function that gives the MPP model of a string, or of the array.
 
     `kind` is bench.toml's `monitor.model`. The function raises BadInputError for a string that has
-    no model of that kind.
+    no model of that kind. `when`, in seconds since 1970, picks the period; by default the last.
     """
 
     @cache
@@ -145,8 +177,10 @@ def mpp_lookup(
             return mpp_models.in_parallel([model_for(ArrayLocation(s)) for s in config.strings])
         site_model = None if location == ARRAY else model
         for candidate in ("healthy", "sandia", "diode") if kind == "auto" else (kind,):
-            if mpp_model := _string_model(config, candidate, site_model, str(location)):
+            if mpp_model := _string_model(config, candidate, site_model, str(location), when):
                 logger.debug("%s is compared with the %s model", location, candidate)
+                if not mpp_model.predict_timed and (plane := config.plane(location.string)):
+                    mpp_model = mpp_models.with_reflection_doubt(mpp_model, plane)
                 return replace(mpp_model, light_sd=_unseen_light_sd(config, location.string))
         if kind == "auto":
             return mpp_models.BASELINE_ONLY
@@ -165,17 +199,23 @@ def _unseen_light_sd(config: BenchConfig, string: str) -> float:
 
 
 def _string_model(
-    config: BenchConfig, kind: str, model: SiteModel | None, string: str
+    config: BenchConfig, kind: str, model: SiteModel | None, string: str, when: float
 ) -> MppModel | None:
     """Return a string's MPP model of one kind, or None if it has none."""
+    design = present = config.designs.get(string)
+    if model and (period := model.period(string, when)).has_ended:
+        record = model.timeline.records.get(period)
+        design = record.setup.design if record else present
     if kind == "healthy":
-        healthy = model.healthy.get(string) if model else None
+        healthy = model.healthy_at(string, when) if model else None
         if healthy and healthy.traces_learnt and not healthy.shape_only:
-            return mpp_models.from_healthy_model(healthy)
-    elif design := config.designs.get(string):
+            return mpp_models.from_healthy_model(healthy, design)
+    elif design:
         if kind == "diode":
             return mpp_models.single_diode(design)
-        if name := config.modules[config.strings[string].module].sandia:
+        # Only today's module has a Sandia name.
+        is_same = present is not None and present.module == design.module
+        if is_same and (name := config.modules[config.strings[string].module].sandia):
             return mpp_models.sandia(design, sandia_module(name))
     return None
 
