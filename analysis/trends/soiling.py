@@ -69,7 +69,7 @@ class _Spell:
     def losses_as_cleaned(self) -> Floats:
         """Return the losses, scaled to what a last cleaning gave back. That has no season in it."""
         scale = 1.0 if self.last_share is None else self.last_share
-        return scale * np.array(list(self.losses.values()))
+        return np.array([scale * loss for loss in self.losses.values()])
 
     @property
     def was_cleaned(self) -> bool:

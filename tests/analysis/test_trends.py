@@ -114,3 +114,17 @@ def test_an_alert_closes_when_its_ground_is_gone(tmp_path, reason):
     _, closed, opened = slow_years.logged_alerts(tmp_path, workspace.diagnose, stored[-4:])
     assert closed["reason"] == reason and "WITHDRAWN S1" in describe_entry(closed, ZONE)
     assert opened["kind"] == "alert_opened" and opened["since"] > alert["time"]
+
+
+def test_the_report_lists_shade_once_in_place_of_its_verdicts(shaded):
+    stored = [trace for trace in shaded.traces() if (trace.time - START).days < 14]
+    rows = [row for row in shaded.report(stored).records() if row["kind"] == "finding"]
+    (shade,) = [row for row in rows if row["verdict"] not in ("normal", "unknown")]
+    assert shade["cause"] == RECURRING_SHADE and shade["fix_order"] == 1
+    assert shade["hours"] > 0 and shade["lost_kwh"] > 0
+    assert sum(row["traces"] for row in rows) == len(stored)
+
+
+def test_a_baseline_that_spans_the_years_hides_no_degradation():
+    stored = [replace(t, label="normal") for t in traces(9, len(DAYS), share=0.2, rate=-1.5)]
+    assert found(stored).degradation.pct_per_year == pytest.approx(-1.5, abs=0.3)
