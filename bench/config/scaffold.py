@@ -1,5 +1,6 @@
 """Writes a new workspace: bench.toml from a template, and example sequences."""
 
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from bench.files.atomic import atomic_write
 
 # For each layout, the sub-folder that has its own example sequences.
 _EXAMPLE_FOLDERS = {"array": "array", "module": "module", "taps": "array", "modbus": "array"}
+_PLANE_KEY = re.compile(rb"^(tilt|azimuth) = ", re.MULTILINE)
 
 
 def write_workspace(root: Path, layout: str, simulated: bool) -> None:
@@ -23,7 +25,9 @@ def write_workspace(root: Path, layout: str, simulated: bool) -> None:
     _copy_example_sequences(root / "sequences", layout)
     templates = resources.files("bench.config") / "templates"
     with atomic_write(root / bench_file.FILE_NAME) as file:
-        file.write((templates / f"{layout}.toml").read_bytes())
+        text = (templates / f"{layout}.toml").read_bytes()
+        # The templates have the simulator's plane, which a real bench must not state.
+        file.write(text if simulated else _PLANE_KEY.sub(rb"# \g<0>", text))
         if simulated:
             file.write(b"\n" + (templates / "simulation.toml").read_bytes())
 
