@@ -30,6 +30,12 @@ def print_replay(replay: MonitorReplay, zone: tzinfo, as_json: bool, with_sample
             summaries.append(record)
         if as_json:
             print_json(record)
+    for location, count in replay.state.monitor.skipped.items():
+        note(
+            f"{location}: {count:,} samples were not judged, as its baseline has under "
+            f"{ewma.MIN_BASELINE_SAMPLES} in which it gave current. Describe it in bench.toml, "
+            "or move --baseline-until."
+        )
     if not summaries:
         note(
             "Nothing could be judged. That needs a voltage, a current and good light at once, and "
