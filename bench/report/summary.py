@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from analysis import verdicts
 from analysis.diagnosis.lost_power import Estimate, Finding, Total
 from bench.report import formatting
+from bench.report.findings import Findings, Repair
 from bench.report.look_alikes import look_alike
 from bench.report.loss_words import SLIGHT_PCT
-
-if TYPE_CHECKING:
-    from bench.report.content import Repair, Report
 
 
 def fault_name(finding: Finding) -> str:
@@ -19,13 +16,13 @@ def fault_name(finding: Finding) -> str:
     return finding.cause.replace("_", " ") if finding.cause else finding.verdict
 
 
-def or_else(repair: "Repair") -> str:
+def or_else(repair: Repair) -> str:
     """Return what follows a repair's name: the other cause that its curve could as well have."""
     alike = None if repair.finding.cause else look_alike(repair.diagnosis)
     return f", or {alike.cause}" if alike else ""
 
 
-def support(finding: Finding, report: "Report") -> str:
+def support(finding: Finding, report: Findings) -> str:
     """Say how much a repair loses, and on how many traces that rests."""
     if finding.cause:
         return report.trends.describe(finding.string, finding.cause)
@@ -35,13 +32,13 @@ def support(finding: Finding, report: "Report") -> str:
     return f"{size}{formatting.count(finding.recent_traces, 'trace')} show a fault."
 
 
-def slow_changes(report: "Report") -> list[str]:
+def slow_changes(report: Findings) -> list[str]:
     """Return the lines on shade, soiling and degradation, but for those in the repair list."""
     listed = {f"{r.finding.string}: {support(r.finding, report)}" for r in report.repairs}
     return [line for line in report.trends.lines() if line not in listed]
 
 
-def no_repairs(report: "Report") -> str:
+def no_repairs(report: Findings) -> str:
     """Say what an empty repair list means."""
     strings = {finding.string for finding in report.lost.findings}
     if strings <= set(report.unknown_strings):
@@ -49,7 +46,7 @@ def no_repairs(report: "Report") -> str:
     return "Nothing: no string's recent traces confirm a fault that loses power."
 
 
-def doubts(report: "Report") -> Iterator[str]:
+def doubts(report: Findings) -> Iterator[str]:
     """Yield what is not on the repair list, but should not be taken for healthy either."""
     findings = [finding for finding in report.lost.findings if not finding.is_injected]
     if suspects := [f"{f.string} ({f.verdict})" for f in findings if f.is_suspected]:
@@ -69,7 +66,7 @@ def doubts(report: "Report") -> Iterator[str]:
             )
 
 
-def totals(report: "Report") -> Iterator[str]:
+def totals(report: Findings) -> Iterator[str]:
     """Yield a line each for the faults, their cost, the unexplained loss and the tests."""
     lost = report.lost
     yield _total("Faults", lost.faults, report)
@@ -82,7 +79,7 @@ def totals(report: "Report") -> Iterator[str]:
         yield _total("Injected on purpose, and in no other total", over, report)
 
 
-def _total(title: str, total: Total, report: "Report") -> str:
+def _total(title: str, total: Total, report: Findings) -> str:
     if not total.traces:
         return f"{title}: none found."
     text = f"{title}: {formatting.count(total.traces, 'trace')}"
