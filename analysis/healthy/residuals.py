@@ -40,7 +40,7 @@ _I_SC_IN_SUN_PRIOR = Prior((0.030, 0.005, 0.002, 0.005, 0.002), 0.001, noise=0.0
 # These are for the terms in `sunlight`. The air's water, dirt and a sensor's own temperature move
 # the current by about 1 % over a year. With no sun known, so do the angles, most in dim light.
 _SEASON_SD = (0.005, 0.005, 0.004, 0.004, 0.004, 0.004)
-_SEASON_WITHOUT_SUN_SD = (0.008, 0.008, 0.003, 0.003, 0.02, 0.02)
+_SEASON_WITHOUT_SUN_SD = (0.005, 0.005, 0.003, 0.003, 0.02, 0.02)
 # Silicon's spectral factor moves by about 2 % for each factor of e in air mass, and under cloud.
 _SPECTRUM_SD = (0.013, 0.004, 0.025)
 # A sensor is aimed to within about 0.6°, which is this many radians.
