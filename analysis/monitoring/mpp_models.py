@@ -29,6 +29,8 @@ _MAX_KNEE = 25.0
 _SHAPE_SD, _TYPICAL_SHAPE_SD = 0.05, 0.12
 # As fractions of Vmp: the step for a curve's slope, and a voltage that is beyond any Voc.
 _SLOPE_STEP, _PAST_V_OC = 0.005, 1.6
+# Within this fraction of Vmp, the curve is within about 0.1 % of its tangent.
+_NEAR_MPP = 0.01
 # The ln sd of the size of a string that is only known to be like its neighbours.
 _NEIGHBOUR_SIZE_SD = 0.2
 # The beam's loss to reflection is taken as so many sd. Diffuse light keeps the loss under a bound.
@@ -75,6 +77,8 @@ class MppModel:
 
     def curve(self, irradiance: Floats, temp: Floats, voltage: Floats) -> tuple[Floats, Floats]:
         """Return a healthy string's current and its slope at a voltage, in units of Imp and Vmp."""
+        if np.all(np.abs(voltage - 1) < _NEAR_MPP):
+            return 2 - voltage, -np.ones(len(voltage))  # The tangent saves solving the diode.
         diodes = _diode_model(self.design).at(irradiance, temp)
         v_mp, i_mp = physical.maximum_power_point(diodes)
         voltages = np.clip(voltage, 0, _PAST_V_OC) + np.array([[0.0], [_SLOPE_STEP]])
