@@ -7,7 +7,7 @@ Each part prints its figures beside their targets, and can be run alone, as in
 import importlib
 from collections.abc import Iterator
 
-_PARTS = ("seasons", "thin_film", "relative", "periods", "trends", "report_size")
+_PARTS = ("seasons", "thin_film", "relative", "periods", "trends", "monitor", "report_size")
 
 
 def measure() -> Iterator[tuple[str, str]]:
