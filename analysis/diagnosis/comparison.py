@@ -76,7 +76,7 @@ class Comparison:
         # Only the traces with a low or missing Isc need a look at their points.
         is_open = has_irradiance & ~(i_sc > 2 * _MAX_OPEN_CURRENT * output.i_sc)
         for index in np.flatnonzero(is_open).tolist():
-            is_open[index] = _is_open_circuit(traces[index], healthy, output.i_sc[index])
+            is_open[index] = gives_no_current(traces[index], healthy, output.i_sc[index])
         is_valid = np.array([not flags.any_invalidating(names) for names in trace_flags])
         effective_irradiance = physical.effective_irradiance(healthy.physics, i_sc, temp)
         is_dark = is_valid & ~has_irradiance & (effective_irradiance < flags.MIN_IRRADIANCE)
@@ -107,10 +107,10 @@ class Comparison:
             return Features.of(measured, healthy_i_sc, i_sc_sd, shape), shape
 
         by_trace = trace_flags, irradiance, light_sd, output, has_conditions, is_open, is_classified
-        return cls(*by_trace, *_allowing_for_open_strings(compare, healthy.parallel))
+        return cls(*by_trace, *allowing_for_open_strings(compare, healthy.parallel))
 
 
-def _allowing_for_open_strings(
+def allowing_for_open_strings(
     compare: Callable[[Floats | float], tuple[Features, PredictedShape]], parallel: int
 ) -> tuple[Features, PredictedShape, OpenStringFit | None, Floats]:
     """Compare each curve with the shape of the strings that are most likely connected.
@@ -139,7 +139,7 @@ def _healthy_shape(
     return replace(shape, sd=np.hypot(shape.sd, np.outer(~has_temp, _NO_TEMP_SHAPE_SD)))
 
 
-def _is_open_circuit(trace: Trace, healthy: HealthyModel, healthy_i_sc: float) -> bool:
+def gives_no_current(trace: Trace, healthy: HealthyModel, healthy_i_sc: float) -> bool:
     """Tell whether there is no current at voltages where a healthy string gives nearly all of it.
 
     Drifting irradiance cannot explain that, but a tracer that drew nothing can.

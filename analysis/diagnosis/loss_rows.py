@@ -52,6 +52,7 @@ class LossRow(NamedTuple):
     fell_with: int
     open_strings: OpenStrings | None
     cause: Cause | None = None
+    is_baseline: bool = False
 
     @classmethod
     def of(cls, diagnosis: Diagnosis) -> Self:
@@ -77,6 +78,7 @@ class LossRow(NamedTuple):
             bool(trace.provenance.get("simulated")),
             diagnosis.fell_with,
             diagnosis.open_strings,
+            is_baseline=diagnosis.trained_on and trace.label == verdicts.NORMAL,
         )
 
     def caused_by(self, cause: Cause) -> Self:
@@ -96,7 +98,7 @@ class LossRow(NamedTuple):
         has_no_step = self.verdict == verdicts.UNKNOWN and not (self.has_reference or self.loss)
         if self.cause or has_no_step:
             return Observation(verdicts.NORMAL, self.time, None, self.irradiance)
-        return Observation(self.verdict, self.time, self.loss, self.irradiance)
+        return Observation(self.verdict, self.time, self.loss, self.irradiance, self.is_baseline)
 
 
 def _with_percent(loss: Loss, percent: float) -> Loss:

@@ -31,12 +31,16 @@ _NAMING_TRACES, _UNKNOWN_TRACES = 12, 3
 
 
 class Observation(NamedTuple):
-    """One valid trace with no test fault. `irradiance` is in W/m², or None if it is not known."""
+    """One valid trace with no test fault. `irradiance` is in W/m², or None if it is not known.
+
+    `is_baseline` says that the model was given it as healthy.
+    """
 
     verdict: str
     time: datetime | None
     loss: Loss | None
     irradiance: float | None
+    is_baseline: bool = False
 
     @property
     def shows_fault(self) -> bool:
@@ -78,6 +82,7 @@ class RecentState:
         self._sightings.clear()
         self._for = self._against = 0.0
         self._is_confirmed, self._sighting_count = False, 0
+        self._is_last_sighting_new = False
 
     def add(self, seen: Observation) -> None:
         """Take the next trace. One with no time is taken to follow the one before."""
@@ -85,11 +90,12 @@ class RecentState:
         if previous and seen.time and seen.time - previous > _MAX_PAUSE:
             self._restart()
         self._last.append(seen)
-        self._count += 1
+        self._count += not seen.is_baseline
         if seen.shows_fault:
             weight = _weight_for(seen)
             self._sightings.append((seen, weight))
             self._sighting_count += 1
+            self._is_last_sighting_new = not seen.is_baseline
             self._for += weight
             self._against = max(self._against - max(weight, _SENSOR_LIKE_WEIGHT), 0.0)
             self._is_confirmed |= self._for >= _DECISIVE_WEIGHT
@@ -103,7 +109,9 @@ class RecentState:
     @property
     def fault(self) -> PresentFault | None:
         """The fault to repair. With too few traces to confirm one, as in a survey, they suffice."""
-        is_survey = self._count <= 2 or self._sighting_count == self._count
+        # The baseline is not counted, or one trace after it would never be a survey.
+        is_all_there_is = self._count <= 2 or self._sighting_count >= self._count
+        is_survey = self._is_last_sighting_new and is_all_there_is
         if not (self._sightings and (self._is_confirmed or is_survey)):
             return None
         weights: Counter[str] = Counter()

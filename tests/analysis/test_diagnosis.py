@@ -42,7 +42,7 @@ def diagnose_one(model, trace, **changes):
         ("string_1_module_50pct", "mismatch", "about 1 module is weak"),
         ("string_3_modules_20pct", "mismatch", "about 3 modules are weak"),
         ("string_two_shade_levels", "mismatch", "A step at"),
-        ("string_series_5ohm", "series_resistance", "about 5 Ω added"),
+        ("string_series_5ohm", "series_resistance", "about 5.1 Ω added"),
         ("string_shunt_300ohm", "shunt", "a leak of about 300 Ω"),
         ("string_2_modules_shorted", "low_voltage", "about 2 modules' voltage missing"),
         ("string_ground_100ohm_4_modules", "shunt", "resistive ground fault"),

@@ -13,7 +13,7 @@ from tests.support import MEASURED, edit, ivbench, ivbench_json, needs_measured_
 
 TRACE_KEYS = {
     *("rear_irradiance", "air_temp", "wind_speed", "sources"),
-    *("area", "j_sc", "j_mp", "efficiency"),
+    *("area", "j_sc", "j_mp", "efficiency", "amended", "retracted"),
     *(
         "id",
         "name",
@@ -33,7 +33,8 @@ DIAGNOSIS_KEYS = {
     *("verdict", "probability", "p_mp_healthy", "model", "trained_on"),
     *("lost_w", "lost_w_low", "lost_w_high", "lost_pct"),
     *("explanation", "deviations", "all_strings_fell"),
-    *("effective_irradiance", "open_strings"),
+    *("effective_irradiance", "open_strings", "relative_to"),
+    *("likely_causes", "look_alike", "look_alike_verdict"),
 }
 
 

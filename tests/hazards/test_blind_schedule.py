@@ -146,8 +146,8 @@ def test_with_no_taps_a_dark_sensor_is_found_by_a_probe_and_the_traces_go_on_wit
     assert "channel 101 reads 0 W/m²" in heard(lab)[0]["problem"]
     assert len(list(lab.slots())) == 2 and sum("INP ON" in text for text in messages) == 1 + 4
     later = list(lab.diagnose())[stored:]
-    assert [(d.trace.recorded_flags, d.loss) for d in later] == [
-        (("sensor_implausible",), None)
+    assert [(d.trace.recorded_flags, d.verdict, "relative" in d.flags) for d in later] == [
+        (("sensor_implausible",), "normal", True)
     ] * 4
 
 

@@ -15,7 +15,7 @@ from analysis.arrays import Floats
 from analysis.curves import flags
 from analysis.curves.trace import Trace, batches
 from analysis.diagnosis.common_losses import TraceReader
-from analysis.diagnosis.comparison import _is_open_circuit
+from analysis.diagnosis.comparison import gives_no_current
 from analysis.diagnosis.model import SiteModel
 from analysis.diagnosis.relative.consensus import Consensus
 from analysis.diagnosis.relative.doubts import describe_neighbours, doubt_of
@@ -160,7 +160,7 @@ def _decide(
     for place in np.flatnonzero(is_lit).tolist():
         trace = alone[place].trace
         is_weak = not (trace.key_points.i_sc or 0.0) > i_sc[place] / 2
-        if not (is_weak and _is_open_circuit(trace, references.healthy, i_sc[place])):
+        if not (is_weak and gives_no_current(trace, references.healthy, i_sc[place])):
             is_classified[place] = not flags.any_invalidating(trace.flags)
         elif ratios.has_produced(alone[place].period):
             yield place, Decision(verdicts.OPEN_CIRCUIT, 1.0), None

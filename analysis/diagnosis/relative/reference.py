@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.curves import shape
-from analysis.diagnosis.comparison import Comparison, _allowing_for_open_strings
+from analysis.diagnosis.comparison import Comparison, allowing_for_open_strings
 from analysis.diagnosis.features import Features
 from analysis.diagnosis.relative.consensus import Consensus
 from analysis.diagnosis.relative.readings import open_circuit_voltage
@@ -83,7 +83,7 @@ class References:
             healthy = PredictedShape(v_oc, self.profile[is_classified] + dimming, shape_sd)
             return Features.of(measured, i_sc, sd[:, 0], healthy), healthy
 
-        features, healthy_shape, fit, open_probability = _allowing_for_open_strings(
+        features, healthy_shape, fit, open_probability = allowing_for_open_strings(
             compare, self.healthy.parallel
         )
         count = len(is_classified)
