@@ -52,7 +52,9 @@ class Setup(Table):
     @property
     def design(self) -> StringDesign | None:
         """The string's design, or None if it has no datasheet."""
-        return self.datasheet and StringDesign(self.datasheet, self.modules, self.parallel)
+        if self.datasheet is None:
+            return None
+        return StringDesign(self.datasheet, self.modules, self.parallel)
 
     def differences(self, later: "Setup") -> list[str]:
         """Return what a later setup contradicts, as in "modules was 10 and is 8".

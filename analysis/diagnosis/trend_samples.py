@@ -30,7 +30,8 @@ def trend_sample(diagnosis: Diagnosis) -> Sample | None:
         # Dimming can pass for some open strings.
         shape = Shape.LOW_CURRENT
     if not (loss and expected):
-        return Sample(seconds, shape, *[math.nan] * 3, trace.irradiance or math.nan, math.nan)
+        nan = math.nan
+        return Sample(seconds, shape, nan, nan, nan, trace.irradiance or nan, nan)
     lost_current_pct, evidence = math.nan, diagnosis.evidence
     # Beside its neighbours, a string shows no loss that they share.
     if evidence and flags.RELATIVE not in diagnosis.flags:

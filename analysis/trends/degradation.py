@@ -199,7 +199,8 @@ def _slope(levels: list[_Bins]) -> tuple[float, float, float] | None:
     for days, ratio in product(_CORRELATION_DAYS, _VARIANCE_RATIOS):
         factor = np.linalg.cholesky(ratio * np.exp(-days_apart / days) + np.diag(1 / counts))
         # The last rows of this triangle hold the slope's regression, with the seasons taken out.
-        triangle = np.linalg.qr(solve_triangular(factor, columns, lower=True), mode="r")
+        whitened = solve_triangular(factor, columns, lower=True)
+        triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
         diagonal = np.maximum(np.abs(np.diag(triangle)), 1e-9)
         log_likelihood = -np.log([*np.diag(factor), *diagonal[:-1]]).sum()
         log_likelihood -= freedom * np.log(diagonal[-1])
