@@ -186,7 +186,7 @@ def test_a_second_import_or_export_is_refused_and_the_first_finishes(
     def work(workspace, path, *arguments, **keywords):
         paths.append(path)
         may_end.wait(TIMEOUT_SECONDS)
-        return SimpleNamespace(added=[], amended=[]) if name == "import" else 0
+        return SimpleNamespace(added=[], amended=[], retracted=0) if name == "import" else 0
 
     async def scenario(user):
         await user.press("4", "No traces yet")
