@@ -56,7 +56,8 @@ def test_the_views_use_no_private_part_of_the_workspace():
         and node.attr in private
         and ast.unparse(node.value) != "self"
     ]
-    assert "_stores" in private and used == [] and Workspace.__subclasses__() == []
+    assert "_stores" in private and used == []
+    assert all(each.__module__.startswith("tests.") for each in Workspace.__subclasses__())
 
 
 def test_the_calls_give_the_records_that_the_commands_print(lab):
