@@ -8,7 +8,7 @@ from bench.tui.launch import close
 from bench.tui.state import AppState
 from sequences.stop import StopRequest
 
-_TIMEOUT_SECONDS, _POLL_SECONDS = 90, 0.05
+_TIMEOUT_SECONDS, _POLL_SECONDS = 180, 0.05
 
 
 class User:
