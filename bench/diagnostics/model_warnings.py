@@ -45,8 +45,9 @@ def of_training(model: SiteModel, labelled: Sequence[Trace]) -> Iterator[str]:
     """Yield the warnings of a model that has just been trained on these traces."""
     if not model.healthy_by_period:
         yield (
-            "no string has a healthy curve, so only steps are named; label healthy traces "
-            "normal, or describe the strings in bench.toml"
+            "no string has a healthy curve, so only steps are named, and what sets a string apart "
+            "from those swept with it; label healthy traces normal, or describe the strings in "
+            "bench.toml"
         )
     for string, healthy in model.healthy.items():
         yield from _of_baseline(model, string, healthy)
