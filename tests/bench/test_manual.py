@@ -61,7 +61,7 @@ def test_the_readme_and_the_commands_of_later_pages(tmp_path, monkeypatch):
     run_commands("docs/importing.md")
     run_commands("docs/report.md")
     run_commands("docs/diagnosis.md")
-    assert "(injected)" in (tmp_path / "lab/april.html").read_text("utf-8")
+    assert "Faults injected on purpose" in (tmp_path / "lab/april.html").read_text("utf-8")
     assert "snow" in Workspace().latest_model().classes
 
 
